@@ -1,0 +1,36 @@
+//! The binary encoding. `docs/binary.md` gives the bytes.
+//!
+//! A frame is a form byte and elements; an element is length, kind and body. The length lets either side
+//! skip what it does not know, which bincode alone cannot.
+
+mod pushes;
+mod replies;
+mod requests;
+mod wire;
+
+pub(crate) use pushes::{Roster, write_push};
+pub(crate) use replies::write_reply;
+pub(crate) use requests::{read_requests, write_request};
+
+use crate::{Error, Form, ServerFrame};
+use wire::Reader;
+
+pub(crate) const SINGLE: u8 = 0;
+pub(crate) const ARRAY: u8 = 1;
+const PUSH: u8 = 2;
+
+pub(crate) fn read_server_frame(frame: &[u8], roster: &mut Roster) -> Result<ServerFrame, Error> {
+    let mut frame = Reader::new(frame);
+    Ok(match frame.take::<u8>("form")? {
+        SINGLE => ServerFrame::Replies(Form::Single, vec![replies::read_reply(frame.element()?)?]),
+        ARRAY => {
+            let mut replies = Vec::new();
+            while !frame.is_empty() {
+                replies.push(replies::read_reply(frame.element()?)?);
+            }
+            ServerFrame::Replies(Form::Array, replies)
+        }
+        PUSH => pushes::read_push(frame.element()?, roster)?.map_or(ServerFrame::Unknown, ServerFrame::Push),
+        _ => ServerFrame::Unknown,
+    })
+}

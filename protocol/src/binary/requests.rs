@@ -1,0 +1,139 @@
+//! Requests as bytes.
+
+use super::wire::{Reader, Wire, layout, malformed, write_element};
+use super::{ARRAY, SINGLE};
+use crate::error::bad_request;
+use crate::frame::too_many_requests;
+use crate::{
+    Error, Form, Hello, Join, Op, Query, Received, Request, ScoreWrite, Update, Watch, WatchKind, limits,
+};
+
+layout!(Hello { token, client });
+layout!(Join { player, nickname, team });
+layout!(ScoreWrite { player, value, create, if_version });
+layout!(Update { player, nickname, team, state, if_version });
+
+const HELLO: u8 = 1;
+const JOIN: u8 = 2;
+const LEAVE: u8 = 3;
+const REMOVE: u8 = 4;
+const GET: u8 = 5;
+const ADD: u8 = 6;
+const SET: u8 = 7;
+const BEST: u8 = 8;
+const UPDATE: u8 = 9;
+const TOP: u8 = 10;
+const AROUND: u8 = 11;
+const TEAMS: u8 = 12;
+const WATCH: u8 = 13;
+const UNWATCH: u8 = 14;
+
+pub(crate) fn write_request(out: &mut Vec<u8>, Request { id, op }: &Request) {
+    write_element(out, op.index() as u8 + HELLO, |out| {
+        id.put(out);
+        match op {
+            Op::Hello(hello) => hello.put(out),
+            Op::Join(join) => join.put(out),
+            Op::Leave(player) | Op::Remove(player) | Op::Get(player) => player.put(out),
+            Op::Add(write) | Op::Set(write) | Op::Best(write) => write.put(out),
+            Op::Update(update) => update.put(out),
+            Op::Query(query) => write_query(out, query),
+            Op::Watch(watch) => {
+                out.push(watch.kind() as u8);
+                if let Watch::Query(query) = watch {
+                    write_query(out, query);
+                }
+            }
+            Op::Unwatch(kind) => out.push(*kind as u8),
+        }
+    });
+}
+
+fn write_query(out: &mut Vec<u8>, query: &Query) {
+    match query {
+        Query::Top { limit, offset } => {
+            limit.put(out);
+            offset.put(out);
+        }
+        Query::Around { player, radius } => {
+            player.put(out);
+            radius.put(out);
+        }
+        Query::Teams => {}
+    }
+}
+
+pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Result<Form, Error> {
+    let mut frame = Reader::new(frame);
+    match frame.take::<u8>("form")? {
+        SINGLE => {
+            received.push(read_request(frame.element()?));
+            if frame.is_empty() {
+                Ok(Form::Single)
+            } else {
+                Err(bad_request("bytes follow a single request"))
+            }
+        }
+        ARRAY => {
+            while !frame.is_empty() {
+                if received.len() == limits::FRAME_REQUESTS {
+                    return Err(too_many_requests());
+                }
+                received.push(read_request(frame.element()?));
+            }
+            Ok(Form::Array)
+        }
+        other => Err(bad_request(format!("a binary frame starts with its form, 0 or 1, not {other}"))),
+    }
+}
+
+#[inline]
+fn read_request(mut element: Reader<'_>) -> Received {
+    match element.take("kind").and_then(|kind| Ok((kind, element.take("id")?))) {
+        Ok((kind, id)) => Received { id, op: read_op(kind, &mut element) },
+        Err(error) => Received { id: 0, op: Err(error) },
+    }
+}
+
+#[inline]
+fn read_op(kind: u8, body: &mut Reader<'_>) -> Result<Op, Error> {
+    let op = match kind {
+        HELLO => Op::Hello(body.take("hello")?),
+        JOIN => Op::Join(body.take("join")?),
+        LEAVE => Op::Leave(body.take("player")?),
+        REMOVE => Op::Remove(body.take("player")?),
+        GET => Op::Get(body.take("player")?),
+        ADD => Op::Add(body.take("add")?),
+        SET => Op::Set(body.take("set")?),
+        BEST => Op::Best(body.take("best")?),
+        UPDATE => Op::Update(body.take("update")?),
+        TOP => Op::Query(read_top(body)?),
+        AROUND => Op::Query(read_around(body)?),
+        TEAMS => Op::Query(Query::Teams),
+        WATCH => Op::Watch(match read_kind(body)? {
+            WatchKind::Players => Watch::Players,
+            WatchKind::Top => Watch::Query(read_top(body)?),
+            WatchKind::Around => Watch::Query(read_around(body)?),
+            WatchKind::Teams => Watch::Query(Query::Teams),
+        }),
+        UNWATCH => Op::Unwatch(read_kind(body)?),
+        _ => return Err(bad_request(format!("unknown request kind {kind}"))),
+    };
+    if !body.is_empty() {
+        return Err(bad_request(format!("unknown bytes follow the fields of \"{}\"", op.name())));
+    }
+    op.check().map(|()| op)
+}
+
+fn read_top(body: &mut Reader<'_>) -> Result<Query, Error> {
+    Ok(Query::Top { limit: body.take("limit")?, offset: body.take("offset")? })
+}
+
+fn read_around(body: &mut Reader<'_>) -> Result<Query, Error> {
+    Ok(Query::Around { player: body.take("player")?, radius: body.take("radius")? })
+}
+
+fn read_kind(body: &mut Reader<'_>) -> Result<WatchKind, Error> {
+    let number: u8 = body.take("what")?;
+    WatchKind::ALL.into_iter().find(|kind| *kind as u8 == number).ok_or_else(|| malformed("what"))
+}

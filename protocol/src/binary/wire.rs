@@ -1,0 +1,186 @@
+//! Values as bytes. This is the only module that knows bincode.
+//!
+//! bincode reads and writes integers and borrowed strings. Lists are walked here, so that a claimed length
+//! never sizes an allocation.
+
+use bincode::config::standard;
+use bincode::error::EncodeError;
+use bincode::{BorrowDecode, Encode};
+
+use crate::error::bad_request;
+use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, State, StatePatch, Team};
+
+/// A value with a binary layout.
+pub(super) trait Wire: Sized {
+    fn put(&self, out: &mut Vec<u8>);
+
+    /// `field` names the value in an error.
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error>;
+}
+
+/// Gives a struct the layout "these fields, in this order".
+macro_rules! layout {
+    ($name:ident { $($field:ident),* }) => {
+        impl Wire for $name {
+            #[inline]
+            fn put(&self, out: &mut Vec<u8>) {
+                $(self.$field.put(out);)*
+            }
+
+            #[inline]
+            fn take(reader: &mut Reader<'_>, _: &'static str) -> Result<Self, Error> {
+                Ok(Self { $($field: reader.take(stringify!($field))?),* })
+            }
+        }
+    };
+}
+pub(super) use layout;
+
+pub(super) struct Reader<'a>(&'a [u8]);
+
+impl<'a> Reader<'a> {
+    #[inline]
+    pub(super) fn new(bytes: &'a [u8]) -> Self {
+        Self(bytes)
+    }
+
+    #[inline]
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn take<T: Wire>(&mut self, field: &'static str) -> Result<T, Error> {
+        T::take(self, field)
+    }
+
+    /// Splits off the next element: its kind and body.
+    #[inline]
+    pub(super) fn element(&mut self) -> Result<Reader<'a>, Error> {
+        self.decode("element length").map(Self)
+    }
+
+    #[inline]
+    fn decode<T: BorrowDecode<'a, ()>>(&mut self, field: &'static str) -> Result<T, Error> {
+        let (value, used) =
+            bincode::borrow_decode_from_slice(self.0, standard()).map_err(|_| malformed(field))?;
+        self.0 = &self.0[used..];
+        Ok(value)
+    }
+}
+
+#[cold]
+pub(super) fn malformed(field: &str) -> Error {
+    bad_request(format!("\"{field}\" is missing or malformed in a binary frame"))
+}
+
+/// Writes an element whose body `body` appends.
+#[inline]
+pub(super) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut Vec<u8>)) {
+    /// The largest integer that bincode writes as one byte.
+    const ONE_BYTE: usize = 250;
+    let start = out.len();
+    out.extend_from_slice(&[0, kind]);
+    body(out);
+    let length = out.len() - start - 1;
+    if length <= ONE_BYTE {
+        out[start] = length as u8;
+    } else {
+        let mut prefix = Vec::new();
+        encode(&mut prefix, length);
+        out.splice(start..=start, prefix);
+    }
+}
+
+#[inline]
+fn encode(out: &mut Vec<u8>, value: impl Encode) {
+    struct Append<'a>(&'a mut Vec<u8>);
+
+    impl bincode::enc::write::Writer for Append<'_> {
+        #[inline]
+        fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
+            self.0.extend_from_slice(bytes);
+            Ok(())
+        }
+    }
+
+    bincode::encode_into_writer(value, Append(out), standard()).expect("appending to a vector cannot fail");
+}
+
+macro_rules! numbers {
+    ($($number:ty),*) => {$(
+        impl Wire for $number {
+            #[inline]
+            fn put(&self, out: &mut Vec<u8>) {
+                encode(out, *self);
+            }
+
+            #[inline]
+            fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+                reader.decode(field)
+            }
+        }
+    )*};
+}
+numbers!(bool, u8, u32, u64, i64);
+
+macro_rules! texts {
+    ($($text:ty: $show:path, $read:expr;)*) => {$(
+        impl Wire for $text {
+            #[inline]
+            fn put(&self, out: &mut Vec<u8>) {
+                encode(out, $show(self));
+            }
+
+            #[inline]
+            fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+                reader.decode::<&str>(field).and_then($read)
+            }
+        }
+    )*};
+}
+texts! {
+    String: String::as_str, |text| Ok(text.to_owned());
+    PlayerId: PlayerId::as_str, PlayerId::new;
+    Nickname: Nickname::as_str, Nickname::new;
+    Team: Team::as_str, Team::new;
+    ClientId: ClientId::as_str, ClientId::new;
+    State: State::as_json, State::new;
+    StatePatch: StatePatch::to_json, StatePatch::new;
+}
+
+impl Wire for ErrorCode {
+    fn put(&self, out: &mut Vec<u8>) {
+        out.push(*self as u8);
+    }
+
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        reader.take(field).map(Self::from_number)
+    }
+}
+
+impl<T: Wire> Wire for Option<T> {
+    #[inline]
+    fn put(&self, out: &mut Vec<u8>) {
+        self.is_some().put(out);
+        if let Some(value) = self {
+            value.put(out);
+        }
+    }
+
+    #[inline]
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        if reader.take(field)? { reader.take(field).map(Some) } else { Ok(None) }
+    }
+}
+
+impl<T: Wire> Wire for Vec<T> {
+    fn put(&self, out: &mut Vec<u8>) {
+        encode(out, self.len());
+        self.iter().for_each(|item| item.put(out));
+    }
+
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        (0..reader.take::<u64>(field)?).map(|_| reader.take(field)).collect()
+    }
+}

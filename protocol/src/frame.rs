@@ -1,0 +1,173 @@
+//! Whole frames, in either encoding: the way in and out of this crate.
+
+use crate::{Error, ErrorCode, Push, Received, Reply, Request, binary, json, limits};
+
+/// How a frame is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Encoding {
+    /// A text frame.
+    Json,
+    /// A binary frame.
+    Binary,
+}
+
+/// Whether a frame holds one element or an array. A reply has the form of its request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// Exactly one element.
+    Single,
+    /// Any number of elements.
+    Array,
+}
+
+/// Writes a client's frame. [`Form::Single`] takes exactly one request.
+pub fn encode_requests<'a>(
+    encoding: Encoding,
+    form: Form,
+    requests: impl IntoIterator<Item = &'a Request>,
+) -> Vec<u8> {
+    let mut frame = FrameWriter::new(encoding, form, Vec::new());
+    for request in requests {
+        match encoding {
+            Encoding::Json => json::write_request(frame.next_element(), request),
+            Encoding::Binary => binary::write_request(frame.next_element(), request),
+        }
+    }
+    frame.finish()
+}
+
+/// Reads a client's frame into `received`, replacing what it held, and returns the form to answer in.
+///
+/// A bad element becomes an error in its place. A frame that cannot be split into elements, or has too
+/// many, becomes one error of the single form.
+pub fn decode_requests(encoding: Encoding, frame: &[u8], received: &mut Vec<Received>) -> Form {
+    received.clear();
+    let form = match encoding {
+        Encoding::Json => json::read_requests(frame, received),
+        Encoding::Binary => binary::read_requests(frame, received),
+    };
+    form.unwrap_or_else(|error| {
+        received.clear();
+        received.push(Received { id: 0, op: Err(error) });
+        Form::Single
+    })
+}
+
+pub(crate) fn too_many_requests() -> Error {
+    ErrorCode::TooLarge.because(format!("a frame holds at most {} requests", limits::FRAME_REQUESTS))
+}
+
+/// Writes a push as a frame of its own.
+pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
+    let mut frame = Vec::new();
+    match encoding {
+        Encoding::Json => json::write(&mut frame, push),
+        Encoding::Binary => binary::write_push(&mut frame, push),
+    }
+    frame
+}
+
+/// Writes a frame of replies, one reply at a time.
+#[derive(Debug)]
+pub struct ReplyWriter(FrameWriter);
+
+impl ReplyWriter {
+    /// Starts a frame in `buffer`, replacing what it held. [`Form::Single`] takes exactly one reply.
+    #[inline]
+    pub fn new(encoding: Encoding, form: Form, buffer: Vec<u8>) -> Self {
+        Self(FrameWriter::new(encoding, form, buffer))
+    }
+
+    /// Appends a reply.
+    #[inline]
+    pub fn push(&mut self, reply: &Reply) {
+        match self.0.encoding {
+            Encoding::Json => json::write_reply(self.0.next_element(), reply),
+            Encoding::Binary => binary::write_reply(self.0.next_element(), reply),
+        }
+    }
+
+    /// Appends a reply only if the frame then has at most `bytes`, and says whether it did.
+    #[inline]
+    pub fn push_within(&mut self, reply: &Reply, bytes: usize) -> bool {
+        let before = self.0.bytes.len();
+        self.push(reply);
+        let fits = self.0.bytes.len() < bytes;
+        if !fits {
+            self.0.bytes.truncate(before);
+        }
+        fits
+    }
+
+    /// The finished frame.
+    #[inline]
+    pub fn finish(self) -> Vec<u8> {
+        self.0.finish()
+    }
+}
+
+/// What surrounds and separates a frame's elements.
+#[derive(Debug)]
+struct FrameWriter {
+    encoding: Encoding,
+    form: Form,
+    bytes: Vec<u8>,
+}
+
+impl FrameWriter {
+    #[inline]
+    fn new(encoding: Encoding, form: Form, mut bytes: Vec<u8>) -> Self {
+        bytes.clear();
+        match (encoding, form) {
+            (Encoding::Json, Form::Single) => {}
+            (Encoding::Json, Form::Array) => bytes.push(b'['),
+            (Encoding::Binary, Form::Single) => bytes.push(binary::SINGLE),
+            (Encoding::Binary, Form::Array) => bytes.push(binary::ARRAY),
+        }
+        Self { encoding, form, bytes }
+    }
+
+    #[inline]
+    fn next_element(&mut self) -> &mut Vec<u8> {
+        if self.encoding == Encoding::Json && self.bytes.len() > 1 {
+            self.bytes.push(b',');
+        }
+        &mut self.bytes
+    }
+
+    #[inline]
+    fn finish(mut self) -> Vec<u8> {
+        if (self.encoding, self.form) == (Encoding::Json, Form::Array) {
+            self.bytes.push(b']');
+        }
+        self.bytes
+    }
+}
+
+/// A frame from the server.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ServerFrame {
+    /// The replies to one frame of requests.
+    Replies(Form, Vec<Reply>),
+    /// News for a watch.
+    Push(Push),
+    /// Something from a newer server, to be ignored.
+    Unknown,
+}
+
+/// Reads the frames of one connection, in order. It remembers the numbers by which binary pushes name players.
+#[derive(Debug, Default)]
+pub struct Decoder {
+    roster: binary::Roster,
+}
+
+impl Decoder {
+    /// Reads the next frame from the server.
+    pub fn decode(&mut self, encoding: Encoding, frame: &[u8]) -> Result<ServerFrame, Error> {
+        match encoding {
+            Encoding::Json => json::read_server_frame(frame),
+            Encoding::Binary => binary::read_server_frame(frame, &mut self.roster),
+        }
+    }
+}

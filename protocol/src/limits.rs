@@ -1,0 +1,28 @@
+//! The sizes that the protocol allows.
+
+/// A room name, in bytes.
+pub const ROOM_BYTES: usize = 64;
+/// A player id, nickname or client id, in bytes of UTF-8.
+pub const NAME_BYTES: usize = 128;
+/// A team name, in bytes of UTF-8.
+pub const TEAM_BYTES: usize = 64;
+/// A record's `state`, as compact JSON.
+pub const STATE_BYTES: usize = 4 << 10;
+/// How many objects and arrays a `state` may nest, itself included.
+pub const STATE_DEPTH: usize = 8;
+/// A `state` patch as sent. It leaves room to delete a full state and write another, all in escapes.
+pub const PATCH_BYTES: usize = 64 << 10;
+/// A frame or an HTTP body from a client.
+pub const FRAME_BYTES: usize = 1 << 20;
+/// The requests in one frame.
+pub const FRAME_REQUESTS: usize = 4096;
+/// The `limit` of a `top`.
+pub const TOP_LIMIT: u32 = 1000;
+/// The `radius` of an `around`.
+pub const AROUND_RADIUS: u32 = 100;
+/// The size of a reply frame past which its reads are refused.
+pub const REPLY_BYTES: usize = 8 << 20;
+/// One frame of a `players` push.
+pub const PUSH_BYTES: usize = 256 << 10;
+/// How far below its `last_id` a client's repeated write is still recognised.
+pub const REMEMBERED_IDS: u64 = 8192;

@@ -1,0 +1,131 @@
+//! Names that are checked when they are made. Short ones live inline, and all are cheap to clone.
+
+use std::fmt;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+use smol_str::SmolStr;
+
+use crate::error::{bad_request, excerpt};
+use crate::{Error, ErrorCode, limits};
+
+macro_rules! name {
+    ($(#[$doc:meta])* $name:ident, $check:expr) => {
+        $(#[$doc])*
+        #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $name(SmolStr);
+
+        impl $name {
+            /// Checks `text` against the limits.
+            #[inline]
+            pub fn new(text: &str) -> Result<Self, Error> {
+                $check(text).map(|()| Self(SmolStr::new(text)))
+            }
+
+            /// The name as text.
+            #[inline]
+            pub fn as_str(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl std::str::FromStr for $name {
+            type Err = Error;
+
+            fn from_str(text: &str) -> Result<Self, Error> {
+                Self::new(text)
+            }
+        }
+
+        impl AsRef<str> for $name {
+            fn as_ref(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Display::fmt(self.as_str(), f)
+            }
+        }
+
+        impl fmt::Debug for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                fmt::Debug::fmt(self.as_str(), f)
+            }
+        }
+
+        impl Serialize for $name {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.serialize_str(&self.0)
+            }
+        }
+
+        impl<'de> Deserialize<'de> for $name {
+            fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                Self::new(&String::deserialize(deserializer)?).map_err(|error| de::Error::custom(error.message))
+            }
+        }
+    };
+}
+
+name!(
+    /// What a record is found by.
+    PlayerId,
+    |text| check_text("player", text, limits::NAME_BYTES)
+);
+name!(
+    /// The name that a board shows for a player.
+    Nickname,
+    |text| check_text("nickname", text, limits::NAME_BYTES)
+);
+name!(
+    /// A team's name.
+    Team,
+    |text| check_text("team", text, limits::TEAM_BYTES)
+);
+name!(
+    /// A caller's unique name for itself, under which its writes count once.
+    ClientId,
+    |text| check_text("client", text, limits::NAME_BYTES)
+);
+name!(
+    /// A room's name. It needs no escaping in a URL.
+    RoomName,
+    check_room
+);
+
+impl From<PlayerId> for Nickname {
+    fn from(player: PlayerId) -> Self {
+        Self(player.0)
+    }
+}
+
+#[inline]
+fn check_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
+    if text.len() > most {
+        let length = text.len();
+        return Err(
+            ErrorCode::TooLarge.because(format!("\"{field}\" has {length} bytes; the limit is {most}"))
+        );
+    }
+    if text.is_empty() {
+        return Err(bad_request(format!("\"{field}\" is empty")));
+    }
+    if text.chars().any(char::is_control) {
+        return Err(bad_request(format!("\"{field}\" has a control character")));
+    }
+    Ok(())
+}
+
+fn check_room(text: &str) -> Result<(), Error> {
+    let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"._:-".contains(&byte);
+    let starts_well = text.starts_with(|first: char| first.is_ascii_alphanumeric());
+    if starts_well && text.len() <= limits::ROOM_BYTES && text.bytes().all(allowed) {
+        return Ok(());
+    }
+    Err(bad_request(format!(
+        "{} is not a room name: use 1 to {} of A-Z a-z 0-9 . _ : -, with a letter or digit first",
+        excerpt(text),
+        limits::ROOM_BYTES
+    )))
+}

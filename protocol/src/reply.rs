@@ -1,0 +1,209 @@
+//! What the server answers.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Nickname, PROTOCOL, PlayerId, State, Team};
+
+/// The answer to one request.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Reply {
+    /// The request's number.
+    pub id: u64,
+    /// The write had been applied before, and the answer holds the present values.
+    pub duplicate: bool,
+    /// The answer, or the refusal.
+    pub result: Result<Answer, Error>,
+}
+
+impl Reply {
+    /// The reply to a request that is not a duplicate.
+    #[inline]
+    pub fn new(id: u64, result: Result<Answer, Error>) -> Self {
+        Self { id, duplicate: false, result }
+    }
+}
+
+/// The `ok` body of a reply.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Answer {
+    /// For `leave`, `remove`, `watch` and `unwatch`; also a duplicate whose record is gone, and any
+    /// answer of a kind that this version does not know.
+    Done {},
+    /// For `hello`.
+    Welcome(Welcome),
+    /// For `join`.
+    Joined(Joined),
+    /// For `get` and `update`.
+    Record(Record),
+    /// For `add`, `set` and `best`.
+    Scored(Scored),
+    /// For `top` and `around`.
+    Page(Page),
+    /// For `teams`.
+    Teams(Teams),
+}
+
+/// The answer to `hello`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Welcome {
+    /// The protocol version.
+    pub protocol: u32,
+    /// The name of the server's store.
+    pub backend: String,
+    /// With a `client`: the highest write id taken from it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_id: Option<u64>,
+    /// With a `client`: changes whenever the server has no memory of it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub incarnation: Option<String>,
+}
+
+impl Welcome {
+    /// The answer to a `hello` without a `client`.
+    pub fn new(backend: &str) -> Self {
+        Self { protocol: PROTOCOL, backend: backend.to_owned(), last_id: None, incarnation: None }
+    }
+}
+
+/// The answer to `join`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Joined {
+    /// This join made the record.
+    pub created: bool,
+    /// The record after the join.
+    pub record: Record,
+}
+
+impl Joined {
+    /// An answer with these fields.
+    pub fn new(created: bool, record: Record) -> Self {
+        Self { created, record }
+    }
+}
+
+/// All that a room holds about a player.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Record {
+    /// The player's id.
+    pub player: PlayerId,
+    /// The name that boards show.
+    pub nickname: Nickname,
+    /// The player's team.
+    pub team: Option<Team>,
+    /// The score.
+    pub score: i64,
+    /// 1 at creation, and one more for each write that changed the record.
+    pub version: u64,
+    /// Some open connection has joined as this player.
+    pub online: bool,
+    /// The game's own fields.
+    pub state: State,
+}
+
+impl Record {
+    /// An offline record with every default.
+    #[inline]
+    pub fn new(player: PlayerId) -> Self {
+        let nickname = player.clone().into();
+        Self { player, nickname, team: None, score: 0, version: 1, online: false, state: State::default() }
+    }
+}
+
+/// The answer to a score write.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Scored {
+    /// The score after the write.
+    pub score: i64,
+    /// The version after the write.
+    pub version: u64,
+}
+
+impl Scored {
+    /// An answer with these fields.
+    #[inline]
+    pub fn new(score: i64, version: u64) -> Self {
+        Self { score, version }
+    }
+}
+
+/// A run of the ranking.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Page {
+    /// How many players the whole board ranks.
+    pub count: u64,
+    /// The run, best first.
+    pub entries: Vec<BoardEntry>,
+}
+
+impl Page {
+    /// A page with these fields.
+    pub fn new(count: u64, entries: Vec<BoardEntry>) -> Self {
+        Self { count, entries }
+    }
+}
+
+/// One line of the ranking.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct BoardEntry {
+    /// 1 is the best. Among equal scores, whoever reached it first ranks first.
+    pub rank: u64,
+    /// The player's id.
+    pub player: PlayerId,
+    /// The player's nickname.
+    pub nickname: Nickname,
+    /// The player's team.
+    pub team: Option<Team>,
+    /// The player's score.
+    pub score: i64,
+}
+
+impl BoardEntry {
+    /// An entry with these fields.
+    #[inline]
+    pub fn new(rank: u64, player: PlayerId, nickname: Nickname, team: Option<Team>, score: i64) -> Self {
+        Self { rank, player, nickname, team, score }
+    }
+}
+
+/// The answer to `teams`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Teams {
+    /// Best total first, then by name.
+    pub teams: Vec<TeamTotal>,
+}
+
+impl Teams {
+    /// An answer with these rows.
+    pub fn new(teams: Vec<TeamTotal>) -> Self {
+        Self { teams }
+    }
+}
+
+/// One team's standing.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TeamTotal {
+    /// The team's name.
+    pub team: Team,
+    /// The sum of its players' scores, stopped at the 64-bit bounds.
+    pub score: i64,
+    /// How many of its players are on the board.
+    pub players: u64,
+}
+
+impl TeamTotal {
+    /// A row with these fields.
+    pub fn new(team: Team, score: i64, players: u64) -> Self {
+        Self { team, score, players }
+    }
+}
