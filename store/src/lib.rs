@@ -1,9 +1,44 @@
 //! Concurrent maps behind one trait.
+//!
+//! A write is a [`Change`]: a pure rule that looks at an entry, or at its absence, and decides. Every
+//! [`Store`] in [`backends`] applies it atomically, by a lock or by compare-and-swap.
+//!
+//! ```
+//! use scorewire_store::{Change, Decision, Entry, View, backends};
+//!
+//! #[derive(Clone)]
+//! struct Add(u64);
+//!
+//! impl Change for Add {
+//!     type Key = &'static str;
+//!     type Shared = ();
+//!     type Outcome = u64;
+//!
+//!     fn decide(&self, current: Option<View<'_, ()>>) -> (Decision<()>, u64) {
+//!         let total = current.map_or(0, |view| view.words[0]) + self.0;
+//!         (Decision::Put(Entry { words: [total, 0, 0, 0, 0], shared: () }), total)
+//!     }
+//! }
+//!
+//! for backend in backends::<Add>() {
+//!     let store = backend.create();
+//!     std::thread::scope(|scope| {
+//!         scope.spawn(|| store.apply(&"ada", &Add(2)));
+//!         scope.spawn(|| store.apply(&"ada", &Add(3)));
+//!     });
+//!     assert_eq!(store.get(&"ada").unwrap().words[0], 5);
+//! }
+//! ```
+//!
+//! [`LockFreeMap`] is the map under the default backend, for any key and value.
 
 mod backend;
 mod change;
-mod mutex;
+mod lock_free;
+mod locking;
 pub mod retries;
 
 pub use backend::{Backend, Store, backends};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};
+pub use lock_free::LockFreeMap;
+pub use locking::Table;

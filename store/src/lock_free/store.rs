@@ -1,0 +1,54 @@
+//! The lock-free map as a [`Store`].
+
+use super::atomics::Orderings;
+use super::cell::Cell;
+use super::raw::{RawMap, Update};
+use crate::{Change, Decision, Entry, Store, View, retries};
+
+pub(crate) struct LockFreeStore<C: Change, V, O: Orderings>(RawMap<C::Key, V, O>);
+
+impl<C: Change, V: Cell, O: Orderings> LockFreeStore<C, V, O> {
+    pub(crate) fn new() -> Self {
+        Self(RawMap::new())
+    }
+}
+
+impl<C, V, O> Store<C> for LockFreeStore<C, V, O>
+where
+    C: Change,
+    V: Cell<Value = Entry<C::Shared>>,
+    O: Orderings,
+{
+    fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
+        loop {
+            let updated = self.0.update(key, |entry| {
+                let (decision, outcome) = change.decide(Some(entry.view()));
+                let update = match decision {
+                    Decision::Keep => Update::Keep,
+                    Decision::Edit(words) => Update::Replace(Entry { words, shared: entry.shared.clone() }),
+                    Decision::Put(new) => Update::Replace(new),
+                    Decision::Remove => Update::Remove,
+                };
+                (update, outcome)
+            });
+            if let Some(outcome) = updated {
+                return outcome;
+            }
+
+            let (decision, outcome) = change.decide(None);
+            let Decision::Put(new) = decision else { return outcome };
+            if self.0.insert(key.clone(), new) {
+                return outcome;
+            }
+            retries::count();
+        }
+    }
+
+    fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
+        self.0.read(key, |entry| reader(entry.view()));
+    }
+
+    fn keys(&self) -> Vec<C::Key> {
+        self.0.keys()
+    }
+}

@@ -1,0 +1,27 @@
+//! One reader-writer lock around one table.
+
+use parking_lot::RwLock;
+
+use crate::{Change, Store, Table, View};
+
+pub(crate) struct RwLockStore<C: Change>(RwLock<Table<C>>);
+
+impl<C: Change> RwLockStore<C> {
+    pub(crate) fn new() -> Self {
+        Self(RwLock::default())
+    }
+}
+
+impl<C: Change> Store<C> for RwLockStore<C> {
+    fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
+        self.0.write().apply(key, change)
+    }
+
+    fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
+        self.0.read().read(key, reader);
+    }
+
+    fn keys(&self) -> Vec<C::Key> {
+        self.0.read().keys()
+    }
+}
