@@ -1,0 +1,56 @@
+//! One figure over several repeats.
+
+use std::fmt;
+
+/// The median of some samples, and their range.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Spread {
+    pub(crate) median: f64,
+    pub(crate) least: f64,
+    pub(crate) most: f64,
+}
+
+impl Spread {
+    /// Sums up `samples`, of which there must be at least one.
+    pub(crate) fn of(samples: impl IntoIterator<Item = f64>) -> Self {
+        let mut sorted: Vec<f64> = samples.into_iter().collect();
+        sorted.sort_by(f64::total_cmp);
+        let last = sorted.len() - 1;
+        let median = sorted[last / 2].midpoint(sorted[last.div_ceil(2)]);
+        Self { median, least: sorted[0], most: sorted[last] }
+    }
+}
+
+/// A figure without repeats, such as a published one.
+impl From<f64> for Spread {
+    fn from(value: f64) -> Self {
+        Self::of([value])
+    }
+}
+
+impl fmt::Display for Spread {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let [median, least, most] = [self.median, self.least, self.most].map(rounded);
+        if least == most { write!(f, "{median}") } else { write!(f, "{median} ({least}-{most})") }
+    }
+}
+
+/// Writes `value` with three significant digits, or with all its whole ones.
+pub(super) fn rounded(value: f64) -> String {
+    let decimals = if value == 0.0 { 0.0 } else { (2.0 - value.abs().log10().floor()).clamp(0.0, 6.0) };
+    let text = format!("{value:.*}", decimals as usize);
+    if text.contains('.') { text.trim_end_matches('0').trim_end_matches('.').to_owned() } else { text }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn shows_the_median_and_the_range() {
+        assert_eq!(Spread::of([30.0, 0.012345, 2.5]).to_string(), "2.5 (0.0123-30)");
+        assert_eq!(Spread::of([4.0, 1.0, 2.0, 12345.6]).to_string(), "3 (1-12346)");
+        assert_eq!(Spread::of([0.0, 0.0]).to_string(), "0");
+        assert_eq!(Spread::from(100.0).to_string(), "100");
+    }
+}

@@ -1,0 +1,87 @@
+//! The records that the backend experiments work on: a score under a number, beside a shared profile.
+
+use std::cell::Cell;
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
+
+thread_local! {
+    /// Run once by this thread's next write, between its looking at the record and its changing it.
+    static INTERRUPTION: Cell<Option<Box<dyn FnOnce()>>> = const { Cell::new(None) };
+}
+
+/// Adds a point to a record, making it if need be.
+#[derive(Clone)]
+pub(crate) struct AddPoint {
+    interruptible: bool,
+}
+
+impl Change for AddPoint {
+    type Key = u64;
+    type Shared = Arc<str>;
+    type Outcome = ();
+
+    fn decide(&self, current: Option<View<'_, Arc<str>>>) -> (Decision<Arc<str>>, ()) {
+        if self.interruptible
+            && let Some(interruption) = INTERRUPTION.take()
+        {
+            interruption();
+        }
+        let decision = match current {
+            Some(view) => Decision::Edit([view.words[0] + 1, 0, 0, 0, 0]),
+            None => Decision::Put(Entry { words: [0; _], shared: "profile".into() }),
+        };
+        (decision, ())
+    }
+}
+
+/// Every backend of the store and of the lab.
+pub(crate) fn backends<C: Change>() -> Vec<Backend<C>> {
+    [scorewire_store::backends(), scorewire_lab::backends()].concat()
+}
+
+/// The name of every backend.
+pub(crate) fn names() -> Vec<String> {
+    backends::<AddPoint>().iter().map(|backend| backend.name().to_owned()).collect()
+}
+
+/// A store whose keys count up from 0, and whose scores start at 0.
+pub(crate) struct Records(Box<dyn Store<AddPoint>>);
+
+impl Records {
+    pub(crate) fn new(backend: &str, count: u64) -> Result<Self> {
+        let found = backends().into_iter().find(|candidate| candidate.name() == backend);
+        let records = Self(found.with_context(|| format!("no backend {backend:?}"))?.create());
+        (0..count).for_each(|key| records.add(key));
+        Ok(records)
+    }
+
+    pub(crate) fn add(&self, key: u64) {
+        self.0.apply(&key, &AddPoint { interruptible: false });
+    }
+
+    /// Adds a point, and runs `interruption` in mid-update. It belongs to the thread, not to the change, as
+    /// a page fault would: a retry, or another thread that helps, does not run it again.
+    pub(crate) fn add_interrupted(&self, key: u64, interruption: impl FnOnce() + 'static) {
+        INTERRUPTION.set(Some(Box::new(interruption)));
+        self.0.apply(&key, &AddPoint { interruptible: true });
+    }
+
+    /// Reads a score, and runs `meanwhile` while the backend still shows the record.
+    pub(crate) fn score(&self, key: u64, meanwhile: impl Fn()) -> u64 {
+        let mut score = 0;
+        self.0.read(&key, &mut |view| {
+            score = view.words[0];
+            meanwhile();
+        });
+        score
+    }
+
+    /// Fails unless the scores add up to `writes`.
+    pub(crate) fn verify(&self, writes: u64) -> Result<()> {
+        let total: u64 = self.0.keys().into_iter().map(|key| self.score(key, || ())).sum();
+        anyhow::ensure!(total == writes, "{writes} points were added, but the scores add up to {total}");
+        Ok(())
+    }
+}

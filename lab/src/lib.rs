@@ -1,0 +1,34 @@
+//! The classic ways to share state between threads, one method to a file.
+//!
+//! Each file opens with its algorithm, its linearization points and the progress that it really
+//! guarantees. The methods that can hold a map do so behind [`scorewire_store::Store`]:
+//!
+//! ```
+//! use scorewire_store::{Change, Decision, Entry, View};
+//!
+//! #[derive(Clone)]
+//! struct AddPoint;
+//!
+//! impl Change for AddPoint {
+//!     type Key = &'static str;
+//!     type Shared = ();
+//!     type Outcome = u64;
+//!
+//!     fn decide(&self, current: Option<View<'_, ()>>) -> (Decision<()>, u64) {
+//!         let score = current.map_or(0, |entry| entry.words[0]) + 1;
+//!         (Decision::Put(Entry { words: [score, 0, 0, 0, 0], shared: () }), score)
+//!     }
+//! }
+//!
+//! for backend in scorewire_lab::backends::<AddPoint>() {
+//!     let store = backend.create();
+//!     store.apply(&"ann", &AddPoint);
+//!     assert_eq!(store.apply(&"ann", &AddPoint), 2, "{}", backend.name());
+//! }
+//! ```
+
+mod locks;
+mod registry;
+mod sync;
+
+pub use registry::backends;
