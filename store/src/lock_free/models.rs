@@ -1,1 +1,182 @@
-//! Loom models.
+//! Loom runs each pair of threads here under every schedule with up to two preemptions, and under the stale
+//! reads that the orderings allow. It cannot see into `arc-swap`, so the models use the epoch cell.
+
+use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::Arc;
+
+use loom::cell::Cell;
+
+use super::raw::{RawMap, Update};
+use super::{AcquireRelease, EpochCell};
+
+/// A key is `0xHN`: `H` is the top of its hash, and `N` tells colliding keys apart.
+#[derive(Default)]
+struct HighNibble(u64);
+
+impl Hasher for HighNibble {
+    fn write(&mut self, bytes: &[u8]) {
+        self.0 = u64::from(bytes[0] >> 4) << 60;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// A number that loom checks for reads which its making does not happen before.
+struct Number(Cell<u32>);
+
+// SAFETY: it is never written after it is made.
+unsafe impl Sync for Number {}
+
+struct Map(RawMap<u8, EpochCell<Number>, AcquireRelease, BuildHasherDefault<HighNibble>>);
+
+impl Map {
+    fn insert(&self, key: u8, value: u32) -> bool {
+        self.0.insert(key, Number(Cell::new(value)))
+    }
+
+    fn get(&self, key: u8) -> Option<u32> {
+        self.0.read(&key, |number| number.0.get())
+    }
+
+    fn increment(&self, key: u8) -> bool {
+        self.0.update(&key, |number| (Update::Replace(Number(Cell::new(number.0.get() + 1))), ())).is_some()
+    }
+
+    fn remove(&self, key: u8) -> Option<u32> {
+        self.0.update(&key, |number| (Update::Remove, number.0.get()))
+    }
+}
+
+/// Runs `left` beside `right` on a map that holds `keys`, each with the value 0, and then `check`.
+fn race<L: 'static, R: 'static>(
+    keys: &'static [u8],
+    left: fn(&Map) -> L,
+    right: fn(&Map) -> R,
+    check: fn(&Map, L, R),
+) {
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound.get_or_insert(2);
+    model.max_branches = 10_000;
+    model.check(move || {
+        let map = Arc::new(Map(RawMap::new()));
+        keys.iter().for_each(|&key| assert!(map.insert(key, 0)));
+        let shared = Arc::clone(&map);
+        let thread = loom::thread::spawn(move || left(&shared));
+        let right = right(&map);
+        check(&map, thread.join().unwrap(), right);
+    });
+}
+
+#[test]
+fn one_of_two_inserts_of_a_key_wins() {
+    race(
+        &[],
+        |map| map.insert(0x10, 1),
+        |map| map.insert(0x10, 2),
+        |map, left, right| {
+            assert_ne!(left, right);
+            assert_eq!(map.remove(0x10), Some(if left { 1 } else { 2 }));
+            assert_eq!(map.get(0x10), None);
+        },
+    );
+}
+
+#[test]
+fn an_insert_behind_a_leaving_node_is_kept() {
+    race(
+        &[0x10],
+        |map| map.remove(0x10),
+        |map| map.insert(0x11, 1),
+        |map, removed, inserted| {
+            assert_eq!((removed, inserted), (Some(0), true));
+            assert_eq!(map.0.keys(), [0x11]);
+        },
+    );
+}
+
+#[test]
+fn neighbouring_removals_both_count() {
+    race(
+        &[0x10, 0x11, 0x12],
+        |map| map.remove(0x10),
+        |map| map.remove(0x11),
+        |map, left, right| {
+            assert_eq!((left, right), (Some(0), Some(0)));
+            assert_eq!((map.0.keys(), map.0.len()), (vec![0x12], 1));
+        },
+    );
+}
+
+#[test]
+fn a_key_can_come_back_while_its_removal_cleans_up() {
+    let come_back = |map: &Map| (map.get(0x10).is_none(), map.insert(0x10, 1));
+    race(
+        &[0x10],
+        |map| map.remove(0x10),
+        come_back,
+        |map, removed, (was_gone, inserted)| {
+            assert_eq!(removed, Some(0));
+            assert!(inserted || !was_gone);
+            assert_eq!(map.get(0x10), inserted.then_some(1));
+        },
+    );
+}
+
+#[test]
+fn no_update_is_lost() {
+    race(
+        &[0x10],
+        |map| map.increment(0x10),
+        |map| map.increment(0x10),
+        |map, _, _| {
+            assert_eq!(map.get(0x10), Some(2));
+        },
+    );
+}
+
+#[test]
+fn an_update_precedes_a_removal_or_fails() {
+    race(
+        &[0x10],
+        |map| map.increment(0x10),
+        |map| map.remove(0x10),
+        |map, updated, removed| {
+            assert_eq!((removed, map.get(0x10)), (Some(updated.into()), None));
+        },
+    );
+}
+
+#[test]
+fn a_key_stays_visible_while_the_map_doubles() {
+    let grow = |map: &Map| map.insert(0x10, 1) && map.get(0x90).is_some();
+    race(&[0x90], grow, |map| map.get(0x90), |_, grown, found| assert_eq!((grown, found), (true, Some(0))));
+}
+
+#[test]
+fn two_inserts_share_a_bucket_that_is_still_joining() {
+    race(
+        &[0x10, 0xa0],
+        |map| map.insert(0x90, 1),
+        |map| map.insert(0x80, 1),
+        |map, _, _| {
+            assert_eq!(map.0.keys(), [0x10, 0x80, 0x90, 0xa0]);
+            assert_eq!((map.get(0x80), map.get(0x90)), (Some(1), Some(1)));
+        },
+    );
+}
+
+#[test]
+fn a_bucket_joins_behind_a_leaving_node() {
+    race(
+        &[0x10, 0x90],
+        |map| map.remove(0x10),
+        |map| map.get(0x90),
+        |map, removed, found| {
+            assert_eq!((removed, found), (Some(0), Some(0)));
+            assert!(map.insert(0x80, 1));
+            assert_eq!(map.0.keys(), [0x80, 0x90]);
+        },
+    );
+}
