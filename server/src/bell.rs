@@ -1,0 +1,99 @@
+//! How the rest of the server reaches a connection: by a bell, never by a queue that could grow.
+
+use std::sync::{Arc, OnceLock};
+use std::task::Context;
+
+use futures_util::task::AtomicWaker;
+use parking_lot::Mutex;
+use scorewire_protocol::{Error, ErrorCode, close};
+use slab::Slab;
+
+/// Why the server closes a connection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Ending {
+    pub(crate) close_code: u16,
+    /// What requests that can no longer run are refused with.
+    pub(crate) error_code: ErrorCode,
+    pub(crate) reason: &'static str,
+}
+
+impl Ending {
+    pub(crate) const SHUTDOWN: Self = Self::unavailable(close::GOING_AWAY, "the server is shutting down");
+    pub(crate) const SILENT: Self = Self::unavailable(close::GOING_AWAY, "no answer to pings");
+    pub(crate) const NO_ROOM: Self = Self::unavailable(close::TRY_AGAIN, "the room cannot be served now");
+
+    pub(crate) const fn unavailable(close_code: u16, reason: &'static str) -> Self {
+        Self { close_code, error_code: ErrorCode::Unavailable, reason }
+    }
+
+    pub(crate) fn error(self) -> Error {
+        self.error_code.because(self.reason)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Bell {
+    ending: OnceLock<Ending>,
+    waker: AtomicWaker,
+}
+
+impl Bell {
+    /// Tells the connection to close. The first reason stands.
+    pub(crate) fn end(&self, ending: Ending) {
+        self.ending.get_or_init(|| ending);
+        self.waker.wake();
+    }
+
+    #[inline]
+    pub(crate) fn ending(&self) -> Option<Ending> {
+        self.ending.get().copied()
+    }
+
+    /// Wakes this task at the next ring. Look again afterwards, for a ring that came just before.
+    pub(crate) fn listen(&self, cx: &Context<'_>) {
+        self.waker.register(cx.waker());
+    }
+}
+
+/// A set of connections to ring together.
+#[derive(Clone, Default)]
+pub(crate) struct Bells(Arc<Mutex<Members>>);
+
+#[derive(Default)]
+struct Members {
+    bells: Slab<Arc<Bell>>,
+    ending: Option<Ending>,
+}
+
+/// A bell's place in a set, until dropped.
+pub(crate) struct Membership {
+    set: Bells,
+    key: usize,
+}
+
+impl Bells {
+    pub(crate) fn add(&self, bell: &Arc<Bell>) -> Membership {
+        let mut members = self.0.lock();
+        if let Some(ending) = members.ending {
+            bell.end(ending);
+        }
+        Membership { set: self.clone(), key: members.bells.insert(bell.clone()) }
+    }
+
+    /// Ends every member, and each one that is added later.
+    pub(crate) fn end(&self, ending: Ending) {
+        let mut members = self.0.lock();
+        members.ending = Some(ending);
+        members.bells.iter().for_each(|(_, bell)| bell.end(ending));
+    }
+}
+
+impl Drop for Membership {
+    fn drop(&mut self) {
+        let mut members = self.set.0.lock();
+        members.bells.remove(self.key);
+        if members.bells.is_empty() {
+            members.bells = Slab::new();
+        }
+    }
+}

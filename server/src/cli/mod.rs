@@ -1,0 +1,56 @@
+//! The command line.
+
+mod serve;
+mod values;
+
+use std::ffi::OsString;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+/// A multiplayer game state server: player records and live leaderboards over WebSocket.
+#[derive(Parser)]
+#[command(name = "scorewire", version)]
+enum Command {
+    /// Run a server
+    Serve(Box<serve::Args>),
+    /// List the stores that --backend takes, with what each guarantees
+    Backends,
+}
+
+/// Runs the `scorewire` program. The first argument is the program's name.
+pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
+    let result = match Command::try_parse_from(args) {
+        Ok(Command::Serve(args)) => serve::run(*args),
+        Ok(Command::Backends) => list_backends(),
+        Err(usage) => Err(usage.into()),
+    };
+    match result.map_err(anyhow::Error::downcast::<clap::Error>) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(Ok(usage)) => {
+            usage.print().ok();
+            ExitCode::from(usage.exit_code() as u8)
+        }
+        Err(Err(failure)) => {
+            eprintln!("error: {failure:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn list_backends() -> anyhow::Result<()> {
+    let backends = crate::backends();
+    let width = backends.iter().map(|backend| backend.name().len()).max().unwrap_or(0);
+    backends
+        .iter()
+        .try_for_each(|backend| print(format_args!("{:width$}  {}", backend.name(), backend.guarantee())))
+}
+
+/// Prints a line. A reader that has left, as `head` does, is no failure.
+fn print(line: impl std::fmt::Display) -> anyhow::Result<()> {
+    match writeln!(io::stdout(), "{line}") {
+        Err(error) if error.kind() != io::ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}

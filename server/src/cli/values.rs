@@ -1,0 +1,33 @@
+//! Parsers for the values of flags.
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::time::Duration;
+
+use crate::Backend;
+
+/// Far enough off for any timer, and near enough that adding it to the clock cannot overflow.
+const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+
+pub(super) fn duration(text: &str) -> Result<Duration, String> {
+    match humantime::parse_duration(text) {
+        Ok(duration) if duration.is_zero() => Err("must be more than zero".into()),
+        Ok(duration) if duration > LONGEST => Err("must be under 100 years".into()),
+        Ok(duration) => Ok(duration),
+        Err(error) => Err(format!("{error}; write it like 50ms, 15s or 1h")),
+    }
+}
+
+pub(super) fn address(text: &str) -> Result<SocketAddr, String> {
+    let addresses =
+        text.to_socket_addrs().map_err(|error| format!("{error}; write it like 127.0.0.1:7878"))?;
+    addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the name has no address".into())
+}
+
+pub(super) fn backend(name: &str) -> Result<Backend, String> {
+    let backends = crate::backends();
+    let names: Vec<_> = backends.iter().map(Backend::name).collect();
+    backends
+        .into_iter()
+        .find(|backend| backend.name() == name)
+        .ok_or(format!("choose from {}", names.join(", ")))
+}

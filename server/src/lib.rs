@@ -1,0 +1,33 @@
+//! The Scorewire server, as a library: player records in rooms, changed concurrently over WebSocket.
+//!
+//! ```
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), scorewire::StartError> {
+//! let config = scorewire::Config::new(scorewire::backends()[0]);
+//! let server = scorewire::Server::start(config).await?;
+//! println!("connect to ws://{}/v1/rooms/arena/ws", server.address());
+//! server.shutdown().await;
+//! # Ok(())
+//! # }
+//! ```
+
+#![forbid(unsafe_code)]
+
+mod bell;
+mod cli;
+mod config;
+mod http;
+mod listener;
+mod local;
+mod node;
+mod room;
+mod server;
+mod session;
+mod socket;
+mod workers;
+
+pub use cli::main;
+pub use config::{Backend, Config, backends};
+pub use local::{LocalRoom, LocalSession};
+pub use room::rules::RecordChange;
+pub use server::{Server, StartError};

@@ -1,0 +1,95 @@
+//! One batch's way to a room's records. A write is one store call.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::sync::ShardedLockReadGuard;
+use scorewire_protocol::{Error, PlayerId, Record};
+
+use super::record::Standing;
+use super::rules::{Applied, Effect, Outcome, Refusal, Rule};
+use super::{Gated, Room};
+use crate::RecordChange;
+
+pub(crate) struct Pass<'a> {
+    room: &'a Room,
+    gate: ShardedLockReadGuard<'a, Gated>,
+}
+
+impl<'a> Pass<'a> {
+    #[inline]
+    pub(super) fn new(room: &'a Room, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
+        Self { room, gate }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, player: &PlayerId) -> Result<Record, Error> {
+        let mut record = None;
+        self.room
+            .store
+            .read(player, &mut |view| record = Some(view.shared.record(player, view.words.into())));
+        record.ok_or_else(|| Refusal::Missing.error(&self.room.name, player))
+    }
+
+    pub(crate) fn standing(&self, player: &PlayerId) -> Option<Standing> {
+        let mut standing = None;
+        self.room.store.read(player, &mut |view| standing = Some(view.words.into()));
+        standing
+    }
+
+    #[inline]
+    pub(crate) fn write(&mut self, player: &PlayerId, rule: Rule) -> Result<Applied, Error> {
+        // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
+        let stamp = self.room.stamps.fetch_add(1, Relaxed);
+        let mut change = RecordChange { rule, stamp, order: self.gate.settings.order, seat: false };
+        let outcome = match self.gate.settings.max_players {
+            Some(seats) => self.apply_within(seats, player, change),
+            None => {
+                change.seat = self.room.players() < self.room.max_records;
+                self.apply(player, &change)
+            }
+        };
+        outcome.map_err(|refusal| refusal.error(&self.room.name, player))
+    }
+
+    /// Writes to a record that stays take no lock here either. Only creations and removals take turns.
+    fn apply_within(
+        &self,
+        seats: u64,
+        player: &PlayerId,
+        mut change: RecordChange,
+    ) -> Result<Applied, Refusal> {
+        if !change.rule.may_remove() {
+            match self.apply(player, &change) {
+                Err(Refusal::NoSeat) => {}
+                outcome => return outcome,
+            }
+        }
+        let _turn = self.room.seating.lock();
+        change.seat = self.room.players() < seats.min(self.room.max_records);
+        self.apply(player, &change)
+    }
+
+    #[inline]
+    fn apply(&self, player: &PlayerId, change: &RecordChange) -> Result<Applied, Refusal> {
+        let Outcome(outcome) = self.room.store.apply(player, change);
+        if let Ok(applied) = &outcome {
+            self.count(applied);
+        }
+        outcome
+    }
+
+    #[inline]
+    fn count(&self, applied: &Applied) {
+        match applied.effect {
+            Effect::Created => {
+                self.room.players.fetch_add(1, Relaxed);
+                self.room.exists.store(true, Relaxed);
+            }
+            Effect::Removed => drop(self.room.players.fetch_sub(1, Relaxed)),
+            Effect::Kept | Effect::Changed => {}
+        }
+        if applied.standing.online() != applied.was_online {
+            self.room.online.fetch_add(if applied.was_online { -1 } else { 1 }, Relaxed);
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! A running server: its start and its shutdown.
+
+use std::io;
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::sync::{Semaphore, watch};
+use tokio::task::JoinSet;
+
+use crate::bell::Ending;
+use crate::listener::Listener;
+use crate::node::Node;
+use crate::{Config, http};
+
+/// How many connections may wait to be accepted. The system may allow fewer.
+const BACKLOG: u32 = 8192;
+/// How long a shutdown waits for connections to finish.
+const GRACE: Duration = Duration::from_secs(5);
+
+/// Why a server did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum StartError {
+    /// The address is taken, or is not this machine's.
+    #[error("cannot listen on {0}: {1}")]
+    Listen(SocketAddr, io::Error),
+}
+
+/// A server that runs on the current tokio runtime until [`shutdown`](Self::shutdown).
+pub struct Server {
+    address: SocketAddr,
+    node: Arc<Node>,
+    seats: Arc<Semaphore>,
+    /// Dropped to tell HTTP connections to finish.
+    running: watch::Sender<()>,
+    tasks: JoinSet<()>,
+}
+
+impl Server {
+    /// Starts a server. It accepts connections once this returns.
+    pub async fn start(config: Config) -> Result<Self, StartError> {
+        let (socket, address) =
+            bind(config.listen).map_err(|error| StartError::Listen(config.listen, error))?;
+        let seats = Arc::new(Semaphore::new(config.max_connections as usize));
+        let node = Node::new(config);
+        let (running, stopping) = watch::channel(());
+        let router = http::router(node.clone());
+        let mut tasks = JoinSet::new();
+        tasks.spawn(
+            Arc::new(Listener { node: node.clone(), router, seats: seats.clone(), stopping })
+                .accept_from(socket),
+        );
+        if let Some(period) = node.config.log_workers {
+            let node = node.clone();
+            tasks.spawn(async move {
+                loop {
+                    tokio::time::sleep(period).await;
+                    node.workers.log();
+                }
+            });
+        }
+        Ok(Self { address, node, seats, running, tasks })
+    }
+
+    /// Where the server listens.
+    pub fn address(&self) -> SocketAddr {
+        self.address
+    }
+
+    /// Stops accepting, answers what has been read, and closes every socket with 1001.
+    pub async fn shutdown(mut self) {
+        self.tasks.shutdown().await;
+        drop(self.running);
+        self.node.sockets.end(Ending::SHUTDOWN);
+        let all_closed = self.seats.acquire_many(self.node.config.max_connections);
+        if tokio::time::timeout(GRACE, all_closed).await.is_err() {
+            tracing::warn!("some connections did not close in time");
+        }
+        self.node.workers.log();
+    }
+}
+
+fn bind(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
+    let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
+    // Lets a restarted server take its port at once. On Windows it would let a second server share it.
+    socket.set_reuseaddr(cfg!(unix))?;
+    socket.bind(address)?;
+    let address = socket.local_addr()?;
+    Ok((socket.listen(BACKLOG)?, address))
+}

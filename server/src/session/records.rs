@@ -1,0 +1,64 @@
+//! The ops on single records: each becomes a rule, and its outcome an answer.
+
+use scorewire_protocol::{Answer, Error, ErrorCode, Join, Joined, Op, ScoreWrite, Scored, Update};
+
+use super::holds::Holds;
+use crate::room::pass::Pass;
+use crate::room::rules::{Edit, Effect, Hold, Rule, Scoring};
+
+pub(super) fn is_record_op(op: &Op) -> bool {
+    op.is_write() || matches!(op, Op::Get(_) | Op::Leave(_))
+}
+
+/// One caller's part in a room's records.
+pub(super) struct Records {
+    /// `None` where the caller has no connection to hold anyone online with.
+    pub(super) holds: Option<Holds>,
+}
+
+impl Records {
+    #[inline]
+    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op) -> Result<Answer, Error> {
+        match op {
+            Op::Get(player) => pass.get(player).map(Answer::Record),
+            Op::Add(write) => self.score(pass, Scoring::Add, write),
+            Op::Set(write) => self.score(pass, Scoring::Set, write),
+            Op::Best(write) => self.score(pass, Scoring::Best, write),
+            Op::Join(join) => self.join(pass, join),
+            Op::Update(update) => self.update(pass, update),
+            Op::Remove(player) => pass.write(player, Rule::Remove).map(|_| Answer::Done {}),
+            Op::Leave(player) => {
+                self.holds.iter_mut().for_each(|holds| holds.release(pass, player));
+                Ok(Answer::Done {})
+            }
+            _ => Err(ErrorCode::BadRequest.because(format!("\"{}\" is not served here", op.name()))),
+        }
+    }
+
+    #[inline]
+    fn score(&self, pass: &mut Pass<'_>, how: Scoring, write: &ScoreWrite) -> Result<Answer, Error> {
+        let ScoreWrite { value, create, if_version, .. } = *write;
+        let rule = Rule::Score { how, value, create, if_version, team: None };
+        let standing = pass.write(&write.player, rule)?.standing;
+        Ok(Answer::Scored(Scored::new(standing.score, standing.version)))
+    }
+
+    fn join(&mut self, pass: &mut Pass<'_>, join: &Join) -> Result<Answer, Error> {
+        let player = &join.player;
+        let edit = Edit::new(player, join.nickname.clone(), join.team.clone(), None);
+        let hold = self.holds.as_ref().map_or(Hold::No, |holds| holds.wanted(player));
+        let applied = pass.write(player, Rule::Join { edit, hold })?;
+        if let Some(holds) = &mut self.holds {
+            holds.taken(pass, player, applied.standing.born);
+        }
+        let record = applied.profile.record(player, applied.standing);
+        Ok(Answer::Joined(Joined::new(applied.effect == Effect::Created, record)))
+    }
+
+    fn update(&self, pass: &mut Pass<'_>, update: &Update) -> Result<Answer, Error> {
+        let player = &update.player;
+        let edit = Edit::new(player, update.nickname.clone(), update.team.clone(), update.state.clone());
+        let applied = pass.write(player, Rule::Update { edit, if_version: update.if_version })?;
+        Ok(Answer::Record(applied.profile.record(player, applied.standing)))
+    }
+}
