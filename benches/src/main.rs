@@ -5,6 +5,7 @@
 mod harness;
 mod records;
 mod stalled_writer;
+mod store;
 
 use clap::Parser;
 
@@ -20,10 +21,13 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 enum Experiment {
     /// Stalls one writer in mid-update, and measures what other threads get done on every backend
     StalledWriter(Options),
+    /// Measures the store alone, beside papaya: three reads to a write, from 1 to 32 threads and on a million keys
+    Store(store::Flags),
 }
 
 fn main() -> anyhow::Result<()> {
     match Experiment::parse() {
         Experiment::StalledWriter(options) => options.run(stalled_writer::report, stalled_writer::measure),
+        Experiment::Store(flags) => flags.options.run(|_| store::report(&flags), store::measure),
     }
 }

@@ -2,10 +2,10 @@
 
 use std::sync::atomic::Ordering;
 #[cfg(not(loom))]
-pub(super) use std::sync::atomic::{AtomicPtr, AtomicUsize};
+pub(super) use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
 #[cfg(loom)]
-pub(super) use loom::sync::atomic::{AtomicPtr, AtomicUsize};
+pub(super) use loom::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
 /// The orderings of the map's own atomics.
 pub(crate) trait Orderings: Send + Sync + 'static {

@@ -16,6 +16,11 @@ use super::link::{AtomicLink, Link};
 /// Past this depth the chains grow instead. A prefix must leave a link its low bits.
 const MAX_DEPTH: usize = if usize::BITS >= 64 { 32 } else { 24 };
 
+/// A small map is in the cache, where a second node in a chain costs a mispredicted branch: more than the
+/// rest of the look-up. So its first keys get several buckets each, and later ones get one.
+const SPARSE_KEYS: usize = 4096;
+const SPARSENESS: usize = if cfg!(loom) { 1 } else { 4 };
+
 pub(super) struct Buckets<N, O: Orderings> {
     /// Segments `0..=depth` exist.
     depth: AtomicUsize,
@@ -51,10 +56,10 @@ impl<N, O: Orderings> Buckets<N, O> {
         unsafe { &*segment.add(prefix.wrapping_shr(zeros) >> 1) }
     }
 
-    /// Doubles the buckets if `len` keys outnumber them.
+    /// Doubles the buckets if they are too few for `len` keys.
     pub(super) fn grow_for(&self, len: usize) {
         let depth = self.depth.load(O::LOAD);
-        if len <= 1 << depth || depth == MAX_DEPTH {
+        if len.max(len.min(SPARSE_KEYS) * SPARSENESS) <= 1 << depth || depth == MAX_DEPTH {
             return;
         }
         let segment = &self.segments[depth + 1];

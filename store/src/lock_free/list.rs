@@ -55,7 +55,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
     }
 
     /// The first node with this hash that `matches`, marked or not.
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<'g>(
         &'g self,
         hash: usize,

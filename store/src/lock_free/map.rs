@@ -4,8 +4,8 @@ use std::borrow::Borrow;
 use std::fmt;
 use std::hash::Hash;
 
+use super::arc_cell::{ArcCell, SeenArc};
 use super::atomics::AcquireRelease;
-use super::cell::ArcCell;
 use super::raw::{RawMap, Update};
 
 /// A lock-free hash map that grows from one bucket to millions of keys without a pause.
@@ -13,8 +13,8 @@ use super::raw::{RawMap, Update};
 /// Each operation on a key is linearizable. A value is never changed in place: [`modify`](Self::modify)
 /// makes a new one and swaps it in, so a reader never waits and never sees half a write.
 ///
-/// A removed key is dropped later, on any thread. The buckets, 8 to 16 bytes for each key that the map held
-/// at its fullest, stay until the map is dropped.
+/// A removed key is dropped later, on any thread. The buckets stay until the map is dropped: in a large map,
+/// 8 to 16 bytes for each key that it held at its fullest.
 ///
 /// ```
 /// use scorewire_store::LockFreeMap;
@@ -69,7 +69,7 @@ where
         K: Borrow<Q>,
         V: Clone,
     {
-        self.0.read(key, V::clone)
+        self.0.read(key, |value| V::clone(value))
     }
 
     /// Replaces `key`'s value with what `change` makes of it. Returns `false` if the key is absent, or if
@@ -80,8 +80,9 @@ where
     where
         K: Borrow<Q>,
     {
-        let rule =
-            |value: &V| change(value).map_or((Update::Keep, false), |new| (Update::Replace(new), true));
+        let rule = |value: &SeenArc<V>| {
+            change(value).map_or((Update::Keep, false), |new| (Update::Replace(new), true))
+        };
         self.0.update(key, rule).unwrap_or(false)
     }
 

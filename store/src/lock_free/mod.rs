@@ -25,18 +25,22 @@
 //! take locks of its own. A thread that stalls inside an operation delays no other, but nothing that is
 //! retired meanwhile is freed until it goes on.
 
+mod arc_cell;
 mod atomics;
 mod buckets;
 mod cell;
+mod epoch_cell;
 mod link;
 mod list;
 mod map;
 #[cfg(all(test, loom))]
 mod models;
 mod raw;
+mod record;
 mod store;
 
+pub(crate) use arc_cell::ArcCell;
 pub(crate) use atomics::{AcquireRelease, SeqCst};
-pub(crate) use cell::{ArcCell, EpochCell};
+pub(crate) use epoch_cell::EpochCell;
 pub use map::LockFreeMap;
 pub(crate) use store::LockFreeStore;

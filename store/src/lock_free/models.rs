@@ -6,8 +6,11 @@ use std::sync::Arc;
 
 use loom::cell::Cell;
 
+use super::cell::EntryCell;
+use super::epoch_cell::Snapshot;
 use super::raw::{RawMap, Update};
 use super::{AcquireRelease, EpochCell};
+use crate::Entry;
 
 /// A key is `0xHN`: `H` is the top of its hash, and `N` tells colliding keys apart.
 #[derive(Default)]
@@ -24,28 +27,39 @@ impl Hasher for HighNibble {
 }
 
 /// A number that loom checks for reads which its making does not happen before.
-struct Number(Cell<u32>);
+struct Label(Cell<u64>);
 
 // SAFETY: it is never written after it is made.
-unsafe impl Sync for Number {}
+unsafe impl Sync for Label {}
 
-struct Map(RawMap<u8, EpochCell<Number>, AcquireRelease, BuildHasherDefault<HighNibble>>);
+type LabelCell = EpochCell<Label>;
+
+fn number(seen: &Snapshot<'_, Label>) -> u64 {
+    let view = LabelCell::view(seen);
+    assert_eq!(view.words, [view.words[0]; _], "the words come from different writes");
+    assert!(view.shared.0.get() <= view.words[0]);
+    view.words[0]
+}
+
+struct Map(RawMap<u8, LabelCell, AcquireRelease, BuildHasherDefault<HighNibble>>);
 
 impl Map {
-    fn insert(&self, key: u8, value: u32) -> bool {
-        self.0.insert(key, Number(Cell::new(value)))
+    fn insert(&self, key: u8, value: u64) -> bool {
+        self.0.insert(key, Entry { words: [value; _], shared: Label(Cell::new(value)) })
     }
 
-    fn get(&self, key: u8) -> Option<u32> {
-        self.0.read(&key, |number| number.0.get())
+    fn get(&self, key: u8) -> Option<u64> {
+        self.0.read(&key, number)
     }
 
     fn increment(&self, key: u8) -> bool {
-        self.0.update(&key, |number| (Update::Replace(Number(Cell::new(number.0.get() + 1))), ())).is_some()
+        self.0
+            .update(&key, |seen| (Update::Replace(LabelCell::edited(seen, [number(seen) + 1; _])), ()))
+            .is_some()
     }
 
-    fn remove(&self, key: u8) -> Option<u32> {
-        self.0.update(&key, |number| (Update::Remove, number.0.get()))
+    fn remove(&self, key: u8) -> Option<u64> {
+        self.0.update(&key, |seen| (Update::Remove, number(seen)))
     }
 }
 
@@ -179,4 +193,16 @@ fn a_bucket_joins_behind_a_leaving_node() {
             assert_eq!(map.0.keys(), [0x80, 0x90]);
         },
     );
+}
+
+#[test]
+fn a_record_that_comes_back_is_not_mistaken_for_its_old_self() {
+    let twice = |map: &Map| map.increment(0x10) && map.increment(0x10);
+    race(&[0x10], twice, |map| map.increment(0x10), |map, _, _| assert_eq!(map.get(0x10), Some(3)));
+}
+
+#[test]
+fn a_reader_never_keeps_what_a_recycled_record_holds_for_another_key() {
+    let recycle = |map: &Map| map.increment(0x10) && map.insert(0x20, 7);
+    race(&[0x10], recycle, |map| map.get(0x10), |_, _, found| assert!(matches!(found, Some(0 | 1))));
 }

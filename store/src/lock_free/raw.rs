@@ -41,13 +41,14 @@ where
     }
 
     #[inline]
-    pub(super) fn read<Q, R>(&self, key: &Q, reader: impl FnOnce(&C::Value) -> R) -> Option<R>
+    pub(super) fn read<Q, R>(&self, key: &Q, reader: impl FnOnce(&C::Seen<'_>) -> R) -> Option<R>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
+        let hash = self.hash(key);
         let guard = &pin();
-        let (_, cell) = &self.find(key, guard)?.item;
+        let (_, cell) = &self.find(hash, key, guard)?.item;
         cell.load(guard).map(|seen| reader(&seen))
     }
 
@@ -75,14 +76,15 @@ where
     pub(super) fn update<Q, R>(
         &self,
         key: &Q,
-        mut rule: impl FnMut(&C::Value) -> (Update<C::Value>, R),
+        mut rule: impl FnMut(&C::Seen<'_>) -> (Update<C::Next>, R),
     ) -> Option<R>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
+        let hash = self.hash(key);
         let guard = &pin();
-        let node = self.find(key, guard)?;
+        let node = self.find(hash, key, guard)?;
         let (_, cell) = &node.item;
         loop {
             let seen = cell.load(guard)?;
@@ -125,13 +127,13 @@ where
 
     /// The key's node. If its cell is empty, the key was absent at some instant of this call: a new node for
     /// a key is linked only after the old one is unlinked.
-    #[inline]
-    fn find<'g, Q>(&'g self, key: &Q, guard: &'g Guard) -> Option<&'g Node<(K, C), O>>
+    #[inline(always)]
+    fn find<'g, Q>(&'g self, hash: usize, key: &Q, guard: &'g Guard) -> Option<&'g Node<(K, C), O>>
     where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
-        self.list.find(self.hash(key), |(other, _)| other.borrow() == key, guard)
+        self.list.find(hash, |(other, _)| other.borrow() == key, guard)
     }
 
     #[inline]

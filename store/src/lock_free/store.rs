@@ -1,9 +1,9 @@
 //! The lock-free map as a [`Store`].
 
 use super::atomics::Orderings;
-use super::cell::Cell;
+use super::cell::{Cell, EntryCell};
 use super::raw::{RawMap, Update};
-use crate::{Change, Decision, Entry, Store, View, retries};
+use crate::{Change, Decision, Store, View, retries};
 
 pub(crate) struct LockFreeStore<C: Change, V, O: Orderings>(RawMap<C::Key, V, O>);
 
@@ -16,17 +16,17 @@ impl<C: Change, V: Cell, O: Orderings> LockFreeStore<C, V, O> {
 impl<C, V, O> Store<C> for LockFreeStore<C, V, O>
 where
     C: Change,
-    V: Cell<Value = Entry<C::Shared>>,
+    V: EntryCell<C::Shared>,
     O: Orderings,
 {
     fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
         loop {
-            let updated = self.0.update(key, |entry| {
-                let (decision, outcome) = change.decide(Some(entry.view()));
+            let updated = self.0.update(key, |seen| {
+                let (decision, outcome) = change.decide(Some(V::view(seen)));
                 let update = match decision {
                     Decision::Keep => Update::Keep,
-                    Decision::Edit(words) => Update::Replace(Entry { words, shared: entry.shared.clone() }),
-                    Decision::Put(new) => Update::Replace(new),
+                    Decision::Edit(words) => Update::Replace(V::edited(seen, words)),
+                    Decision::Put(new) => Update::Replace(new.into()),
                     Decision::Remove => Update::Remove,
                 };
                 (update, outcome)
@@ -45,7 +45,7 @@ where
     }
 
     fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
-        self.0.read(key, |entry| reader(entry.view()));
+        self.0.read(key, |seen| reader(V::view(seen)));
     }
 
     fn keys(&self) -> Vec<C::Key> {

@@ -1,4 +1,6 @@
 //! One mutex around one table.
+//!
+//! The lock is `parking_lot`'s, which is faster under contention than the standard library's.
 
 use parking_lot::Mutex;
 

@@ -1,4 +1,6 @@
 //! One reader-writer lock around one table.
+//!
+//! The lock is `parking_lot`'s, which is faster under contention than the standard library's.
 
 use parking_lot::RwLock;
 
