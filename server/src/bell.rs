@@ -1,5 +1,6 @@
 //! How the rest of the server reaches a connection: by a bell, never by a queue that could grow.
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::Context;
 
@@ -21,9 +22,22 @@ impl Ending {
     pub(crate) const SHUTDOWN: Self = Self::unavailable(close::GOING_AWAY, "the server is shutting down");
     pub(crate) const SILENT: Self = Self::unavailable(close::GOING_AWAY, "no answer to pings");
     pub(crate) const NO_ROOM: Self = Self::unavailable(close::TRY_AGAIN, "the room cannot be served now");
+    pub(crate) const DELETED: Self = Self::unavailable(close::ROOM_DELETED, "the room was deleted");
+    pub(crate) const UNAUTHORIZED: Self = Self::unauthorized(close::UNAUTHORIZED, "no valid token");
+    pub(crate) const NO_HELLO: Self = Self::unauthorized(close::UNAUTHORIZED, "no hello in time");
+    pub(crate) const TOKEN_EXPIRED: Self = Self::unauthorized(close::TOKEN_EXPIRED, "the token has expired");
+    pub(crate) const RATE_LIMITED: Self = Self {
+        close_code: close::TRY_AGAIN,
+        error_code: ErrorCode::RateLimited,
+        reason: "over a rate limit",
+    };
 
     pub(crate) const fn unavailable(close_code: u16, reason: &'static str) -> Self {
         Self { close_code, error_code: ErrorCode::Unavailable, reason }
+    }
+
+    const fn unauthorized(close_code: u16, reason: &'static str) -> Self {
+        Self { close_code, error_code: ErrorCode::Unauthorized, reason }
     }
 
     pub(crate) fn error(self) -> Error {
@@ -34,6 +48,8 @@ impl Ending {
 #[derive(Default)]
 pub(crate) struct Bell {
     ending: OnceLock<Ending>,
+    /// A watch may have something to push.
+    news: AtomicBool,
     waker: AtomicWaker,
 }
 
@@ -47,6 +63,19 @@ impl Bell {
     #[inline]
     pub(crate) fn ending(&self) -> Option<Ending> {
         self.ending.get().copied()
+    }
+
+    /// Tells the connection to look at its watches.
+    pub(crate) fn ring(&self) {
+        // Pairs with the swap in `take_news`.
+        self.news.store(true, Ordering::Release);
+        self.waker.wake();
+    }
+
+    /// Whether the bell has rung since the last call.
+    #[inline]
+    pub(crate) fn take_news(&self) -> bool {
+        self.news.load(Ordering::Relaxed) && self.news.swap(false, Ordering::Acquire)
     }
 
     /// Wakes this task at the next ring. Look again afterwards, for a ring that came just before.
@@ -78,6 +107,18 @@ impl Bells {
             bell.end(ending);
         }
         Membership { set: self.clone(), key: members.bells.insert(bell.clone()) }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.0.lock().bells.len()
+    }
+
+    pub(crate) fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    pub(crate) fn ring(&self) {
+        self.0.lock().bells.iter().for_each(|(_, bell)| bell.ring());
     }
 
     /// Ends every member, and each one that is added later.

@@ -1,24 +1,26 @@
 //! What a server is started with.
 
 use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
 use std::time::Duration;
 
-use crate::RecordChange;
+use crate::{Access, RecordChange, TlsFiles};
 
 /// A kind of store that a room can keep its records in.
 pub type Backend = scorewire_store::Backend<RecordChange>;
 
 /// Every backend, the default first.
 pub fn backends() -> Vec<Backend> {
-    scorewire_store::backends()
+    [scorewire_store::backends(), scorewire_lab::backends()].concat()
 }
 
 pub(crate) const MAX_CONNECTIONS: u32 = 100_000;
 pub(crate) const MAX_ROOMS: usize = 100_000;
 pub(crate) const MAX_RECORDS: u64 = 10_000_000;
-pub(crate) const PING: Duration = Duration::from_secs(15);
+pub(crate) const PLAYER_RATE: NonZeroU32 = NonZeroU32::new(1000).unwrap();
+pub(crate) const PLAYER_CONNECTIONS: u32 = 8;
 
-/// A server's settings. Each field is the `serve` flag of the same name.
+/// A server's settings. They mirror the flags of `scorewire serve`.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
@@ -26,6 +28,14 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The store that holds each room's records.
     pub backend: Backend,
+    /// Who is served, and as what.
+    pub access: Access,
+    /// Under [`Access::Local`], the origins of other pages to serve, such as `https://example.com`.
+    pub allow_origin: Vec<String>,
+    /// The certificate, for `https://` and `wss://`.
+    pub tls: Option<TlsFiles>,
+    /// The least time between two pushes of a watch.
+    pub tick: Duration,
     /// The time between pings. A peer that is silent for two more is closed.
     pub ping: Duration,
     /// How often each worker thread's figures are logged, besides at shutdown.
@@ -36,6 +46,10 @@ pub struct Config {
     pub max_rooms: usize,
     /// The most records in one room.
     pub max_records: u64,
+    /// The requests a second of one player or viewer in one room.
+    pub player_rate: NonZeroU32,
+    /// The sockets of one player or viewer in one room.
+    pub player_connections: u32,
 }
 
 impl Config {
@@ -44,11 +58,17 @@ impl Config {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             backend,
-            ping: PING,
+            access: Access::Local,
+            allow_origin: Vec::new(),
+            tls: None,
+            tick: Duration::from_millis(50),
+            ping: Duration::from_secs(15),
             log_workers: None,
             max_connections: MAX_CONNECTIONS,
             max_rooms: MAX_ROOMS,
             max_records: MAX_RECORDS,
+            player_rate: PLAYER_RATE,
+            player_connections: PLAYER_CONNECTIONS,
         }
     }
 }

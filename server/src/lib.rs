@@ -13,21 +13,28 @@
 
 #![forbid(unsafe_code)]
 
+mod access;
 mod bell;
 mod cli;
 mod config;
 mod http;
 mod listener;
 mod local;
+mod metrics;
 mod node;
 mod room;
 mod server;
 mod session;
 mod socket;
+mod tls;
+mod view;
 mod workers;
 
+pub use access::Access;
+pub use access::token::Secret;
 pub use cli::main;
 pub use config::{Backend, Config, backends};
 pub use local::{LocalRoom, LocalSession};
 pub use room::rules::RecordChange;
 pub use server::{Server, StartError};
+pub use tls::TlsFiles;

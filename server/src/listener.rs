@@ -5,43 +5,63 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
+use axum::response::IntoResponse;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use scorewire_protocol::ErrorCode;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
+use tokio::time::timeout;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::server::TlsStream;
+use tokio_util::either::Either;
 use tower_service::Service;
 
+use crate::access::quota::ConnectionQuota;
+use crate::http::Refusal;
 use crate::node::Node;
 
-/// How long a client may take over a request's headers, and stay idle between requests.
+/// How long a client may take over a TLS handshake or a request's headers, and stay idle between requests.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const HEADER_BYTES: usize = 32 << 10;
 /// The pause after `accept` fails, as it does when the process is out of file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+/// How many connections past the limit are told so at once. Any more are dropped without a word.
+pub(crate) const REFUSALS: usize = 32;
 
-pub(crate) type Stream = TcpStream;
+pub(crate) type Stream = Either<TcpStream, Box<TlsStream<TcpStream>>>;
 
 /// One accepted connection. It counts against `--max-connections` until the last clone is dropped.
 pub(crate) struct Peer {
     _seat: OwnedSemaphorePermit,
+    welcome: bool,
+    pub(crate) quota: ConnectionQuota,
 }
 
 pub(crate) struct Listener {
     pub(crate) node: Arc<Node>,
     pub(crate) router: Router,
+    pub(crate) tls: Option<TlsAcceptor>,
     pub(crate) seats: Arc<Semaphore>,
     pub(crate) stopping: watch::Receiver<()>,
 }
 
 impl Listener {
     pub(crate) async fn accept_from(self: Arc<Self>, socket: TcpListener) {
+        let refusals = Arc::new(Semaphore::new(REFUSALS));
         loop {
             match socket.accept().await {
-                Ok((stream, _)) => match self.seats.clone().try_acquire_owned() {
-                    Ok(seat) => drop(tokio::spawn(self.clone().serve(stream, Peer { _seat: seat }))),
-                    Err(_) => tracing::debug!("refused a connection: at --max-connections"),
-                },
+                Ok((stream, _)) => {
+                    let seat = self.seats.clone().try_acquire_owned();
+                    let welcome = seat.is_ok();
+                    if let Ok(_seat) = seat.or_else(|_| refusals.clone().try_acquire_owned()) {
+                        tokio::spawn(
+                            self.clone()
+                                .serve(stream, Peer { _seat, welcome, quota: ConnectionQuota::new() }),
+                        );
+                    }
+                }
                 Err(error) => {
                     tracing::warn!(%error, "cannot accept a connection");
                     tokio::time::sleep(ACCEPT_PAUSE).await;
@@ -51,18 +71,30 @@ impl Listener {
     }
 
     async fn serve(self: Arc<Self>, stream: TcpStream, peer: Peer) {
-        // It fails only where the peer is already gone, which the first read reports.
-        stream.set_nodelay(true).ok();
+        tune(&stream);
+        let stream = match &self.tls {
+            None => Either::Left(stream),
+            Some(tls) => match timeout(HEADER_TIMEOUT, Box::pin(tls.accept(stream))).await {
+                Ok(Ok(stream)) => Either::Right(Box::new(stream)),
+                Ok(Err(error)) => return tracing::debug!(%error, "a TLS handshake failed"),
+                Err(_) => return,
+            },
+        };
         let peer = Arc::new(peer);
         let service = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer.clone());
-            self.router.clone().call(request)
+            let routed = peer.welcome.then(|| self.router.clone().call(request));
+            async {
+                let Some(routed) = routed else { return Ok(self.too_many_connections().into_response()) };
+                routed.await
+            }
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
             .max_buf_size(HEADER_BYTES)
-            .serve_connection(TokioIo::new(stream), service)
+            .keep_alive(peer.welcome)
+            .serve_connection(TokioIo::<Stream>::new(stream), service)
             .with_upgrades();
         let mut connection = pin!(connection);
         let mut stopping = self.stopping.clone();
@@ -72,4 +104,17 @@ impl Listener {
         }
         connection.await.ok();
     }
+
+    fn too_many_connections(&self) -> Refusal {
+        let most = self.node.config.max_connections;
+        ErrorCode::Unavailable.because(format!("the server is at its limit of {most} connections")).into()
+    }
+}
+
+/// Sets a connection's options. That fails only where the peer is already gone, which the first read reports.
+pub(crate) fn tune(stream: &TcpStream) {
+    stream.set_nodelay(true).ok();
+    // Pings find a socket's peer gone. This finds an HTTP client that never takes its response.
+    #[cfg(target_os = "linux")]
+    socket2::SockRef::from(stream).set_tcp_user_timeout(Some(Duration::from_secs(120))).ok();
 }

@@ -25,23 +25,22 @@ impl LocalRoom {
     /// Starts a session, as a host.
     pub fn connect(&self) -> LocalSession {
         let name = RoomName::new("local").expect("a valid name");
-        let mut session = Session::new(self.0.clone(), name);
-        spin_on(session.open()).expect("a server in memory has space for one room");
-        LocalSession(session)
+        LocalSession(spin_on(Session::for_socket(self.0.clone(), name)))
     }
 }
 
 impl LocalSession {
-    /// Runs record ops as one frame, and puts their replies in place of what `replies` held.
+    /// Runs ops on records as one frame, and puts their replies in place of what `replies` held.
+    /// Other ops are refused.
     pub fn call(&mut self, requests: &[Received], replies: &mut Vec<Reply>) {
         replies.clear();
-        spin_on(self.0.run(requests, replies));
+        self.0.run_without_waiting(requests, replies);
     }
 }
 
 impl Drop for LocalSession {
     fn drop(&mut self) {
-        spin_on(self.0.release());
+        spin_on(self.0.leave());
     }
 }
 

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,12 +13,14 @@ use tokio::task::JoinSet;
 use crate::bell::Ending;
 use crate::listener::Listener;
 use crate::node::Node;
-use crate::{Config, http};
+use crate::{Access, Config, TlsFiles, http};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
 /// How long a shutdown waits for connections to finish.
 const GRACE: Duration = Duration::from_secs(5);
+/// How often what has fallen out of use is looked for.
+const SWEEP: Duration = Duration::from_secs(2);
 
 /// Why a server did not start.
 #[derive(Debug, thiserror::Error)]
@@ -26,6 +29,15 @@ pub enum StartError {
     /// The address is taken, or is not this machine's.
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),
+    /// Under [`Access::Local`], the address is not a loopback one.
+    #[error("anyone who reaches {0} would be a host: give --secret-file, or --insecure if that is meant")]
+    Exposed(SocketAddr),
+    /// The secret has this many bytes, which is too few.
+    #[error("a secret needs 32 bytes or more, and this one has {0}")]
+    ShortSecret(usize),
+    /// The certificate or the key in this file cannot be used, for this reason.
+    #[error("cannot use {} for TLS: {}", .0.display(), .1)]
+    Tls(PathBuf, String),
 }
 
 /// A server that runs on the current tokio runtime until [`shutdown`](Self::shutdown).
@@ -41,6 +53,10 @@ pub struct Server {
 impl Server {
     /// Starts a server. It accepts connections once this returns.
     pub async fn start(config: Config) -> Result<Self, StartError> {
+        if matches!(config.access, Access::Local) && !config.listen.ip().to_canonical().is_loopback() {
+            return Err(StartError::Exposed(config.listen));
+        }
+        let tls = config.tls.as_ref().map(TlsFiles::acceptor).transpose()?;
         let (socket, address) =
             bind(config.listen).map_err(|error| StartError::Listen(config.listen, error))?;
         let seats = Arc::new(Semaphore::new(config.max_connections as usize));
@@ -49,17 +65,12 @@ impl Server {
         let router = http::router(node.clone());
         let mut tasks = JoinSet::new();
         tasks.spawn(
-            Arc::new(Listener { node: node.clone(), router, seats: seats.clone(), stopping })
+            Arc::new(Listener { node: node.clone(), router, tls, seats: seats.clone(), stopping })
                 .accept_from(socket),
         );
+        tasks.spawn(every(SWEEP, node.clone(), |node| node.quotas.sweep()));
         if let Some(period) = node.config.log_workers {
-            let node = node.clone();
-            tasks.spawn(async move {
-                loop {
-                    tokio::time::sleep(period).await;
-                    node.workers.log();
-                }
-            });
+            tasks.spawn(every(period, node.clone(), |node| node.workers.log()));
         }
         Ok(Self { address, node, seats, running, tasks })
     }
@@ -79,6 +90,13 @@ impl Server {
             tracing::warn!("some connections did not close in time");
         }
         self.node.workers.log();
+    }
+}
+
+async fn every(period: Duration, node: Arc<Node>, chore: fn(&Node)) {
+    loop {
+        tokio::time::sleep(period).await;
+        chore(&node);
     }
 }
 

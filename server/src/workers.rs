@@ -64,6 +64,19 @@ impl Workers {
         .await
     }
 
+    /// How many requests of each op have had each outcome. Errors that have not happened are left out.
+    pub(crate) fn requests_by_outcome(&self) -> impl Iterator<Item = (&'static str, &'static str, u64)> {
+        let cells = (0..OPS).flat_map(|op| (0..OUTCOMES).map(move |outcome| (op, outcome)));
+        cells.filter_map(|(op, outcome)| {
+            let count = self.iter().map(|worker| worker.requests[op][outcome].get()).sum();
+            let name = Op::NAMES.get(op).copied().unwrap_or("invalid");
+            match outcome {
+                0 => (op < Op::NAMES.len()).then_some((name, "ok", count)),
+                _ => (count > 0).then_some((name, ErrorCode::ALL[outcome].name(), count)),
+            }
+        })
+    }
+
     pub(crate) fn log(&self) {
         for (worker, figures) in self.iter().enumerate() {
             let (requests, retries) = (figures.requests(), figures.retries());

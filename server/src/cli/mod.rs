@@ -1,6 +1,7 @@
 //! The command line.
 
 mod serve;
+mod token;
 mod values;
 
 use std::ffi::OsString;
@@ -17,6 +18,8 @@ enum Command {
     Serve(Box<serve::Args>),
     /// List the stores that --backend takes, with what each guarantees
     Backends,
+    /// Print a signed token
+    Token(token::Args),
 }
 
 /// Runs the `scorewire` program. The first argument is the program's name.
@@ -24,6 +27,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
     let result = match Command::try_parse_from(args) {
         Ok(Command::Serve(args)) => serve::run(*args),
         Ok(Command::Backends) => list_backends(),
+        Ok(Command::Token(args)) => token::run(args),
         Err(usage) => Err(usage.into()),
     };
     match result.map_err(anyhow::Error::downcast::<clap::Error>) {
@@ -37,6 +41,11 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// A wrong use of flags that the parser cannot see. It exits as the parser's own errors do.
+fn usage(message: &str) -> anyhow::Error {
+    clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).into()
 }
 
 fn list_backends() -> anyhow::Result<()> {

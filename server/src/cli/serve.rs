@@ -1,14 +1,19 @@
 //! `scorewire serve`.
 
 use std::net::SocketAddr;
+use std::num::NonZeroU32;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::BoolishValueParser;
 use clap::value_parser;
 use tracing::level_filters::LevelFilter;
 
-use super::values;
-use crate::{Backend, Config, Server, config};
+use super::{token, usage, values};
+use crate::{Access, Backend, Config, Server, StartError, TlsFiles, config};
+
+/// File descriptors kept back from connections, for storage and for refusing those past the limit.
+const SPARE_FILES: u64 = crate::listener::REFUSALS as u64 + 64;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -26,6 +31,11 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_THREADS", value_name = "N", value_parser = value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
 
+    /// The least time between two pushes of a watch
+    #[arg(long, env = "SCOREWIRE_TICK", value_name = "TIME", value_parser = values::duration)]
+    #[arg(default_value = "50ms")]
+    tick: Duration,
+
     /// The time between pings; a peer that is silent for two more is closed
     #[arg(long, env = "SCOREWIRE_PING", value_name = "TIME", value_parser = values::duration)]
     #[arg(default_value = "15s")]
@@ -35,7 +45,40 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_IN_MEMORY", value_parser = BoolishValueParser::new())]
     in_memory: bool,
 
-    /// The most open connections
+    /// Require tokens signed with the secret in this file (32 bytes or more)
+    #[arg(long, env = "SCOREWIRE_SECRET_FILE", value_name = "FILE", help_heading = "Access")]
+    secret_file: Option<PathBuf>,
+
+    /// Treat everyone as a host, on any address and from any page
+    #[arg(long, env = "SCOREWIRE_INSECURE", help_heading = "Access", value_parser = BoolishValueParser::new())]
+    insecure: bool,
+
+    /// Without a secret, also serve pages from this origin; repeat it, or separate with commas
+    #[arg(long, env = "SCOREWIRE_ALLOW_ORIGIN", value_name = "ORIGIN", help_heading = "Access")]
+    #[arg(value_delimiter = ',', value_parser = values::origin)]
+    allow_origin: Vec<String>,
+
+    /// Speak TLS with the certificate chain in this PEM file
+    #[arg(
+        long,
+        env = "SCOREWIRE_TLS_CERT",
+        value_name = "FILE",
+        help_heading = "Access",
+        requires = "tls_key"
+    )]
+    tls_cert: Option<PathBuf>,
+
+    /// The certificate's private key, as a PEM file
+    #[arg(
+        long,
+        env = "SCOREWIRE_TLS_KEY",
+        value_name = "FILE",
+        help_heading = "Access",
+        requires = "tls_cert"
+    )]
+    tls_key: Option<PathBuf>,
+
+    /// The most open connections; fewer if the system allows fewer open files
     #[arg(long, env = "SCOREWIRE_MAX_CONNECTIONS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::MAX_CONNECTIONS, value_parser = value_parser!(u32).range(1..=1 << 28))]
     max_connections: u32,
@@ -50,6 +93,16 @@ pub(super) struct Args {
     #[arg(default_value_t = config::MAX_RECORDS, value_parser = value_parser!(u64).range(1..=1 << 30))]
     max_records: u64,
 
+    /// The requests a second of one player or viewer in one room
+    #[arg(long, env = "SCOREWIRE_PLAYER_RATE", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value_t = config::PLAYER_RATE)]
+    player_rate: NonZeroU32,
+
+    /// The sockets of one player or viewer in one room
+    #[arg(long, env = "SCOREWIRE_PLAYER_CONNECTIONS", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value_t = config::PLAYER_CONNECTIONS, value_parser = value_parser!(u32).range(1..))]
+    player_connections: u32,
+
     /// How much to log: off, error, warn, info or debug
     #[arg(long, env = "SCOREWIRE_LOG", value_name = "LEVEL", help_heading = "Logs", default_value = "info")]
     log: LevelFilter,
@@ -61,16 +114,32 @@ pub(super) struct Args {
 }
 
 impl Args {
-    fn config(&self) -> Config {
-        Config {
+    fn config(&self) -> anyhow::Result<Config> {
+        let access = match (&self.secret_file, self.insecure) {
+            (Some(_), true) => return Err(usage("--secret-file and --insecure exclude each other")),
+            (Some(path), false) => Access::Tokens(token::read_secret(path)?),
+            (None, true) => Access::Insecure,
+            (None, false) => Access::Local,
+        };
+        Ok(Config {
+            access,
+            allow_origin: self.allow_origin.clone(),
+            tls: self
+                .tls_cert
+                .as_ref()
+                .zip(self.tls_key.as_ref())
+                .map(|(cert, key)| TlsFiles::new(cert, key)),
+            tick: self.tick,
             listen: self.listen,
             backend: self.backend,
             ping: self.ping,
             log_workers: self.log_workers,
-            max_connections: self.max_connections,
+            max_connections: within_file_limit(self.max_connections),
             max_rooms: self.max_rooms,
             max_records: self.max_records,
-        }
+            player_rate: self.player_rate,
+            player_connections: self.player_connections,
+        })
     }
 }
 
@@ -88,7 +157,10 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     }
     runtime.enable_all().build()?.block_on(async {
         let stop = stop_signal()?;
-        let server = Server::start(args.config()).await?;
+        let server = match Server::start(args.config()?).await {
+            Err(exposed @ StartError::Exposed(_)) => return Err(usage(&exposed.to_string())),
+            started => started?,
+        };
         super::print(format_args!("listening on {}", server.address()))?;
         tracing::info!(address = %server.address(), backend = args.backend.name(), "serving");
         stop.await;
@@ -96,6 +168,18 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         server.shutdown().await;
         Ok(())
     })
+}
+
+/// Raises the limit on open files as far as `connections` need, and returns how many then fit.
+fn within_file_limit(connections: u32) -> u32 {
+    let wanted = u64::from(connections) + SPARE_FILES;
+    let files = rlimit::increase_nofile_limit(wanted).unwrap_or(wanted);
+    if files >= wanted {
+        return connections;
+    }
+    let fitting = files.saturating_sub(SPARE_FILES).max(1) as u32;
+    tracing::info!(files, connections = fitting, "the limit on open files caps connections");
+    fitting
 }
 
 /// Starts listening for signals now, so that one sent right after the first line is not fatal.

@@ -23,6 +23,15 @@ pub(super) fn address(text: &str) -> Result<SocketAddr, String> {
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the name has no address".into())
 }
 
+pub(super) fn origin(text: &str) -> Result<String, String> {
+    let origin = text.trim().trim_end_matches('/');
+    match origin.split_once("://") {
+        Some((scheme, host)) if !scheme.is_empty() && !host.contains(['/', '*']) => Ok(origin.into()),
+        None if origin == "null" => Ok(origin.into()),
+        _ => Err("write it like https://example.com, with no path and no wildcard".into()),
+    }
+}
+
 pub(super) fn backend(name: &str) -> Result<Backend, String> {
     let backends = crate::backends();
     let names: Vec<_> = backends.iter().map(Backend::name).collect();

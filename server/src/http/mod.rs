@@ -1,15 +1,63 @@
 //! The routes.
 
+mod caller;
 mod refusal;
+mod requests;
+mod rooms;
+mod status;
 mod upgrade;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{HeaderName, HeaderValue, Method, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
 use axum::routing::get;
+use scorewire_protocol::ErrorCode;
+use tower_http::cors::{Any, CorsLayer};
 
+use crate::access::{Access, origin};
 use crate::node::Node;
+pub(crate) use refusal::Refusal;
+
+const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
 pub(crate) fn router(node: Arc<Node>) -> Router {
-    Router::new().route("/v1/rooms/{room}/ws", get(upgrade::upgrade)).with_state(node)
+    // Tokens travel in a header and never in a cookie, so a page can do only what its own token allows.
+    let cors = CorsLayer::new()
+        .allow_origin(Any)
+        .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
+        .allow_headers([header::AUTHORIZATION, header::CONTENT_TYPE, IDEMPOTENCY_KEY])
+        .max_age(Duration::from_secs(3600));
+    let in_a_room = Router::new()
+        .route(
+            "/v1/rooms/{room}",
+            get(rooms::show).put(rooms::configure).delete(rooms::delete).post(requests::post),
+        )
+        .route("/v1/rooms/{room}/players/{player}", get(requests::player))
+        .route("/v1/rooms/{room}/top", get(requests::top))
+        .route("/v1/rooms/{room}/around", get(requests::around))
+        .route("/v1/rooms/{room}/teams", get(requests::teams))
+        .route("/v1/rooms/{room}/ws", get(upgrade::upgrade));
+    Router::new()
+        .merge(in_a_room)
+        .route("/v1/rooms", get(rooms::list))
+        .route("/healthz", get(status::health))
+        .route("/metrics", get(status::metrics))
+        .fallback(async || Refusal::from(ErrorCode::NotFound.because("no such route")))
+        .layer(cors)
+        .layer(from_fn_with_state(node.clone(), guard))
+        .with_state(node)
+}
+
+async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) -> Result<Response, Refusal> {
+    if matches!(node.config.access, Access::Local) {
+        origin::check(request.headers(), &node.config.allow_origin)?;
+    }
+    let mut response = next.run(request).await;
+    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    Ok(response)
 }

@@ -22,6 +22,10 @@ impl IntoResponse for Refusal {
     }
 }
 
+pub(super) fn json(body: &impl serde::Serialize) -> Response {
+    json_response(None, serde_json::to_vec(body).expect("the server's own types are all valid JSON"))
+}
+
 /// A JSON body, with the status and headers that its error calls for, if it is one.
 pub(super) fn json_response(error: Option<ErrorCode>, body: Vec<u8>) -> Response {
     let status = error.map_or(StatusCode::OK, status_of);

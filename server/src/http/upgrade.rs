@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use axum::body::Body;
-use axum::extract::{Path, Request, State};
+use axum::extract::{Request, State};
 use axum::response::Response;
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
-use scorewire_protocol::{ErrorCode, RoomName};
+use scorewire_protocol::ErrorCode;
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 
+use super::caller::Place;
 use super::refusal::Refusal;
 use crate::listener::{Peer, Stream};
 use crate::node::Node;
@@ -17,10 +18,9 @@ use crate::socket;
 
 pub(super) async fn upgrade(
     State(node): State<Arc<Node>>,
-    Path(room): Path<String>,
+    Place { room, .. }: Place,
     mut request: Request,
 ) -> Result<Response, Refusal> {
-    let room = RoomName::new(&room)?;
     let response = create_response_with_body(&request, Body::empty)
         .map_err(|error| ErrorCode::BadRequest.because(format!("expected a WebSocket handshake: {error}")))?;
     let peer = request.extensions_mut().remove::<Arc<Peer>>();

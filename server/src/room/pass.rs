@@ -1,9 +1,9 @@
-//! One batch's way to a room's records. A write is one store call.
+//! One batch's way to a room's records. A write is one store call and a note of its key.
 
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
-use scorewire_protocol::{Error, PlayerId, Record};
+use scorewire_protocol::{Error, PlayerId, Record, Settings};
 
 use super::record::Standing;
 use super::rules::{Applied, Effect, Outcome, Refusal, Rule};
@@ -19,6 +19,11 @@ impl<'a> Pass<'a> {
     #[inline]
     pub(super) fn new(room: &'a Room, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
         Self { room, gate }
+    }
+
+    #[inline]
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.gate.settings
     }
 
     #[inline]
@@ -44,10 +49,17 @@ impl<'a> Pass<'a> {
         let outcome = match self.gate.settings.max_players {
             Some(seats) => self.apply_within(seats, player, change),
             None => {
-                change.seat = self.room.players() < self.room.max_records;
+                change.seat = self.room.players() < self.room.surroundings.max_records;
                 self.apply(player, &change)
             }
         };
+        // Even a write that changed nothing is noted: it may have seen a change that is not noted yet, and
+        // the caller's next ranking read must see that too.
+        if let Some(notes) = &self.gate.view_notes
+            && outcome.is_ok()
+        {
+            notes.add(player);
+        }
         outcome.map_err(|refusal| refusal.error(&self.room.name, player))
     }
 
@@ -65,7 +77,7 @@ impl<'a> Pass<'a> {
             }
         }
         let _turn = self.room.seating.lock();
-        change.seat = self.room.players() < seats.min(self.room.max_records);
+        change.seat = self.room.players() < seats.min(self.room.surroundings.max_records);
         self.apply(player, &change)
     }
 

@@ -70,6 +70,12 @@ impl From<Fields> for Profile {
 }
 
 impl Profile {
+    /// Whether both are one allocation, which says that they are equal without reading either.
+    #[inline]
+    pub(crate) fn is_same(&self, other: &Self) -> bool {
+        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
+    }
+
     pub(crate) fn fields(&self) -> Fields {
         self.0.as_deref().cloned().unwrap_or_default()
     }

@@ -39,6 +39,11 @@ pub(crate) enum Rule {
         born: u64,
     },
     Remove,
+    /// Removes the record if it is offline, and has been since it had this many visits.
+    DropAbsent {
+        born: u64,
+        visits: u32,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -132,8 +137,13 @@ impl RecordChange {
             &Rule::Release { born } if born == before.born => {
                 Ok(write_standing(before, Standing { holds: before.holds - 1, ..before }))
             }
-            Rule::Release { .. } => Err(Refusal::Missing),
             Rule::Remove => Ok(remove(before)),
+            &Rule::DropAbsent { born, visits }
+                if (born, visits, 0) == (before.born, before.visits, before.holds) =>
+            {
+                Ok(remove(before))
+            }
+            Rule::Release { .. } | Rule::DropAbsent { .. } => Err(Refusal::Missing),
         }
     }
 
@@ -265,6 +275,6 @@ impl Refusal {
 
 impl Rule {
     pub(super) fn may_remove(&self) -> bool {
-        matches!(self, Self::Remove)
+        matches!(self, Self::Remove | Self::DropAbsent { .. })
     }
 }

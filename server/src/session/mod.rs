@@ -1,16 +1,22 @@
-//! One caller's conversation with one room. Sockets and the in-process simulator both go through it.
+//! One caller's conversation with one room. Sockets, HTTP and the in-process simulator all go through it.
 
 pub(crate) mod batch;
+mod greeting;
 mod holds;
 mod records;
 
 use std::sync::Arc;
 
-use scorewire_protocol::{Answer, Error, Op, Received, Reply, RoomName, Welcome};
+use bytes::Bytes;
+use scorewire_protocol::{Answer, Encoding, Error, ErrorCode, Op, Query, Received, Reply, RoomName, Watch};
+use tokio::time::Instant;
 
-use crate::bell::{Bell, Ending};
+use crate::access::grant::Grant;
+use crate::access::quota::{Quota, SocketSeat};
+use crate::bell::{Bell, Ending, Membership};
 use crate::node::Node;
 use crate::room::registry::Visit;
+use crate::view::{self, watches::Watches};
 use batch::{Batch, Replies};
 use holds::Holds;
 use records::{Records, is_record_op};
@@ -21,36 +27,83 @@ const RELEASE_SLICE: usize = 1024;
 pub(crate) struct Session {
     node: Arc<Node>,
     name: RoomName,
-    room: Option<Visit>,
-    records: Records,
     pub(crate) bell: Arc<Bell>,
+    /// Whether the caller stays, as a socket does, and so can hold players online and be pushed to.
+    stays: bool,
+    /// `None` until the caller has been let in.
+    inside: Option<Inside>,
+    /// When the session ends unless a `hello` comes first.
+    pub(crate) deadline: Option<(Instant, Ending)>,
+}
+
+/// A caller that has been let into its room.
+struct Inside {
+    records: Records,
+    watches: Watches,
+    quota: Option<Arc<Quota>>,
+    _seat: Option<SocketSeat>,
+    _membership: Membership,
+    room: Visit,
 }
 
 impl Session {
-    pub(crate) fn new(node: Arc<Node>, name: RoomName) -> Self {
-        Self {
-            node,
-            name,
-            room: None,
-            records: Records { holds: Some(Holds::default()) },
-            bell: Arc::default(),
+    /// A session for a socket. Without a secret it is let in at once; with one, by its `hello`.
+    pub(crate) async fn for_socket(node: Arc<Node>, name: RoomName) -> Self {
+        let mut session = Self::new(node, name, true);
+        match session.node.config.access.admit(None, None) {
+            // A failure rings the bell, which the connection hears first.
+            Ok(grant) => drop(session.enter(grant, None).await),
+            Err(_) => session.deadline = Some((Instant::now() + greeting::HELLO_TIMEOUT, Ending::NO_HELLO)),
         }
+        session
     }
 
-    /// Finds the room. Where that fails, the session ends.
-    pub(crate) async fn open(&mut self) -> Result<(), Error> {
-        let visit =
-            self.node.rooms.visit(&self.name).await.inspect_err(|_| self.bell.end(Ending::NO_ROOM))?;
-        self.room = Some(visit);
+    /// A session for one HTTP request, whose token has been checked.
+    pub(crate) async fn for_request(
+        node: Arc<Node>,
+        name: RoomName,
+        grant: Grant,
+        quota: Option<Arc<Quota>>,
+    ) -> Result<Self, Error> {
+        let mut session = Self::new(node, name, false);
+        session.enter(grant, quota).await?;
+        Ok(session)
+    }
+
+    fn new(node: Arc<Node>, name: RoomName, stays: bool) -> Self {
+        Self { node, name, bell: Arc::default(), stays, inside: None, deadline: None }
+    }
+
+    async fn enter(&mut self, grant: Grant, quota: Option<Arc<Quota>>) -> Result<(), Error> {
+        let seat = quota.as_ref().filter(|_| self.stays).map(|quota| self.node.quotas.seat_socket(quota));
+        let _seat = seat.transpose().inspect_err(|_| self.bell.end(Ending::RATE_LIMITED))?;
+        let visit = Box::pin(self.node.rooms.visit(&self.name));
+        let room = visit.await.inspect_err(|_| self.bell.end(Ending::NO_ROOM))?;
+        let _membership = room.members.add(&self.bell);
+        let records = Records { grant, holds: self.stays.then(Holds::default) };
+        self.inside = Some(Inside { records, watches: Watches::default(), quota, _seat, _membership, room });
         Ok(())
     }
 
-    /// Runs a frame's requests in order, and gives each one reply.
-    pub(crate) async fn run(&mut self, requests: &[Received], replies: &mut impl Replies) {
+    /// Runs a frame's requests in order, and gives each one reply. A `watch` takes the frame's `encoding`.
+    pub(crate) async fn run(
+        &mut self,
+        encoding: Encoding,
+        requests: &[Received],
+        replies: &mut impl Replies,
+    ) {
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_records(&mut batch) {
-            let reply = Reply::new(id, self.run_other(op));
+            let reply = Reply::new(id, self.run_other(op, encoding).await);
             batch.answer(self.node.workers.current(), &reply);
+        }
+    }
+
+    /// As `run`, but refuses each op that could have to wait.
+    pub(crate) fn run_without_waiting(&mut self, requests: &[Received], replies: &mut impl Replies) {
+        let mut batch = Batch::new(requests, replies);
+        while let Some((id, op)) = self.run_records(&mut batch) {
+            batch.answer(self.node.workers.current(), &Reply::new(id, Err(needs_socket(op))));
         }
     }
 
@@ -58,28 +111,52 @@ impl Session {
     #[inline]
     fn run_records<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Option<(u64, &'a Op)> {
         let worker = self.node.workers.current();
-        let Some(room) = &self.room else { return batch.next(worker) };
+        let (mut id, mut op) = batch.next(worker)?;
+        let Some(Inside { records, quota, room, .. }) = self.inside.as_mut().filter(|_| is_record_op(op))
+        else {
+            return Some((id, op));
+        };
         let mut pass = room.enter();
-        loop {
-            let (id, op) = batch.next(worker)?;
-            if !is_record_op(op) {
-                return Some((id, op));
+        while is_record_op(op) {
+            let result = admit(&self.bell, quota.as_deref()).and_then(|()| records.run(&mut pass, op));
+            batch.answer(worker, &Reply::new(id, result));
+            (id, op) = batch.next(worker)?;
+        }
+        Some((id, op))
+    }
+
+    async fn run_other(&mut self, op: &Op, encoding: Encoding) -> Result<Answer, Error> {
+        admit(&self.bell, self.inside.as_ref().and_then(|inside| inside.quota.as_deref()))?;
+        let inside = match (op, &mut self.inside) {
+            (Op::Hello(hello), _) => return Box::pin(self.greet(hello)).await.map(Answer::Welcome),
+            (_, Some(inside)) => inside,
+            (_, None) => {
+                self.bell.end(Ending::UNAUTHORIZED);
+                return Err(
+                    ErrorCode::Unauthorized.because("the first request must be a \"hello\" with a token")
+                );
             }
-            batch.answer(worker, &Reply::new(id, self.records.run(&mut pass, op)));
+        };
+        match op {
+            Op::Query(query) => return inside.query(query).await,
+            Op::Watch(watch) if self.stays => Box::pin(inside.watch(&self.bell, watch, encoding)).await?,
+            Op::Unwatch(kind) if self.stays => inside.watches.stop(*kind),
+            _ => return Err(needs_socket(op)),
         }
+        Ok(Answer::Done {})
     }
 
-    fn run_other(&mut self, op: &Op) -> Result<Answer, Error> {
-        match (op, &self.room) {
-            (Op::Hello(_), _) => Ok(Answer::Welcome(Welcome::new(self.node.config.backend.name()))),
-            (_, Some(room)) => self.records.run(&mut room.enter(), op),
-            (_, None) => Err(Ending::NO_ROOM.error()),
-        }
+    /// Gives `send` some of the pushes that are due, and says whether more may be.
+    pub(crate) async fn collect_pushes(&mut self, send: impl FnMut(Encoding, Bytes)) -> bool {
+        let Some(Inside { watches, room, .. }) = &mut self.inside else { return false };
+        watches.collect(room, send).await
     }
 
-    /// Lets go of every player that this session holds online.
-    pub(crate) async fn release(&mut self) {
-        let (Some(room), Some(holds)) = (&self.room, &mut self.records.holds) else { return };
+    /// Leaves the room, and lets go of every player that this session holds online.
+    pub(crate) async fn leave(&mut self) {
+        let Some(Inside { records: Records { holds: Some(holds), .. }, room, .. }) = &mut self.inside else {
+            return;
+        };
         for slice in holds.take_all().chunks(RELEASE_SLICE) {
             {
                 let mut pass = room.enter();
@@ -89,5 +166,46 @@ impl Session {
                 tokio::task::yield_now().await;
             }
         }
+        self.inside = None;
     }
+}
+
+impl Inside {
+    async fn query(&self, query: &Query) -> Result<Answer, Error> {
+        if !self.room.exists() {
+            return view::empty_answer(&self.room, query);
+        }
+        let view = view::current(&self.room).await;
+        self.charge_rows(view.size_of(query))?;
+        view.answer(&self.room, query)
+    }
+
+    async fn watch(&mut self, bell: &Arc<Bell>, watch: &Watch, encoding: Encoding) -> Result<(), Error> {
+        if self.quota.is_some() {
+            self.charge_rows(match watch {
+                Watch::Query(query) => view::current(&self.room).await.size_of(query),
+                _ => self.room.players() as usize,
+            })?;
+        }
+        self.watches.start(&self.room, bell, watch, encoding).await;
+        Ok(())
+    }
+
+    fn charge_rows(&self, rows: usize) -> Result<(), Error> {
+        self.quota.as_ref().map_or(Ok(()), |quota| quota.charge_rows(rows))
+    }
+}
+
+/// Whether a request may run at all: its session has not been ended, and its caller has quota left.
+#[inline]
+fn admit(bell: &Bell, quota: Option<&Quota>) -> Result<(), Error> {
+    match (bell.ending(), quota) {
+        (Some(ending), _) => Err(ending.error()),
+        (None, Some(quota)) => quota.charge_request(),
+        (None, None) => Ok(()),
+    }
+}
+
+fn needs_socket(op: &Op) -> Error {
+    ErrorCode::BadRequest.because(format!("\"{}\" needs a WebSocket", op.name()))
 }

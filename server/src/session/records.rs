@@ -3,6 +3,7 @@
 use scorewire_protocol::{Answer, Error, ErrorCode, Join, Joined, Op, ScoreWrite, Scored, Update};
 
 use super::holds::Holds;
+use crate::access::grant::Grant;
 use crate::room::pass::Pass;
 use crate::room::rules::{Edit, Effect, Hold, Rule, Scoring};
 
@@ -12,6 +13,7 @@ pub(super) fn is_record_op(op: &Op) -> bool {
 
 /// One caller's part in a room's records.
 pub(super) struct Records {
+    pub(super) grant: Grant,
     /// `None` where the caller has no connection to hold anyone online with.
     pub(super) holds: Option<Holds>,
 }
@@ -19,6 +21,7 @@ pub(super) struct Records {
 impl Records {
     #[inline]
     pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op) -> Result<Answer, Error> {
+        self.grant.permit(op, pass.settings())?;
         match op {
             Op::Get(player) => pass.get(player).map(Answer::Record),
             Op::Add(write) => self.score(pass, Scoring::Add, write),
@@ -38,14 +41,15 @@ impl Records {
     #[inline]
     fn score(&self, pass: &mut Pass<'_>, how: Scoring, write: &ScoreWrite) -> Result<Answer, Error> {
         let ScoreWrite { value, create, if_version, .. } = *write;
-        let rule = Rule::Score { how, value, create, if_version, team: None };
+        let rule = Rule::Score { how, value, create, if_version, team: self.grant.team.clone() };
         let standing = pass.write(&write.player, rule)?.standing;
         Ok(Answer::Scored(Scored::new(standing.score, standing.version)))
     }
 
     fn join(&mut self, pass: &mut Pass<'_>, join: &Join) -> Result<Answer, Error> {
         let player = &join.player;
-        let edit = Edit::new(player, join.nickname.clone(), join.team.clone(), None);
+        let team = self.grant.team.clone().map(Some).or_else(|| join.team.clone());
+        let edit = Edit::new(player, join.nickname.clone(), team, None);
         let hold = self.holds.as_ref().map_or(Hold::No, |holds| holds.wanted(player));
         let applied = pass.write(player, Rule::Join { edit, hold })?;
         if let Some(holds) = &mut self.holds {

@@ -13,14 +13,14 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use scorewire_protocol::{Encoding, Received, ReplyWriter, RoomName, decode_requests};
-use tokio::time::{Instant, Sleep, sleep, timeout};
+use tokio::time::{Instant, Sleep, sleep_until, timeout};
 use tokio_tungstenite::tungstenite::Message;
 
 use crate::bell::Ending;
 use crate::listener::Stream;
 use crate::node::Node;
 use crate::session::Session;
-use outbox::Outbox;
+use outbox::{Outbox, Outgoing};
 use wire::{Over, Wire};
 
 /// How many requests a connection runs before it lets the others on its thread have a turn.
@@ -29,12 +29,15 @@ const TURN: usize = 2048;
 const KEPT_REQUESTS: usize = 64;
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
+/// One frame in this many has its latency measured, which keeps the clock off the hot path.
+const SAMPLE: u8 = 16;
 /// How long a closing peer has to take its last frames.
 const CLOSING: Duration = Duration::from_secs(2);
 
 enum Event {
     Frame(Encoding, Bytes),
-    PingDue,
+    News,
+    Timer,
     TurnOver,
 }
 
@@ -46,13 +49,19 @@ struct Connection {
     requests: Vec<Received>,
     /// Requests since the task last paused.
     streak: usize,
-    ping: Pin<Box<Sleep>>,
+    /// A part of a large update has been fetched in this turn.
+    pushed: bool,
+    frames: u8,
+    /// Set for the next ping or the session's deadline, whichever comes first.
+    timer: Pin<Box<Sleep>>,
+    next_ping: Instant,
     unanswered_pings: u8,
 }
 
 /// Serves a socket whose handshake is done, until it closes.
 pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, already_read: Vec<u8>) {
-    let session = Session::new(node.clone(), room);
+    let session = Box::pin(Session::for_socket(node.clone(), room)).await;
+    let next_ping = Instant::now() + node.config.ping;
     let _listed = node.sockets.add(&session.bell);
     let mut connection = Connection {
         wire: Wire::new(stream, already_read).await,
@@ -60,7 +69,10 @@ pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, alrea
         outbox: Outbox::default(),
         requests: Vec::new(),
         streak: 0,
-        ping: Box::pin(sleep(node.config.ping)),
+        pushed: false,
+        frames: 0,
+        timer: Box::pin(sleep_until(next_ping)),
+        next_ping,
         unanswered_pings: 0,
         node: node.clone(),
     };
@@ -70,12 +82,11 @@ pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, alrea
 
 impl Connection {
     async fn run(&mut self) -> Result<std::convert::Infallible, Over> {
-        // A failure rings the bell, which the loop hears first.
-        self.session.open().await.ok();
         loop {
             match poll_fn(|cx| self.poll_event(cx)).await? {
                 Event::Frame(encoding, payload) => self.answer(encoding, payload).await,
-                Event::PingDue => self.send_ping()?,
+                Event::News => Box::pin(self.fetch_pushes()).await,
+                Event::Timer => self.keep_time()?,
                 Event::TurnOver => tokio::task::yield_now().await,
             }
         }
@@ -91,16 +102,25 @@ impl Connection {
                 return Poll::Ready(Ok(Event::Frame(encoding, payload)));
             }
         }
-        self.wire.flush(cx)?;
-        if self.ping.as_mut().poll(cx).is_ready() {
-            return Poll::Ready(Ok(Event::PingDue));
-        }
-        // A flush may have made room that no wake-up will announce.
-        if std::mem::take(&mut self.streak) >= TURN || (!self.outbox.is_empty() && self.wire.can_send(cx)?) {
-            return Poll::Ready(Ok(Event::TurnOver));
-        }
+        // Listening comes before looking, so that no ring is missed.
         self.session.bell.listen(cx);
         self.check_bell()?;
+        if !self.pushed && !self.outbox.is_full() && self.session.bell.take_news() {
+            return Poll::Ready(Ok(Event::News));
+        }
+        self.wire.flush(cx)?;
+        let due = self.session.deadline.map_or(self.next_ping, |(deadline, _)| deadline.min(self.next_ping));
+        if self.timer.deadline() != due {
+            self.timer.as_mut().reset(due);
+        }
+        if self.timer.as_mut().poll(cx).is_ready() {
+            return Poll::Ready(Ok(Event::Timer));
+        }
+        // A flush may have made room that no wake-up will announce.
+        let worn = (std::mem::take(&mut self.streak) >= TURN) | std::mem::take(&mut self.pushed);
+        if worn || (!self.outbox.is_empty() && self.wire.can_send(cx)?) {
+            return Poll::Ready(Ok(Event::TurnOver));
+        }
         Poll::Pending
     }
 
@@ -113,25 +133,44 @@ impl Connection {
     #[inline]
     fn hand_over(&mut self, cx: &mut Context<'_>) -> Result<(), Over> {
         while !self.outbox.is_empty() && self.wire.can_send(cx)? {
-            self.outbox.pop().map_or(Ok(()), |message| self.wire.send(message))?;
+            let Some(frame) = self.outbox.pop() else { break };
+            if let Some(asked) = frame.asked {
+                self.node.latency.observe(asked.elapsed().as_secs_f64());
+            }
+            self.wire.send(frame.into())?;
         }
         Ok(())
     }
 
     async fn answer(&mut self, encoding: Encoding, payload: Bytes) {
+        let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
+        self.frames = self.frames.wrapping_add(1);
         let form = decode_requests(encoding, &payload, &mut self.requests);
         let buffer = Vec::with_capacity(64 + 2 * payload.len());
         // Letting go of the payload lets the socket use its read buffer again.
         drop(payload);
         let mut replies = ReplyWriter::new(encoding, form, buffer);
-        self.session.run(&self.requests, &mut replies).await;
-        self.outbox.push(encoding, replies.finish().into());
+        self.session.run(encoding, &self.requests, &mut replies).await;
+        self.outbox.push(Outgoing { encoding, payload: replies.finish().into(), asked });
         self.streak += self.requests.len();
         self.requests.clear();
         self.requests.shrink_to(KEPT_REQUESTS);
     }
 
-    fn send_ping(&mut self) -> Result<(), Over> {
+    async fn fetch_pushes(&mut self) {
+        let send = |encoding, payload| self.outbox.push(Outgoing { encoding, payload, asked: None });
+        if self.session.collect_pushes(send).await {
+            // A snapshot goes on after this connection's requests, and other connections, have had a turn.
+            self.session.bell.ring();
+            self.pushed = true;
+        }
+    }
+
+    fn keep_time(&mut self) -> Result<(), Over> {
+        let now = Instant::now();
+        if let Some((_, ending)) = self.session.deadline.filter(|(deadline, _)| *deadline <= now) {
+            return Err(Some(ending));
+        }
         if std::mem::take(&mut self.wire.alive) {
             self.unanswered_pings = 0;
         }
@@ -139,12 +178,12 @@ impl Connection {
             return Err(Some(Ending::SILENT));
         }
         self.unanswered_pings += 1;
-        self.ping.as_mut().reset(Instant::now() + self.node.config.ping);
+        self.next_ping = now + self.node.config.ping;
         self.wire.send(Message::Ping(Bytes::new()))
     }
 
     async fn close(&mut self, over: Over) {
-        self.session.release().await;
+        self.session.leave().await;
         let farewell = async {
             if over.is_some() {
                 poll_fn(|cx| match self.hand_over(cx) {

@@ -1,6 +1,7 @@
 //! A connection's frames that have not been handed to its socket, in order and bounded in bytes.
 
 use std::collections::VecDeque;
+use std::time::Instant;
 
 use bytes::Bytes;
 use scorewire_protocol::Encoding;
@@ -15,23 +16,35 @@ const FRAME_OVERHEAD: usize = 128;
 
 #[derive(Default)]
 pub(super) struct Outbox {
-    frames: VecDeque<(Encoding, Bytes)>,
+    frames: VecDeque<Outgoing>,
     bytes: usize,
+}
+
+pub(super) struct Outgoing {
+    pub(super) encoding: Encoding,
+    pub(super) payload: Bytes,
+    /// When its request was read, for the replies whose latency is measured.
+    pub(super) asked: Option<Instant>,
+}
+
+impl From<Outgoing> for Message {
+    #[inline]
+    fn from(frame: Outgoing) -> Self {
+        let kind = if frame.encoding == Encoding::Json { Data::Text } else { Data::Binary };
+        Self::Frame(Frame::message(frame.payload, OpCode::Data(kind), true))
+    }
 }
 
 impl Outbox {
     #[inline]
-    pub(super) fn push(&mut self, encoding: Encoding, payload: Bytes) {
-        self.bytes += payload.len() + FRAME_OVERHEAD;
-        self.frames.push_back((encoding, payload));
+    pub(super) fn push(&mut self, frame: Outgoing) {
+        self.bytes += frame.payload.len() + FRAME_OVERHEAD;
+        self.frames.push_back(frame);
     }
 
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<Message> {
-        let (encoding, payload) = self.frames.pop_front()?;
-        self.bytes -= payload.len() + FRAME_OVERHEAD;
-        let kind = if encoding == Encoding::Json { Data::Text } else { Data::Binary };
-        Some(Message::Frame(Frame::message(payload, OpCode::Data(kind), true)))
+    pub(super) fn pop(&mut self) -> Option<Outgoing> {
+        self.frames.pop_front().inspect(|frame| self.bytes -= frame.payload.len() + FRAME_OVERHEAD)
     }
 
     #[inline]

@@ -1,0 +1,88 @@
+//! What each role may do.
+
+use std::time::SystemTime;
+
+use scorewire_protocol::{Error, ErrorCode, Field, Op, PlayerId, RoomName, Settings, Team};
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Role {
+    /// Everything in its room
+    Host,
+    /// Reads, and writes to its own record as far as the room allows
+    Player,
+    /// Reads and watches
+    Viewer,
+}
+
+/// What a caller has been found to be.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Grant {
+    pub(crate) role: Role,
+    /// `None` for every room.
+    pub(crate) room: Option<RoomName>,
+    pub(crate) subject: Option<PlayerId>,
+    /// The only team that a player may be on.
+    pub(crate) team: Option<Team>,
+    pub(crate) expires: Option<SystemTime>,
+}
+
+impl Grant {
+    /// What everyone has where there is no secret.
+    pub(crate) const OPEN: Self =
+        Self { role: Role::Host, room: None, subject: None, team: None, expires: None };
+
+    /// Whether this caller may run an op on a record, in a room with these settings.
+    #[inline]
+    pub(crate) fn permit(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
+        if self.role == Role::Host { Ok(()) } else { self.permit_guest(op, settings) }
+    }
+
+    fn permit_guest(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
+        let may_write = |field: Field, name: &str, written: bool| {
+            if written && !settings.player_writes.contains(&field) {
+                return Err(forbidden(format!("this room's \"player_writes\" does not list \"{name}\"")));
+            }
+            Ok(())
+        };
+        let (player, nickname, team, state) = match op {
+            Op::Get(_) => return Ok(()),
+            Op::Leave(player) => return self.act_as(player),
+            Op::Add(write) | Op::Set(write) | Op::Best(write) => {
+                return self.act_as(&write.player).and_then(|()| may_write(Field::Score, "score", true));
+            }
+            Op::Join(join) => (&join.player, &join.nickname, &join.team, false),
+            Op::Update(update) => (&update.player, &update.nickname, &update.team, update.state.is_some()),
+            _ => return self.require_host(op.name()),
+        };
+        self.act_as(player)?;
+        may_write(Field::Nickname, "nickname", nickname.is_some())?;
+        may_write(Field::State, "state", state)?;
+        match (&self.team, team) {
+            (Some(pinned), Some(team)) if team.as_ref() != Some(pinned) => {
+                Err(forbidden(format!("the token pins \"team\" to {pinned:?}")))
+            }
+            (Some(_), _) => Ok(()),
+            (None, team) => may_write(Field::Team, "team", team.is_some()),
+        }
+    }
+
+    /// Whether this caller may join, leave or write as `player` at all.
+    pub(crate) fn act_as(&self, player: &PlayerId) -> Result<(), Error> {
+        match self.role {
+            Role::Host => Ok(()),
+            Role::Player if self.subject.as_ref() == Some(player) => Ok(()),
+            Role::Player => Err(forbidden(format!("a player's token may not act as {player:?}"))),
+            Role::Viewer => Err(forbidden("a viewer's token may only read and watch".into())),
+        }
+    }
+
+    pub(crate) fn require_host(&self, action: &str) -> Result<(), Error> {
+        if self.role == Role::Host { Ok(()) } else { Err(forbidden(format!("only a host may {action}"))) }
+    }
+}
+
+fn forbidden(message: String) -> Error {
+    ErrorCode::Forbidden.because(message)
+}

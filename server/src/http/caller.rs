@@ -1,0 +1,90 @@
+//! What handlers take from a request: its room, its token, its query and its body.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Bytes;
+use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
+use axum::http::request::Parts;
+use axum::http::{HeaderMap, Uri, header};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use scorewire_protocol::{Error, ErrorCode, RoomName, limits};
+use serde::de::DeserializeOwned;
+
+use super::Refusal;
+use crate::access::grant::Grant;
+use crate::access::quota::Quota;
+use crate::listener::Peer;
+use crate::node::Node;
+
+const BODY_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// The room that the path names, and the player if it names one.
+pub(super) struct Place {
+    pub(super) room: RoomName,
+    pub(super) player: Option<String>,
+}
+
+/// A caller whose token is good for the room in the path.
+pub(super) struct Caller {
+    pub(super) node: Arc<Node>,
+    pub(super) place: Place,
+    pub(super) grant: Grant,
+    pub(super) quota: Option<Arc<Quota>>,
+}
+
+/// A body that came within the limits of size and time.
+pub(super) struct WholeBody(pub(super) Bytes);
+
+impl<S: Send + Sync> FromRequestParts<S> for Place {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self, Refusal> {
+        let path = Path::<HashMap<String, String>>::from_request_parts(parts, state).await;
+        let Path(mut path) = path.map_err(|error| ErrorCode::BadRequest.because(error.body_text()))?;
+        Ok(Self { room: path.remove("room").unwrap_or_default().parse()?, player: path.remove("player") })
+    }
+}
+
+impl FromRequestParts<Arc<Node>> for Caller {
+    type Rejection = Refusal;
+
+    async fn from_request_parts(parts: &mut Parts, node: &Arc<Node>) -> Result<Self, Refusal> {
+        let place = Place::from_request_parts(parts, node).await?;
+        let grant = node.config.access.admit(bearer(&parts.headers), Some(&place.room))?;
+        let quota = quota_of(node, parts, &grant, &place.room);
+        Ok(Self { node: node.clone(), place, grant, quota })
+    }
+}
+
+impl<S: Send + Sync> FromRequest<S> for WholeBody {
+    type Rejection = Refusal;
+
+    async fn from_request(request: Request, _: &S) -> Result<Self, Refusal> {
+        let reading = Limited::new(request.into_body(), limits::FRAME_BYTES).collect();
+        Err(Refusal::from(match tokio::time::timeout(BODY_TIMEOUT, reading).await {
+            Ok(Ok(body)) => return Ok(Self(body.to_bytes())),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => {
+                ErrorCode::TooLarge.because("a body holds at most 1 MiB")
+            }
+            Ok(Err(error)) => ErrorCode::BadRequest.because(format!("cannot read the body: {error}")),
+            Err(_) => ErrorCode::BadRequest.because("the body did not arrive within 30 seconds"),
+        }))
+    }
+}
+
+pub(super) fn quota_of(node: &Node, parts: &Parts, grant: &Grant, room: &RoomName) -> Option<Arc<Quota>> {
+    node.quotas.of(grant, room, &parts.extensions.get::<Arc<Peer>>()?.quota)
+}
+
+pub(super) fn bearer(headers: &HeaderMap) -> Option<&str> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+}
+
+pub(super) fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Error> {
+    Query::try_from_uri(uri)
+        .map(|Query(query)| query)
+        .map_err(|error| ErrorCode::BadRequest.because(error.body_text()))
+}

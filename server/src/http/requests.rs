@@ -1,0 +1,92 @@
+//! Ops over HTTP. They run through the same session as a socket's.
+
+use std::time::Instant;
+
+use axum::http::{HeaderMap, HeaderValue, Uri, header};
+use axum::response::Response;
+use scorewire_protocol::{Encoding, ErrorCode, Form, Received, Reply, ReplyWriter, decode_requests};
+use serde_json::Value;
+
+use super::caller::{Caller, WholeBody, query};
+use super::refusal::{Refusal, json, json_response};
+use crate::session::Session;
+use crate::session::batch::Replies;
+
+const BINARY: &str = "application/vnd.scorewire";
+
+pub(super) async fn post(
+    caller: Caller,
+    headers: HeaderMap,
+    WholeBody(body): WholeBody,
+) -> Result<Response, Refusal> {
+    let is_binary = headers.get(header::CONTENT_TYPE).is_some_and(|media| media == BINARY);
+    let (encoding, body) =
+        if is_binary { (Encoding::Binary, &body[..]) } else { (Encoding::Json, without_bom(&body)) };
+    let mut requests = Vec::new();
+    let form = decode_requests(encoding, body, &mut requests);
+    let mut replies = WithStatus { frame: ReplyWriter::new(encoding, form, Vec::new()), last_error: None };
+    run(caller, &requests, &mut replies).await?;
+    let mut response =
+        json_response(replies.last_error.filter(|_| form == Form::Single), replies.frame.finish());
+    if is_binary {
+        response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(BINARY));
+    }
+    Ok(response)
+}
+
+pub(super) async fn player(caller: Caller, uri: Uri) -> Result<Response, Refusal> {
+    read("get", caller, uri).await
+}
+
+pub(super) async fn top(caller: Caller, uri: Uri) -> Result<Response, Refusal> {
+    read("top", caller, uri).await
+}
+
+pub(super) async fn around(caller: Caller, uri: Uri) -> Result<Response, Refusal> {
+    read("around", caller, uri).await
+}
+
+pub(super) async fn teams(caller: Caller, uri: Uri) -> Result<Response, Refusal> {
+    read("teams", caller, uri).await
+}
+
+/// Spells the path and the query as a request, so that their fields are read and refused as on a socket.
+async fn read(op: &str, mut caller: Caller, uri: Uri) -> Result<Response, Refusal> {
+    let mut fields = vec![("op".to_owned(), op.to_owned())];
+    fields.extend(caller.place.player.take().map(|player| ("player".to_owned(), player)));
+    fields.extend(query::<Vec<(String, String)>>(&uri)?);
+    let members =
+        fields.into_iter().map(|(name, text)| format!("{}:{}", Value::from(name), Value::from(text)));
+    let request = format!("{{{}}}", members.collect::<Vec<_>>().join(","));
+    let (mut requests, mut replies) = (Vec::new(), Vec::new());
+    decode_requests(Encoding::Json, request.as_bytes(), &mut requests);
+    run(caller, &requests, &mut replies).await?;
+    Ok(json(&replies.swap_remove(0).result?))
+}
+
+async fn run(caller: Caller, requests: &[Received], replies: &mut impl Replies) -> Result<(), Refusal> {
+    let Caller { node, place, grant, quota } = caller;
+    let start = Instant::now();
+    let mut session = Session::for_request(node.clone(), place.room, grant, quota).await?;
+    session.run(Encoding::Json, requests, replies).await;
+    node.latency.observe(start.elapsed().as_secs_f64());
+    Ok(())
+}
+
+/// Some Windows tools start a file with a byte-order mark, which RFC 8259 lets a reader ignore.
+pub(super) fn without_bom(json: &[u8]) -> &[u8] {
+    json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)
+}
+
+/// A frame of replies that remembers its last outcome, for a lone request's status.
+struct WithStatus {
+    frame: ReplyWriter,
+    last_error: Option<ErrorCode>,
+}
+
+impl Replies for WithStatus {
+    fn push(&mut self, reply: &Reply, limit: Option<usize>) -> bool {
+        self.last_error = reply.result.as_ref().err().map(|error| error.code);
+        Replies::push(&mut self.frame, reply, limit)
+    }
+}

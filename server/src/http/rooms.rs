@@ -1,0 +1,91 @@
+//! Rooms as a whole: their settings, their deletion and their list.
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::http::StatusCode;
+use axum::http::request::Parts;
+use axum::response::Response;
+use scorewire_protocol::{Error, ErrorCode, RoomName, Settings};
+use serde::{Deserialize, Serialize};
+
+use super::caller::{Caller, WholeBody, bearer, query, quota_of};
+use super::refusal::{Refusal, json};
+use super::requests::without_bom;
+use crate::access::quota::Quota;
+use crate::node::Node;
+use crate::room::Room;
+use crate::room::registry::Listing;
+
+const DEFAULT_PAGE: usize = 100;
+const LARGEST_PAGE: usize = 1000;
+
+#[derive(Serialize)]
+struct Summary {
+    #[serde(flatten)]
+    counts: Listing,
+    #[serde(flatten)]
+    settings: Settings,
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Paging {
+    limit: Option<usize>,
+    after: Option<RoomName>,
+}
+
+#[derive(Serialize)]
+struct Rooms {
+    rooms: Vec<Listing>,
+}
+
+pub(super) async fn show(caller: Caller) -> Result<Response, Refusal> {
+    charge(caller.quota.as_deref(), 0)?;
+    let room = caller.node.rooms.visit(&caller.place.room).await?;
+    Ok(summary(&room))
+}
+
+pub(super) async fn configure(caller: Caller, WholeBody(body): WholeBody) -> Result<Response, Refusal> {
+    caller.grant.require_host("change a room's settings")?;
+    let room = caller.node.rooms.visit(&caller.place.room).await?;
+    room.configure(without_bom(&body))?;
+    Ok(summary(&room))
+}
+
+pub(super) async fn delete(caller: Caller) -> Result<StatusCode, Refusal> {
+    caller.grant.require_host("delete a room")?;
+    caller.node.rooms.delete(&caller.place.room).await?;
+    Ok(StatusCode::NO_CONTENT)
+}
+
+pub(super) async fn list(State(node): State<Arc<Node>>, parts: Parts) -> Result<Response, Refusal> {
+    let grant = node.config.access.admit(bearer(&parts.headers), None)?;
+    let Paging { limit, after } = query(&parts.uri)?;
+    let limit = limit.unwrap_or(DEFAULT_PAGE);
+    if limit > LARGEST_PAGE {
+        return Err(ErrorCode::TooLarge.because(format!("\"limit\" is over {LARGEST_PAGE}")).into());
+    }
+    // A token for every room has no room of its own to draw on, so its listings share one that stands in.
+    let charged_to = grant.room.clone().map_or_else(|| RoomName::new("listing"), Ok)?;
+    let quota = quota_of(&node, &parts, &grant, &charged_to);
+    charge(quota.as_deref(), if grant.room.is_some() { 1 } else { limit })?;
+    let rooms = match &grant.room {
+        None => node.rooms.list(after.as_ref().map_or(Bound::Unbounded, Bound::Excluded), limit).await?,
+        Some(own) => {
+            let mut rooms = node.rooms.list(Bound::Included(own), limit.min(1)).await?;
+            rooms.retain(|listed| listed.room == *own && Some(own) > after.as_ref());
+            rooms
+        }
+    };
+    Ok(json(&Rooms { rooms }))
+}
+
+fn charge(quota: Option<&Quota>, rows: usize) -> Result<(), Error> {
+    quota.map_or(Ok(()), |quota| quota.charge_request().and_then(|()| quota.charge_rows(rows)))
+}
+
+fn summary(room: &Room) -> Response {
+    json(&Summary { counts: Listing::of(room), settings: room.settings(Settings::clone) })
+}

@@ -1,0 +1,235 @@
+//! The `players` watch: patches that all watchers share, and snapshots for those who are new or far behind.
+//!
+//! Each tick seals the rows' news into frames on a ring. A watcher is a cursor on that ring, and costs no
+//! memory of its own. A frame leaves the ring once no cursor needs it, or when the ring is over its bound;
+//! a cursor that is left behind then starts again from a snapshot.
+
+use std::collections::VecDeque;
+use std::ops::BitOr;
+use std::sync::Arc;
+
+use bytes::Bytes;
+use scorewire_protocol::{Encoding, PlayerChange, PlayersPush, Push, Removal, encode_push, limits};
+
+use super::rows::{Row, Rows};
+
+/// The least that the ring may hold for slow watchers. A large room's ring may hold two snapshots' worth.
+const RING_BYTES: usize = 4 << 20;
+/// The most that a row's field names, numbers and punctuation take in either encoding.
+const ROW_OVERHEAD: usize = 112;
+/// What the rows of one frame may take.
+const FRAME_BUDGET: usize = limits::PUSH_BYTES - 256;
+
+/// What has happened to a row since the last patch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct News(u8);
+
+impl News {
+    pub(super) const NONE: Self = Self(0);
+    pub(super) const NICKNAME: Self = Self(1);
+    pub(super) const TEAM: Self = Self(2);
+    pub(super) const SCORE: Self = Self(4);
+    pub(super) const ONLINE: Self = Self(8);
+    pub(super) const STATE: Self = Self(16);
+    /// No watcher knows the row yet, so it needs every field.
+    pub(super) const NEW: Self = Self(63);
+    pub(super) const GONE: Self = Self(64);
+
+    pub(super) fn when(self, happened: bool) -> Self {
+        if happened { self } else { Self::NONE }
+    }
+
+    pub(super) fn has(self, other: Self) -> bool {
+        self.0 & other.0 == other.0
+    }
+}
+
+impl BitOr for News {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
+}
+
+/// A frame's sequence number. The ring keeps a frame while a cursor shares its mark, or an earlier one.
+type Mark = Arc<u64>;
+
+struct Frame {
+    mark: Mark,
+    push: Push,
+    bytes: usize,
+    json: Option<Bytes>,
+    binary: Option<Bytes>,
+}
+
+#[derive(Default)]
+pub(super) struct Feed {
+    /// Rows with news. Removals are sealed first, because a player may be removed and made again in one tick.
+    removed: Vec<u32>,
+    changed: Vec<u32>,
+    ring: VecDeque<Frame>,
+    ring_bytes: usize,
+    /// The mark of the frame that will be sealed next.
+    next: Mark,
+    /// Shared with every cursor, to count them.
+    subscription: Arc<()>,
+}
+
+/// One watcher's progress.
+pub(super) struct Cursor {
+    /// The next frame to send. `None` before the first snapshot.
+    mark: Option<Mark>,
+    /// During a snapshot, the rows below this number have been sent.
+    paged_to: Option<u32>,
+    _subscription: Arc<()>,
+}
+
+impl Feed {
+    pub(super) fn subscribe(&self) -> Cursor {
+        Cursor { mark: None, paged_to: None, _subscription: self.subscription.clone() }
+    }
+
+    pub(super) fn is_watched(&self) -> bool {
+        Arc::strong_count(&self.subscription) > 1
+    }
+
+    pub(super) fn note(&mut self, number: u32, row: &mut Row, news: News) {
+        if news == News::GONE {
+            self.removed.push(number);
+        } else if row.news == News::NONE && news != News::NONE {
+            self.changed.push(number);
+        }
+        row.news = row.news | news;
+    }
+
+    /// Drops the frames that no cursor needs, and the oldest ones while the ring is over its bound.
+    pub(super) fn trim(&mut self, rows: &Rows) {
+        let bound = RING_BYTES.max(2 * rows.len() * ROW_OVERHEAD);
+        while let Some(frame) =
+            self.ring.pop_front_if(|frame| Arc::strong_count(&frame.mark) == 1 || self.ring_bytes > bound)
+        {
+            self.ring_bytes -= frame.bytes;
+        }
+    }
+
+    /// Starts sealing. Call `seal_frame` until it says that all is sealed, with no fold in between.
+    pub(super) fn start_sealing(&mut self, rows: &Rows) {
+        self.changed.retain(|number| !rows[*number].news.has(News::GONE));
+        // Frames are filled from the back, and list changes in the order in which they were folded.
+        self.changed.reverse();
+    }
+
+    /// Seals one frame's worth of news, and says whether more is left.
+    pub(super) fn seal_frame(&mut self, rows: &mut Rows) -> bool {
+        let (mut push, mut bytes) = (PlayersPush::default(), 0);
+        while let Some(number) = self.removed.pop_if(|number| fits(&mut bytes, &rows[*number], News::NONE)) {
+            let row = rows.free(number);
+            if !row.news.has(News::NEW) {
+                push.removed.push(Removal::new(number, row.player));
+            }
+        }
+        while self.removed.is_empty()
+            && let Some(number) =
+                self.changed.pop_if(|number| fits(&mut bytes, &rows[*number], rows[*number].news))
+        {
+            let news = std::mem::replace(&mut rows[number].news, News::NONE);
+            push.changed.push(change_of(number, &rows[number], news));
+        }
+        let more = !self.removed.is_empty() || !self.changed.is_empty();
+        // An update that has begun needs its last frame, even an empty one.
+        let begun = matches!(self.ring.back(), Some(Frame { push: Push::Players(last), .. }) if last.more);
+        if !push.changed.is_empty() || !push.removed.is_empty() || (begun && !more) {
+            push.more = more;
+            let following = Mark::new(*self.next + 1);
+            let mark = std::mem::replace(&mut self.next, following);
+            self.ring.push_back(Frame { mark, push: Push::Players(push), bytes, json: None, binary: None });
+            self.ring_bytes += bytes;
+        }
+        if !more {
+            (self.removed, self.changed) = Default::default();
+        }
+        more
+    }
+
+    /// The next frame for a watcher, or `None` when it is up to date.
+    pub(super) fn advance(&mut self, rows: &Rows, cursor: &mut Cursor, encoding: Encoding) -> Option<Bytes> {
+        let oldest = *self.ring.front().map_or(&self.next, |frame| &frame.mark).as_ref();
+        let Some(at) = cursor.mark.as_ref().and_then(|mark| mark.checked_sub(oldest)) else {
+            cursor.mark = Some(self.next.clone());
+            return Some(page(rows, cursor, None, encoding));
+        };
+        // Patches go before the next page, because a page is at least as new as every sealed patch.
+        for at in at as usize..self.ring.len() {
+            cursor.mark = Some(self.ring.get(at + 1).map_or(&self.next, |frame| &frame.mark).clone());
+            let frame = &mut self.ring[at];
+            match cursor.paged_to {
+                None => return Some(frame.encoded(encoding)),
+                Some(paged_to) => match frame.below(paged_to) {
+                    Some(push) => return Some(encode_push(encoding, &push).into()),
+                    None => continue,
+                },
+            }
+        }
+        cursor.paged_to.map(|start| page(rows, cursor, Some(start), encoding))
+    }
+}
+
+impl Frame {
+    fn encoded(&mut self, encoding: Encoding) -> Bytes {
+        let cached = if encoding == Encoding::Json { &mut self.json } else { &mut self.binary };
+        cached.get_or_insert_with(|| encode_push(encoding, &self.push).into()).clone()
+    }
+
+    /// The part of this frame about rows that a snapshot has already sent, if there is any.
+    fn below(&self, paged_to: u32) -> Option<Push> {
+        let Push::Players(whole) = &self.push else { return None };
+        let mut part = PlayersPush::default();
+        part.more = true;
+        part.removed.extend(whole.removed.iter().filter(|removal| removal.number < paged_to).cloned());
+        part.changed.extend(whole.changed.iter().filter(|change| change.number < paged_to).cloned());
+        (!part.removed.is_empty() || !part.changed.is_empty()).then_some(Push::Players(part))
+    }
+}
+
+/// One page of a snapshot: the first, or the one that goes on from `start`.
+fn page(rows: &Rows, cursor: &mut Cursor, start: Option<u32>, encoding: Encoding) -> Bytes {
+    let (mut push, mut bytes) = (PlayersPush::default(), 0);
+    cursor.paged_to = None;
+    // A row that is new or gone since the last patch is left to the next one.
+    let settled = |row: &Row| !row.news.has(News::NEW) && !row.news.has(News::GONE);
+    for (number, row) in rows.from(start.unwrap_or(0)).filter(|(_, row)| settled(row)) {
+        if !fits(&mut bytes, row, News::NEW) {
+            cursor.paged_to = Some(number);
+            break;
+        }
+        push.changed.push(change_of(number, row, News::NEW));
+    }
+    (push.reset, push.more) = (start.is_none(), cursor.paged_to.is_some());
+    encode_push(encoding, &Push::Players(push)).into()
+}
+
+/// Adds the most that a row's news can take to `bytes`, unless that would overfill a frame.
+fn fits(bytes: &mut usize, row: &Row, news: News) -> bool {
+    let Row { player, profile, .. } = row;
+    let size_of = |field: News, size: &dyn Fn() -> usize| if news.has(field) { size() } else { 0 };
+    let names = player.as_str().len()
+        + size_of(News::NICKNAME, &|| profile.nickname(player).as_str().len())
+        + size_of(News::TEAM, &|| profile.team().map_or(0, |team| team.as_str().len()));
+    // Names have no control characters, so JSON escapes at most double them.
+    let total = *bytes + ROW_OVERHEAD + 2 * names + size_of(News::STATE, &|| profile.state().as_json().len());
+    if total <= FRAME_BUDGET {
+        *bytes = total;
+    }
+    total <= FRAME_BUDGET
+}
+
+fn change_of(number: u32, row: &Row, news: News) -> PlayerChange {
+    let mut change = PlayerChange::new(number, row.player.clone());
+    change.nickname = news.has(News::NICKNAME).then(|| row.profile.nickname(&row.player));
+    change.team = news.has(News::TEAM).then(|| row.profile.team().cloned());
+    change.score = news.has(News::SCORE).then_some(row.score);
+    change.online = news.has(News::ONLINE).then_some(row.online);
+    change.state = news.has(News::STATE).then(|| row.profile.state());
+    change
+}

@@ -1,0 +1,102 @@
+//! The view's copy of the records, each under a small number.
+
+use std::hash::BuildHasher;
+use std::ops::{Index, IndexMut};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashTable;
+use scorewire_protocol::PlayerId;
+use slab::Slab;
+
+use super::feed::News;
+use crate::room::record::Profile;
+
+pub(super) struct Row {
+    pub(super) player: PlayerId,
+    pub(super) profile: Profile,
+    pub(super) score: i64,
+    pub(super) stamp: u64,
+    pub(super) online: bool,
+    /// Whether the board holds this row, under this score, stamp and team.
+    pub(super) ranked: bool,
+    /// What watchers have not been told yet.
+    pub(super) news: News,
+}
+
+#[derive(Default)]
+pub(super) struct Rows {
+    rows: Slab<Row>,
+    numbers: HashTable<u32>,
+    hasher: RandomState,
+}
+
+impl Rows {
+    pub(super) fn with_capacity(capacity: usize) -> Self {
+        Self {
+            rows: Slab::with_capacity(capacity),
+            numbers: HashTable::with_capacity(capacity),
+            ..Self::default()
+        }
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub(super) fn find(&self, player: &PlayerId) -> Option<u32> {
+        self.numbers.find(self.hasher.hash_one(player), |number| self[*number].player == *player).copied()
+    }
+
+    /// Adds a blank row for a player that has none.
+    pub(super) fn add(&mut self, player: PlayerId) -> u32 {
+        let hash = self.hasher.hash_one(&player);
+        let (profile, news) = (Profile::default(), News::NONE);
+        let row = Row { player, profile, score: 0, stamp: 0, online: false, ranked: false, news };
+        let number = self.rows.insert(row) as u32;
+        self.numbers
+            .insert_unique(hash, number, |other| self.hasher.hash_one(&self.rows[*other as usize].player));
+        number
+    }
+
+    /// Stops `find` from finding a row. Its number stays taken until `free`.
+    pub(super) fn unlist(&mut self, number: u32) {
+        let hash = self.hasher.hash_one(&self[number].player);
+        if let Ok(entry) = self.numbers.find_entry(hash, |other| *other == number) {
+            entry.remove();
+        }
+    }
+
+    pub(super) fn free(&mut self, number: u32) -> Row {
+        let row = self.rows.remove(number as usize);
+        if self.rows.is_empty() {
+            *self = Self::default();
+        }
+        row
+    }
+
+    /// The rows numbered `start` and up, in order.
+    pub(super) fn from(&self, start: u32) -> impl Iterator<Item = (u32, &Row)> {
+        (start as usize..self.rows.capacity())
+            .filter_map(|number| Some((number as u32, self.rows.get(number)?)))
+    }
+
+    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Row> {
+        self.rows.iter_mut().map(|(_, row)| row)
+    }
+}
+
+impl Index<u32> for Rows {
+    type Output = Row;
+
+    #[inline]
+    fn index(&self, number: u32) -> &Row {
+        &self.rows[number as usize]
+    }
+}
+
+impl IndexMut<u32> for Rows {
+    #[inline]
+    fn index_mut(&mut self, number: u32) -> &mut Row {
+        &mut self.rows[number as usize]
+    }
+}
