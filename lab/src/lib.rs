@@ -27,8 +27,13 @@
 //! }
 //! ```
 
+mod chains;
 mod locks;
+mod rcu;
 mod registry;
+mod seqlock;
 mod sync;
+mod wait_free;
+mod words;
 
 pub use registry::backends;

@@ -2,7 +2,12 @@
 
 use scorewire_store::{Backend, Change};
 
+use crate::chains::hand_over_hand::HandOverHand;
+use crate::chains::lazy::Lazy;
+use crate::chains::optimistic::Optimistic;
 use crate::locks::{self, Semaphore, SpinLock};
+use crate::rcu::Rcu;
+use crate::{chains, seqlock, wait_free};
 
 /// Every backend of this crate.
 pub fn backends<C: Change>() -> Vec<Backend<C>> {
@@ -27,5 +32,35 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
         Backend::new("semaphore", "blocking: one permit, whose waiters sleep, in no order", || {
             locks::store(Box::new(Semaphore::<1>::new()))
         }),
+        Backend::new(
+            "hand-over-hand",
+            "blocking: a lock in each node, taken all the way to the key",
+            chains::store::<C, HandOverHand>,
+        ),
+        Backend::new(
+            "optimistic",
+            "blocking: searches without locks, then locks two nodes and checks",
+            chains::store::<C, Optimistic>,
+        ),
+        Backend::new(
+            "lazy",
+            "blocking writes, which lock two nodes; reads take no lock and never retry",
+            chains::store::<C, Lazy>,
+        ),
+        Backend::new(
+            "seqlock",
+            "blocking, for five stores to one record; reads retry and never delay a write",
+            seqlock::store,
+        ),
+        Backend::new(
+            "rcu",
+            "blocking writes, which copy the record; wait-free reads",
+            chains::store::<C, Rcu>,
+        ),
+        Backend::new(
+            "wait-free",
+            "wait-free reads and changes to a record, allocator and epochs aside; creating and removing lock",
+            wait_free::store,
+        ),
     ]
 }
