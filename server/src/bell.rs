@@ -23,6 +23,8 @@ impl Ending {
     pub(crate) const SILENT: Self = Self::unavailable(close::GOING_AWAY, "no answer to pings");
     pub(crate) const NO_ROOM: Self = Self::unavailable(close::TRY_AGAIN, "the room cannot be served now");
     pub(crate) const DELETED: Self = Self::unavailable(close::ROOM_DELETED, "the room was deleted");
+    pub(crate) const REPLACED: Self =
+        Self::unavailable(close::REPLACED, "a newer connection has this client");
     pub(crate) const UNAUTHORIZED: Self = Self::unauthorized(close::UNAUTHORIZED, "no valid token");
     pub(crate) const NO_HELLO: Self = Self::unauthorized(close::UNAUTHORIZED, "no hello in time");
     pub(crate) const TOKEN_EXPIRED: Self = Self::unauthorized(close::TOKEN_EXPIRED, "the token has expired");

@@ -2,6 +2,7 @@
 
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU32;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use crate::{Access, RecordChange, TlsFiles};
@@ -17,8 +18,20 @@ pub fn backends() -> Vec<Backend> {
 pub(crate) const MAX_CONNECTIONS: u32 = 100_000;
 pub(crate) const MAX_ROOMS: usize = 100_000;
 pub(crate) const MAX_RECORDS: u64 = 10_000_000;
+pub(crate) const MAX_CLIENTS: usize = 1_000_000;
+pub(crate) const PLAYER_CLIENTS: u16 = 16;
 pub(crate) const PLAYER_RATE: NonZeroU32 = NonZeroU32::new(1000).unwrap();
 pub(crate) const PLAYER_CONNECTIONS: u32 = 8;
+
+/// Where a server keeps its rooms.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Data {
+    /// Nowhere: they end with the server.
+    InMemory,
+    /// In this folder, which is made if it is missing.
+    Folder(PathBuf),
+}
 
 /// A server's settings. They mirror the flags of `scorewire serve`.
 #[derive(Clone, Debug)]
@@ -28,6 +41,10 @@ pub struct Config {
     pub listen: SocketAddr,
     /// The store that holds each room's records.
     pub backend: Backend,
+    /// Where rooms are kept.
+    pub data: Data,
+    /// How long a stored room stays in memory after its last use.
+    pub unload_after: Duration,
     /// Who is served, and as what.
     pub access: Access,
     /// Under [`Access::Local`], the origins of other pages to serve, such as `https://example.com`.
@@ -46,10 +63,14 @@ pub struct Config {
     pub max_rooms: usize,
     /// The most records in one room.
     pub max_records: u64,
+    /// The most clients and idempotency keys that one room remembers.
+    pub max_clients: usize,
     /// The requests a second of one player or viewer in one room.
     pub player_rate: NonZeroU32,
     /// The sockets of one player or viewer in one room.
     pub player_connections: u32,
+    /// The clients and idempotency keys remembered for one player or viewer in one room.
+    pub player_clients: u16,
 }
 
 impl Config {
@@ -58,6 +79,8 @@ impl Config {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
             backend,
+            data: Data::InMemory,
+            unload_after: Duration::from_secs(60),
             access: Access::Local,
             allow_origin: Vec::new(),
             tls: None,
@@ -67,6 +90,8 @@ impl Config {
             max_connections: MAX_CONNECTIONS,
             max_rooms: MAX_ROOMS,
             max_records: MAX_RECORDS,
+            max_clients: MAX_CLIENTS,
+            player_clients: PLAYER_CLIENTS,
             player_rate: PLAYER_RATE,
             player_connections: PLAYER_CONNECTIONS,
         }

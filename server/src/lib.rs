@@ -26,14 +26,16 @@ mod room;
 mod server;
 mod session;
 mod socket;
+mod storage;
 mod tls;
+mod unique;
 mod view;
 mod workers;
 
 pub use access::Access;
 pub use access::token::Secret;
 pub use cli::main;
-pub use config::{Backend, Config, backends};
+pub use config::{Backend, Config, Data, backends};
 pub use local::{LocalRoom, LocalSession};
 pub use room::rules::RecordChange;
 pub use server::{Server, StartError};

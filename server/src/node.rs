@@ -8,12 +8,14 @@ use crate::access::quota::Quotas;
 use crate::bell::Bells;
 use crate::room::Surroundings;
 use crate::room::registry::Registry;
+use crate::storage::Storage;
 use crate::workers::Workers;
 use crate::{Config, metrics};
 
 pub(crate) struct Node {
     pub(crate) config: Config,
     pub(crate) rooms: Arc<Registry>,
+    pub(crate) storage: Option<Arc<dyn Storage>>,
     pub(crate) sockets: Bells,
     pub(crate) quotas: Quotas,
     pub(crate) workers: Workers,
@@ -22,14 +24,21 @@ pub(crate) struct Node {
 }
 
 impl Node {
-    pub(crate) fn new(config: Config) -> Arc<Self> {
+    pub(crate) fn new(config: Config, storage: Option<Arc<dyn Storage>>) -> Arc<Self> {
         let Config { backend, max_records, max_rooms, tick, .. } = config;
         let tick_time = metrics::timings();
         Arc::new(Self {
             rooms: Registry::new(
-                Surroundings { backend, max_records, tick, tick_time: tick_time.clone() },
+                Surroundings {
+                    backend,
+                    storage: storage.clone(),
+                    max_records,
+                    tick,
+                    tick_time: tick_time.clone(),
+                },
                 max_rooms,
             ),
+            storage,
             sockets: Bells::default(),
             quotas: Quotas::new(&config),
             workers: Workers::default(),

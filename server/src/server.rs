@@ -8,17 +8,23 @@ use std::time::Duration;
 
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::{Semaphore, watch};
-use tokio::task::JoinSet;
+use tokio::task::{JoinSet, spawn_blocking};
+use tokio_rustls::TlsAcceptor;
 
 use crate::bell::Ending;
 use crate::listener::Listener;
 use crate::node::Node;
-use crate::{Access, Config, TlsFiles, http};
+use crate::room::ledger;
+use crate::storage::Storage;
+use crate::storage::sqlite::Sqlite;
+use crate::{Access, Config, Data, TlsFiles, http};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
 /// How long a shutdown waits for connections to finish.
 const GRACE: Duration = Duration::from_secs(5);
+/// How long a shutdown waits for storage.
+const LAST_COMMIT: Duration = Duration::from_secs(20);
 /// How often what has fallen out of use is looked for.
 const SWEEP: Duration = Duration::from_secs(2);
 
@@ -38,6 +44,9 @@ pub enum StartError {
     /// The certificate or the key in this file cannot be used, for this reason.
     #[error("cannot use {} for TLS: {}", .0.display(), .1)]
     Tls(PathBuf, String),
+    /// This folder is in use, damaged, from a newer version, or cannot be read or written.
+    #[error("cannot use the data in {}: {}", .0.display(), .1)]
+    Folder(PathBuf, String),
 }
 
 /// A server that runs on the current tokio runtime until [`shutdown`](Self::shutdown).
@@ -57,10 +66,17 @@ impl Server {
             return Err(StartError::Exposed(config.listen));
         }
         let tls = config.tls.as_ref().map(TlsFiles::acceptor).transpose()?;
+        let storage: Option<Arc<dyn Storage>> = match &config.data {
+            Data::InMemory => None,
+            Data::Folder(path) => Some(Arc::new(open_folder(path.clone()).await?)),
+        };
         let (socket, address) =
             bind(config.listen).map_err(|error| StartError::Listen(config.listen, error))?;
-        let seats = Arc::new(Semaphore::new(config.max_connections as usize));
-        let node = Node::new(config);
+        Ok(Self::assemble(Node::new(config, storage), socket, address, tls))
+    }
+
+    fn assemble(node: Arc<Node>, socket: TcpListener, address: SocketAddr, tls: Option<TlsAcceptor>) -> Self {
+        let seats = Arc::new(Semaphore::new(node.config.max_connections as usize));
         let (running, stopping) = watch::channel(());
         let router = http::router(node.clone());
         let mut tasks = JoinSet::new();
@@ -69,10 +85,12 @@ impl Server {
                 .accept_from(socket),
         );
         tasks.spawn(every(SWEEP, node.clone(), |node| node.quotas.sweep()));
+        tasks.spawn(every(SWEEP, node.clone(), |node| node.rooms.unload_idle(node.config.unload_after)));
+        tasks.spawn(every(ledger::SWEEP, node.clone(), |node| node.rooms.forget_old_clients()));
         if let Some(period) = node.config.log_workers {
             tasks.spawn(every(period, node.clone(), |node| node.workers.log()));
         }
-        Ok(Self { address, node, seats, running, tasks })
+        Self { address, node, seats, running, tasks }
     }
 
     /// Where the server listens.
@@ -80,17 +98,29 @@ impl Server {
         self.address
     }
 
-    /// Stops accepting, answers what has been read, and closes every socket with 1001.
+    /// Stops accepting, commits and answers what has been read, and closes every socket with 1001.
     pub async fn shutdown(mut self) {
         self.tasks.shutdown().await;
         drop(self.running);
         self.node.sockets.end(Ending::SHUTDOWN);
+        if tokio::time::timeout(LAST_COMMIT, self.node.rooms.close()).await.is_err() {
+            tracing::warn!("some rooms were not committed in time");
+        } else if let Some(storage) = &self.node.storage {
+            storage.close().await;
+        }
         let all_closed = self.seats.acquire_many(self.node.config.max_connections);
         if tokio::time::timeout(GRACE, all_closed).await.is_err() {
             tracing::warn!("some connections did not close in time");
         }
         self.node.workers.log();
     }
+}
+
+pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
+    let folder = path.clone();
+    let opened =
+        spawn_blocking(move || Sqlite::start(&folder)).await.unwrap_or_else(|panic| Err(panic.into()));
+    opened.map_err(|error| StartError::Folder(path, format!("{error:#}")))
 }
 
 async fn every(period: Duration, node: Arc<Node>, chore: fn(&Node)) {

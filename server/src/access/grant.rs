@@ -33,6 +33,16 @@ impl Grant {
     pub(crate) const OPEN: Self =
         Self { role: Role::Host, room: None, subject: None, team: None, expires: None };
 
+    /// Whose clients this caller's are. The role is part of it, so that a player cannot speak as a host's.
+    pub(crate) fn scope(&self) -> String {
+        let role = match self.role {
+            Role::Host => "host",
+            Role::Player => "player",
+            Role::Viewer => "viewer",
+        };
+        self.subject.as_ref().map_or_else(|| role.into(), |subject| format!("{role}:{subject}"))
+    }
+
     /// Whether this caller may run an op on a record, in a room with these settings.
     #[inline]
     pub(crate) fn permit(&self, op: &Op, settings: &Settings) -> Result<(), Error> {

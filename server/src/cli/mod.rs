@@ -1,5 +1,6 @@
 //! The command line.
 
+mod backup;
 mod serve;
 mod token;
 mod values;
@@ -20,6 +21,8 @@ enum Command {
     Backends,
     /// Print a signed token
     Token(token::Args),
+    /// Copy a data folder, even while a server uses it
+    Backup(backup::Args),
 }
 
 /// Runs the `scorewire` program. The first argument is the program's name.
@@ -28,6 +31,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(Command::Serve(args)) => serve::run(*args),
         Ok(Command::Backends) => list_backends(),
         Ok(Command::Token(args)) => token::run(args),
+        Ok(Command::Backup(args)) => backup::run(args),
         Err(usage) => Err(usage.into()),
     };
     match result.map_err(anyhow::Error::downcast::<clap::Error>) {

@@ -10,8 +10,9 @@ use clap::value_parser;
 use tracing::level_filters::LevelFilter;
 
 use super::{token, usage, values};
-use crate::{Access, Backend, Config, Server, StartError, TlsFiles, config};
+use crate::{Access, Backend, Config, Data, Server, StartError, TlsFiles, config};
 
+pub(super) const DEFAULT_DATA: &str = "./scorewire-data";
 /// File descriptors kept back from connections, for storage and for refusing those past the limit.
 const SPARE_FILES: u64 = crate::listener::REFUSALS as u64 + 64;
 
@@ -41,9 +42,18 @@ pub(super) struct Args {
     #[arg(default_value = "15s")]
     ping: Duration,
 
-    /// Keep nothing on disk
-    #[arg(long, env = "SCOREWIRE_IN_MEMORY", value_parser = BoolishValueParser::new())]
+    /// Keep rooms in this folder [default: ./scorewire-data]
+    #[arg(long, env = "SCOREWIRE_DATA", value_name = "DIR", help_heading = "Storage")]
+    data: Option<PathBuf>,
+
+    /// Keep nothing: rooms end with the server
+    #[arg(long, env = "SCOREWIRE_IN_MEMORY", help_heading = "Storage", value_parser = BoolishValueParser::new())]
     in_memory: bool,
+
+    /// How long a stored room stays in memory after its last use
+    #[arg(long, env = "SCOREWIRE_UNLOAD_AFTER", value_name = "TIME", help_heading = "Storage")]
+    #[arg(default_value = "60s", value_parser = values::duration)]
+    unload_after: Duration,
 
     /// Require tokens signed with the secret in this file (32 bytes or more)
     #[arg(long, env = "SCOREWIRE_SECRET_FILE", value_name = "FILE", help_heading = "Access")]
@@ -93,6 +103,11 @@ pub(super) struct Args {
     #[arg(default_value_t = config::MAX_RECORDS, value_parser = value_parser!(u64).range(1..=1 << 30))]
     max_records: u64,
 
+    /// The most clients and idempotency keys that one room remembers
+    #[arg(long, env = "SCOREWIRE_MAX_CLIENTS", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value_t = config::MAX_CLIENTS)]
+    max_clients: usize,
+
     /// The requests a second of one player or viewer in one room
     #[arg(long, env = "SCOREWIRE_PLAYER_RATE", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::PLAYER_RATE)]
@@ -102,6 +117,11 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_PLAYER_CONNECTIONS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::PLAYER_CONNECTIONS, value_parser = value_parser!(u32).range(1..))]
     player_connections: u32,
+
+    /// The clients and idempotency keys remembered for one player or viewer in one room
+    #[arg(long, env = "SCOREWIRE_PLAYER_CLIENTS", value_name = "N", help_heading = "Limits")]
+    #[arg(default_value_t = config::PLAYER_CLIENTS, value_parser = value_parser!(u16).range(1..))]
+    player_clients: u16,
 
     /// How much to log: off, error, warn, info or debug
     #[arg(long, env = "SCOREWIRE_LOG", value_name = "LEVEL", help_heading = "Logs", default_value = "info")]
@@ -121,7 +141,14 @@ impl Args {
             (None, true) => Access::Insecure,
             (None, false) => Access::Local,
         };
+        let data = match (&self.data, self.in_memory) {
+            (folder, false) => Data::Folder(folder.clone().unwrap_or_else(|| DEFAULT_DATA.into())),
+            (None, true) => Data::InMemory,
+            _ => return Err(usage("--data and --in-memory exclude each other")),
+        };
         Ok(Config {
+            data,
+            unload_after: self.unload_after,
             access,
             allow_origin: self.allow_origin.clone(),
             tls: self
@@ -137,6 +164,8 @@ impl Args {
             max_connections: within_file_limit(self.max_connections),
             max_rooms: self.max_rooms,
             max_records: self.max_records,
+            max_clients: self.max_clients,
+            player_clients: self.player_clients,
             player_rate: self.player_rate,
             player_connections: self.player_connections,
         })

@@ -4,13 +4,17 @@ use std::time::Instant;
 
 use axum::http::{HeaderMap, HeaderValue, Uri, header};
 use axum::response::Response;
-use scorewire_protocol::{Encoding, ErrorCode, Form, Received, Reply, ReplyWriter, decode_requests};
+use scorewire_protocol::{
+    ClientId, Encoding, Error, ErrorCode, Form, Received, Reply, ReplyWriter, decode_requests,
+};
 use serde_json::Value;
 
+use super::IDEMPOTENCY_KEY;
 use super::caller::{Caller, WholeBody, query};
 use super::refusal::{Refusal, json, json_response};
 use crate::session::Session;
 use crate::session::batch::Replies;
+use crate::socket::refuse_all;
 
 const BINARY: &str = "application/vnd.scorewire";
 
@@ -25,9 +29,13 @@ pub(super) async fn post(
     let mut requests = Vec::new();
     let form = decode_requests(encoding, body, &mut requests);
     let mut replies = WithStatus { frame: ReplyWriter::new(encoding, form, Vec::new()), last_error: None };
-    run(caller, &requests, &mut replies).await?;
-    let mut response =
-        json_response(replies.last_error.filter(|_| form == Form::Single), replies.frame.finish());
+    let key = headers.get(IDEMPOTENCY_KEY).map(read_key).transpose()?;
+    let stored = run(caller, key.as_ref().map(|key| (key, body)), &requests, &mut replies).await?;
+    let (error, frame) = match (stored, replies.frame.finish()) {
+        (Ok(()), frame) => (replies.last_error.filter(|_| form == Form::Single), frame),
+        (Err(error), frame) => (Some(error.code), refuse_all(encoding, &frame, &error)),
+    };
+    let mut response = json_response(error, frame);
     if is_binary {
         response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(BINARY));
     }
@@ -60,17 +68,35 @@ async fn read(op: &str, mut caller: Caller, uri: Uri) -> Result<Response, Refusa
     let request = format!("{{{}}}", members.collect::<Vec<_>>().join(","));
     let (mut requests, mut replies) = (Vec::new(), Vec::new());
     decode_requests(Encoding::Json, request.as_bytes(), &mut requests);
-    run(caller, &requests, &mut replies).await?;
+    run(caller, None, &requests, &mut replies).await??;
     Ok(json(&replies.swap_remove(0).result?))
 }
 
-async fn run(caller: Caller, requests: &[Received], replies: &mut impl Replies) -> Result<(), Refusal> {
+/// Runs requests, under an idempotency key with its body if there is one, and waits for their commit.
+/// The outer error means that nothing ran; the inner one, that the replies do not hold.
+async fn run(
+    caller: Caller,
+    key: Option<(&ClientId, &[u8])>,
+    requests: &[Received],
+    replies: &mut impl Replies,
+) -> Result<Result<(), Error>, Error> {
     let Caller { node, place, grant, quota } = caller;
     let start = Instant::now();
     let mut session = Session::for_request(node.clone(), place.room, grant, quota).await?;
-    session.run(Encoding::Json, requests, replies).await;
+    key.map_or(Ok(()), |(key, body)| session.use_key(key, body))?;
+    let stored = match session.run(Encoding::Json, requests, replies).await {
+        Some(ticket) => ticket.redeem().await,
+        None => Ok(()),
+    };
     node.latency.observe(start.elapsed().as_secs_f64());
-    Ok(())
+    Ok(stored)
+}
+
+fn read_key(header: &HeaderValue) -> Result<ClientId, Error> {
+    let text = str::from_utf8(header.as_bytes())
+        .map_err(|_| ErrorCode::BadRequest.because("the Idempotency-Key is not UTF-8"))?;
+    ClientId::new(text)
+        .map_err(|error| error.code.because(error.message.replace("\"client\"", "the Idempotency-Key")))
 }
 
 /// Some Windows tools start a file with a byte-order mark, which RFC 8259 lets a reader ignore.

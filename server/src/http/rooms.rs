@@ -16,7 +16,7 @@ use super::requests::without_bom;
 use crate::access::quota::Quota;
 use crate::node::Node;
 use crate::room::Room;
-use crate::room::registry::Listing;
+use crate::storage::Listing;
 
 const DEFAULT_PAGE: usize = 100;
 const LARGEST_PAGE: usize = 1000;
@@ -50,8 +50,12 @@ pub(super) async fn show(caller: Caller) -> Result<Response, Refusal> {
 pub(super) async fn configure(caller: Caller, WholeBody(body): WholeBody) -> Result<Response, Refusal> {
     caller.grant.require_host("change a room's settings")?;
     let room = caller.node.rooms.visit(&caller.place.room).await?;
-    room.configure(without_bom(&body))?;
-    Ok(summary(&room))
+    let ticket = room.configure(without_bom(&body))?;
+    let response = summary(&room);
+    if let Some(ticket) = ticket {
+        ticket.redeem().await?;
+    }
+    Ok(response)
 }
 
 pub(super) async fn delete(caller: Caller) -> Result<StatusCode, Refusal> {
@@ -87,5 +91,5 @@ fn charge(quota: Option<&Quota>, rows: usize) -> Result<(), Error> {
 }
 
 fn summary(room: &Room) -> Response {
-    json(&Summary { counts: Listing::of(room), settings: room.settings(Settings::clone) })
+    json(&Summary { counts: room.listing(), settings: room.settings(Settings::clone) })
 }

@@ -9,11 +9,14 @@ use scorewire_protocol::ErrorCode;
 
 use super::Refusal;
 use super::caller::bearer;
-use crate::metrics;
 use crate::node::Node;
+use crate::{metrics, storage};
 
-pub(super) async fn health() -> &'static str {
-    "ok\n"
+pub(super) async fn health(State(node): State<Arc<Node>>) -> Result<&'static str, Refusal> {
+    match &node.storage {
+        Some(storage) if !storage.is_healthy() => Err(storage::unhealthy().into()),
+        _ => Ok("ok\n"),
+    }
 }
 
 pub(super) async fn metrics(State(node): State<Arc<Node>>, headers: HeaderMap) -> Result<Response, Refusal> {

@@ -1,5 +1,7 @@
 //! A room: its records, and the gate that every use of them passes.
 
+pub(crate) mod keeper;
+pub(crate) mod ledger;
 pub(crate) mod notes;
 pub(crate) mod pass;
 pub(crate) mod record;
@@ -7,7 +9,7 @@ pub(crate) mod registry;
 pub(crate) mod rules;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, OnceLock, PoisonError};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
@@ -18,8 +20,11 @@ use scorewire_protocol::{Error, PlayerId, RoomName, Settings};
 use scorewire_store::Store;
 
 use crate::bell::{Bells, Ending};
+use crate::storage::{self, Listing, Storage};
 use crate::view::{self, Live};
 use crate::{Backend, RecordChange};
+use keeper::{Progress, Stage, Ticket};
+use ledger::Ledger;
 use notes::Notes;
 use pass::Pass;
 use record::{Profile, Standing};
@@ -27,6 +32,7 @@ use record::{Profile, Standing};
 /// What is the same for every room of a server.
 pub(crate) struct Surroundings {
     pub(crate) backend: Backend,
+    pub(crate) storage: Option<Arc<dyn Storage>>,
     pub(crate) max_records: u64,
     pub(crate) tick: Duration,
     pub(crate) tick_time: Histogram,
@@ -47,32 +53,50 @@ pub(crate) struct Room {
     online: AtomicI64,
     /// Set by the first write. Until then the room lives only while someone uses it.
     exists: AtomicBool,
+    /// Set with the gate held alone.
+    closed: OnceLock<Ending>,
+    ledger: Ledger,
+    pub(crate) progress: Progress,
     /// Every session in the room.
     pub(crate) members: Bells,
     pub(crate) live: Live,
 }
 
 /// What changes only while no batch is running.
-#[derive(Default)]
 struct Gated {
     settings: Settings,
     /// Where writes are noted for the view, while there is one.
     view_notes: Option<Arc<Notes>>,
-    closed: Option<Ending>,
+    /// Where writes are noted for the next commit, if the room is stored.
+    commit_notes: Option<Notes>,
+    /// The number of the commit that will hold the batches that run now.
+    epoch: u64,
 }
 
 impl Room {
     pub(crate) fn new(name: RoomName, surroundings: Arc<Surroundings>) -> Self {
+        let stored = surroundings.storage.is_some();
+        let progress = Progress::new(if stored { Stage::Loading } else { Stage::Open });
+        let keeper = stored.then(|| progress.wake.clone());
+        let commit_notes = keeper.clone().map(Notes::new);
         Self {
             name,
             store: surroundings.backend.create(),
             surroundings,
-            gate: ShardedLock::default(),
+            gate: ShardedLock::new(Gated {
+                settings: Settings::default(),
+                view_notes: None,
+                commit_notes,
+                epoch: 1,
+            }),
             stamps: CachePadded::default(),
             seating: Mutex::new(()),
             players: AtomicI64::new(0),
             online: AtomicI64::new(0),
             exists: AtomicBool::new(false),
+            closed: OnceLock::new(),
+            ledger: Ledger::new(keeper),
+            progress,
             members: Bells::default(),
             live: Live::default(),
         }
@@ -80,7 +104,7 @@ impl Room {
 
     /// Passes the gate, for one batch of reads and writes. A thread must not pass it twice at once.
     #[inline]
-    pub(crate) fn enter(&self) -> Pass<'_> {
+    pub(crate) fn enter(self: &Arc<Self>) -> Pass<'_> {
         Pass::new(self, self.shared())
     }
 
@@ -99,31 +123,51 @@ impl Room {
     }
 
     /// Changes the settings that a JSON object names, which also makes the room exist.
-    pub(crate) fn configure(self: &Arc<Self>, json: &[u8]) -> Result<(), Error> {
+    pub(crate) fn configure(self: &Arc<Self>, json: &[u8]) -> Result<Option<Ticket>, Error> {
         // A large or bad body is read before the gate closes, so that it holds nobody up for long.
         Settings::default().changed_by(json)?;
+        self.check_storage()?;
         let mut gate = self.alone();
-        if let Some(ending) = gate.closed {
+        if let Some(ending) = self.closed.get() {
             return Err(ending.error());
         }
         gate.settings = gate.settings.changed_by(json)?;
         self.exists.store(true, Relaxed);
+        let ticket = self.ticket(&gate);
         drop(gate);
         view::follow_settings(self);
-        Ok(())
+        Ok(ticket)
+    }
+
+    /// Asks for the present state to be committed, if the room is stored.
+    #[inline]
+    fn ticket(self: &Arc<Self>, gate: &Gated) -> Option<Ticket> {
+        gate.commit_notes.as_ref()?;
+        self.progress.wake.notify_one();
+        Some(Ticket { room: self.clone(), epoch: gate.epoch })
+    }
+
+    /// Refuses a write that could not be stored, before it changes memory and the room has to be dropped.
+    #[inline]
+    pub(crate) fn check_storage(&self) -> Result<(), Error> {
+        match &self.surroundings.storage {
+            Some(storage) if !storage.is_healthy() => Err(storage::unhealthy()),
+            _ => Ok(()),
+        }
     }
 
     /// Ends every session before any can run another request. The first reason stands, and is returned.
     fn close(&self, ending: Ending) -> Ending {
-        let mut gate = self.alone();
-        let ending = *gate.closed.get_or_insert(ending);
+        let _gate = self.alone();
+        let ending = *self.closed.get_or_init(|| ending);
+        self.progress.wake.notify_one();
         self.members.end(ending);
         self.live.stir.notify_one();
         ending
     }
 
     pub(crate) fn is_closed(&self) -> bool {
-        self.shared().closed.is_some()
+        self.closed.get().is_some()
     }
 
     /// Starts or stops noting writes for a view. Batches that began before this have ended when it returns.
@@ -144,12 +188,23 @@ impl Room {
         self.players.load(Relaxed).try_into().unwrap_or(0)
     }
 
-    pub(crate) fn online(&self) -> u64 {
-        self.online.load(Relaxed).try_into().unwrap_or(0)
+    pub(crate) fn listing(&self) -> Listing {
+        let online = self.online.load(Relaxed).try_into().unwrap_or(0);
+        Listing { room: self.name.clone(), players: self.players(), online }
     }
 
     #[inline]
     pub(crate) fn exists(&self) -> bool {
         self.exists.load(Relaxed)
+    }
+}
+
+impl Drop for Room {
+    fn drop(&mut self) {
+        // Freeing a large store takes long enough to hold up the other connections of a worker.
+        if let (10_000.., Ok(runtime)) = (self.players(), tokio::runtime::Handle::try_current()) {
+            let store = std::mem::replace(&mut self.store, self.surroundings.backend.create());
+            runtime.spawn_blocking(|| drop(store));
+        }
     }
 }

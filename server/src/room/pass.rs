@@ -1,29 +1,46 @@
 //! One batch's way to a room's records. A write is one store call and a note of its key.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
 use scorewire_protocol::{Error, PlayerId, Record, Settings};
 
+use super::keeper::Ticket;
+use super::ledger::{Introduction, Voice};
 use super::record::Standing;
 use super::rules::{Applied, Effect, Outcome, Refusal, Rule};
 use super::{Gated, Room};
 use crate::RecordChange;
 
 pub(crate) struct Pass<'a> {
-    room: &'a Room,
+    room: &'a Arc<Room>,
     gate: ShardedLockReadGuard<'a, Gated>,
 }
 
 impl<'a> Pass<'a> {
     #[inline]
-    pub(super) fn new(room: &'a Room, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
+    pub(super) fn new(room: &'a Arc<Room>, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
         Self { room, gate }
     }
 
     #[inline]
     pub(crate) fn settings(&self) -> &Settings {
         &self.gate.settings
+    }
+
+    /// What the replies to this batch's writes must wait for.
+    #[inline]
+    pub(crate) fn ticket(&self) -> Option<Ticket> {
+        self.room.ticket(&self.gate)
+    }
+
+    /// Lets a session speak as a client. A client that lasts makes the room exist.
+    pub(crate) fn introduce(&self, who: Introduction) -> Result<Voice, Error> {
+        let lasting = who.lasting;
+        let voice = self.room.ledger.introduce(who)?;
+        self.room.exists.fetch_or(lasting, Relaxed);
+        Ok(voice)
     }
 
     #[inline]
@@ -57,6 +74,11 @@ impl<'a> Pass<'a> {
         // the caller's next ranking read must see that too.
         if let Some(notes) = &self.gate.view_notes
             && outcome.is_ok()
+        {
+            notes.add(player);
+        }
+        if let Some(notes) = &self.gate.commit_notes
+            && outcome.as_ref().is_ok_and(|applied| applied.effect != Effect::Kept)
         {
             notes.add(player);
         }

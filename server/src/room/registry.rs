@@ -1,45 +1,42 @@
-//! The rooms in memory, by name.
+//! The rooms in memory, by name. With storage, a room loads on its first use and leaves when it is idle.
 
 use std::collections::BTreeMap;
 use std::ops::{Bound, Deref};
 use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 use scorewire_protocol::{Error, ErrorCode, RoomName};
-use serde::Serialize;
+use tokio::time::Instant;
 
+use super::keeper::{self, Stage};
 use super::{Room, Surroundings};
 use crate::bell::Ending;
+use crate::storage::Listing;
 
 pub(crate) struct Registry {
-    rooms: Mutex<BTreeMap<RoomName, Slot>>,
+    rooms: Mutex<Rooms>,
     surroundings: Arc<Surroundings>,
     max_rooms: usize,
+}
+
+#[derive(Default)]
+struct Rooms {
+    /// A closed room stays until its keeper is done, so that a room never has two.
+    slots: BTreeMap<RoomName, Slot>,
+    stopping: bool,
 }
 
 struct Slot {
     room: Arc<Room>,
     visitors: usize,
+    last_visit: Instant,
 }
 
 /// Keeps a room in memory until dropped.
 pub(crate) struct Visit {
     room: Arc<Room>,
     registry: Arc<Registry>,
-}
-
-/// One line of the list of rooms.
-#[derive(Debug, PartialEq, Serialize)]
-pub(crate) struct Listing {
-    pub(crate) room: RoomName,
-    pub(crate) players: u64,
-    pub(crate) online: u64,
-}
-
-impl Listing {
-    pub(crate) fn of(room: &Room) -> Self {
-        Self { room: room.name.clone(), players: room.players(), online: room.online() }
-    }
 }
 
 impl Registry {
@@ -49,35 +46,128 @@ impl Registry {
 
     /// Finds a room, or makes an empty one that lasts only if it is written to.
     pub(crate) async fn visit(self: &Arc<Self>, name: &RoomName) -> Result<Visit, Error> {
-        let mut rooms = self.rooms.lock();
-        if rooms.len() >= self.max_rooms && !rooms.contains_key(name) {
+        loop {
+            let visit = self.find_or_start(name)?;
+            if !visit.is_closed() {
+                visit.progress.loaded().await?;
+                return Ok(visit);
+            }
+            // However this one ends, the next is loaded afresh.
+            visit.progress.gone().await.ok();
+        }
+    }
+
+    fn find_or_start(self: &Arc<Self>, name: &RoomName) -> Result<Visit, Error> {
+        let Rooms { slots, stopping } = &mut *self.rooms.lock();
+        if *stopping {
+            return Err(Ending::SHUTDOWN.error());
+        }
+        if slots.len() >= self.max_rooms && !slots.contains_key(name) {
             let message = format!("the server is at its limit of {} rooms (--max-rooms)", self.max_rooms);
             return Err(ErrorCode::Unavailable.because(message));
         }
-        let slot = rooms.entry(name.clone()).or_insert_with(|| Slot {
-            room: Arc::new(Room::new(name.clone(), self.surroundings.clone())),
-            visitors: 0,
+        let slot = slots.entry(name.clone()).or_insert_with(|| {
+            let room = Arc::new(Room::new(name.clone(), self.surroundings.clone()));
+            if let Some(storage) = self.surroundings.storage.clone() {
+                let (registry, room) = (self.clone(), room.clone());
+                tokio::spawn(async move { registry.remove(&room, keeper::keep(&room, &*storage).await) });
+            }
+            Slot { room, visitors: 0, last_visit: Instant::now() }
         });
         slot.visitors += 1;
         Ok(Visit { room: slot.room.clone(), registry: self.clone() })
     }
 
-    pub(crate) async fn delete(&self, name: &RoomName) -> Result<(), Error> {
-        if let Some(slot) = self.rooms.lock().remove(name) {
-            slot.room.close(Ending::DELETED);
+    /// Closes a room. Its keeper then takes it out of the registry; in memory there is none to wait for.
+    fn end(&self, room: &Arc<Room>, ending: Ending) -> Ending {
+        let ending = room.close(ending);
+        if self.surroundings.storage.is_none() {
+            self.remove(room, Stage::Gone);
         }
-        Ok(())
+        ending
+    }
+
+    fn remove(&self, room: &Arc<Room>, stage: Stage) {
+        let mut rooms = self.rooms.lock();
+        if rooms.slot_of(room).is_some() {
+            rooms.slots.remove(&room.name);
+        }
+        room.progress.reach(stage);
+    }
+
+    pub(crate) async fn delete(self: &Arc<Self>, name: &RoomName) -> Result<(), Error> {
+        let room = self.visit(name).await?;
+        match self.end(&room, Ending::DELETED) {
+            Ending::DELETED => room.progress.gone().await,
+            earlier => Err(earlier.error()),
+        }
     }
 
     /// Up to `limit` rooms that exist, by name, from `start` on.
     pub(crate) async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, Error> {
+        let Some(storage) = &self.surroundings.storage else {
+            let rooms = self.rooms.lock();
+            let existing =
+                rooms.slots.range((start, Bound::Unbounded)).filter(|(_, slot)| slot.room.exists());
+            return Ok(existing.take(limit).map(|(_, slot)| slot.room.listing()).collect());
+        };
+        let stored = storage.list(start, limit).await.map_err(|error| error.error())?;
         let rooms = self.rooms.lock();
-        let existing = rooms.range((start, Bound::Unbounded)).filter(|(_, slot)| slot.room.exists());
-        Ok(existing.take(limit).map(|(_, slot)| Listing::of(&slot.room)).collect())
+        let open =
+            |name: &RoomName| rooms.slots.get(name).filter(|slot| slot.room.progress.stage() == Stage::Open);
+        Ok(stored
+            .into_iter()
+            .map(|listed| open(&listed.room).map_or(listed, |slot| slot.room.listing()))
+            .collect())
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.rooms.lock().len()
+        self.rooms.lock().slots.len()
+    }
+
+    /// Closes the stored rooms that nobody has used for `patience`, or all unused ones when space runs short.
+    pub(crate) fn unload_idle(&self, patience: Duration) {
+        if self.surroundings.storage.is_none() {
+            return;
+        }
+        let rooms = self.rooms.lock();
+        let crowded = rooms.slots.len() >= self.max_rooms - self.max_rooms / 10;
+        for Slot { room, last_visit, .. } in rooms.slots.values().filter(|slot| slot.visitors == 0) {
+            let idle = crowded || !room.exists() || last_visit.elapsed() >= patience;
+            // Absences are timed in memory, so a room stays until it has dropped whom it must.
+            let timing =
+                || room.players() > 0 && room.settings(|settings| settings.drop_offline_after.is_some());
+            if idle && room.progress.stage() == Stage::Open && !timing() {
+                room.close(Ending::NO_ROOM);
+            }
+        }
+    }
+
+    pub(crate) fn forget_old_clients(&self) {
+        self.all().iter().for_each(|room| room.ledger.sweep(SystemTime::now()));
+    }
+
+    /// Closes every room, and waits for their last commits.
+    pub(crate) async fn close(&self) {
+        self.rooms.lock().stopping = true;
+        let rooms = self.all();
+        for room in &rooms {
+            self.end(room, Ending::SHUTDOWN);
+        }
+        for room in &rooms {
+            // A keeper logs its own failure.
+            room.progress.gone().await.ok();
+        }
+    }
+
+    fn all(&self) -> Vec<Arc<Room>> {
+        self.rooms.lock().slots.values().map(|slot| slot.room.clone()).collect()
+    }
+}
+
+impl Rooms {
+    fn slot_of(&mut self, room: &Arc<Room>) -> Option<&mut Slot> {
+        self.slots.get_mut(&room.name).filter(|slot| Arc::ptr_eq(&slot.room, room))
     }
 }
 
@@ -93,13 +183,13 @@ impl Deref for Visit {
 impl Drop for Visit {
     fn drop(&mut self) {
         let mut rooms = self.registry.rooms.lock();
-        if let Some(slot) = rooms.get_mut(&self.room.name).filter(|slot| Arc::ptr_eq(&slot.room, &self.room))
-        {
-            slot.visitors -= 1;
-            if slot.visitors == 0 && !self.room.exists() {
-                rooms.remove(&self.room.name);
-                self.room.close(Ending::NO_ROOM);
-            }
+        let Some(slot) = rooms.slot_of(&self.room) else { return };
+        (slot.visitors, slot.last_visit) = (slot.visitors - 1, Instant::now());
+        if slot.visitors == 0 && self.progress.stage() == Stage::Open && !self.exists() {
+            // Closing under the lock keeps a new visitor from walking in as the room goes.
+            self.close(Ending::NO_ROOM);
+            drop(rooms);
+            self.registry.end(&self.room, Ending::NO_ROOM);
         }
     }
 }

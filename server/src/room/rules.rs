@@ -34,11 +34,15 @@ pub(crate) enum Rule {
         edit: Box<Edit>,
         if_version: Option<u64>,
     },
+    /// A join that was applied before: it only brings the player online.
+    Rejoin(Hold),
     /// Ends one hold on the record that was born at this stamp.
     Release {
         born: u64,
     },
     Remove,
+    /// Puts back a record from storage.
+    Restore(Box<(Standing, Profile)>),
     /// Removes the record if it is offline, and has been since it had this many visits.
     DropAbsent {
         born: u64,
@@ -130,6 +134,7 @@ impl RecordChange {
                 Ok(write_standing(before, self.score(before, how, value)?))
             }
             Rule::Join { edit, hold } => write_profile(before, hold.take(before), profile, edit),
+            Rule::Rejoin(hold) => write_profile(before, hold.take(before), profile, &Edit::default()),
             Rule::Update { edit, if_version } => {
                 check_version(before, *if_version)?;
                 write_profile(before, before, profile, edit)
@@ -143,26 +148,26 @@ impl RecordChange {
             {
                 Ok(remove(before))
             }
-            Rule::Release { .. } | Rule::DropAbsent { .. } => Err(Refusal::Missing),
+            Rule::Release { .. } | Rule::DropAbsent { .. } | Rule::Restore(_) => Err(Refusal::Missing),
         }
     }
 
     fn create(&self) -> Verdict {
         let unborn = Standing::unborn(self.stamp);
-        let (standing, fields) = match &self.rule {
+        let (standing, profile): (_, Profile) = match &self.rule {
             Rule::Score { how, value, create: true, if_version, team } => {
                 check_version(unborn, *if_version)?;
-                (self.score(unborn, *how, *value)?, Fields { team: team.clone(), ..Fields::default() })
+                (self.score(unborn, *how, *value)?, Fields { team: team.clone(), ..Fields::default() }.into())
             }
             Rule::Join { edit, hold } => {
-                (Standing { version: 1, ..hold.take(unborn) }, edit.apply(Fields::default())?)
+                (Standing { version: 1, ..hold.take(unborn) }, edit.apply(Fields::default())?.into())
             }
+            Rule::Restore(stored) => (stored.0, stored.1.clone()),
             _ => return Err(Refusal::Missing),
         };
         if !self.seat {
             return Err(Refusal::NoSeat);
         }
-        let profile = Profile::from(fields);
         let entry = Entry { words: standing.into(), shared: profile.clone() };
         Ok((Decision::Put(entry), Applied { effect: Effect::Created, was_online: false, standing, profile }))
     }

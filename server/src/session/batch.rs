@@ -30,6 +30,7 @@ impl Replies for Vec<Reply> {
 
 pub(crate) struct Batch<'a, R> {
     unanswered: &'a [Received],
+    total: usize,
     replies: &'a mut R,
     /// A read did not fit, so later reads are not run.
     full: bool,
@@ -38,7 +39,7 @@ pub(crate) struct Batch<'a, R> {
 impl<'a, R: Replies> Batch<'a, R> {
     #[inline]
     pub(crate) fn new(requests: &'a [Received], replies: &'a mut R) -> Self {
-        Self { unanswered: requests, replies, full: false }
+        Self { unanswered: requests, total: requests.len(), replies, full: false }
     }
 
     /// The next request to run. Those that cannot run are answered on the way.
@@ -52,6 +53,11 @@ impl<'a, R: Replies> Batch<'a, R> {
                 Err(error) => self.answer(worker, &Reply::new(*id, Err(error.clone()))),
             }
         }
+    }
+
+    /// The place in the frame, from 1, of the request that `next` gave.
+    pub(crate) fn position(&self) -> u64 {
+        (self.total - self.unanswered.len() + 1) as u64
     }
 
     /// Answers the request that `next` gave.

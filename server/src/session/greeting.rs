@@ -1,13 +1,16 @@
-//! `hello`: showing a token, and renewing it.
+//! `hello`: showing a token, renewing it, and naming a client.
 
 use std::time::{Duration, SystemTime};
 
-use scorewire_protocol::{Error, ErrorCode, Hello, Welcome};
+use scorewire_protocol::{ClientId, Error, ErrorCode, Hello, Welcome};
 use tokio::time::Instant;
 
-use super::Session;
+use super::{Session, stop_client};
+use crate::access::grant::Role;
 use crate::access::quota::ConnectionQuota;
 use crate::bell::Ending;
+use crate::room::ledger::{Introduction, Voice};
+use crate::storage::ClientKey;
 
 /// How long a socket may stay without showing a token, where one is needed.
 pub(super) const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
@@ -18,7 +21,61 @@ impl Session {
         if self.stays {
             self.show_token(hello.token.as_deref()).await?;
         }
-        Ok(Welcome::new(self.node.config.backend.name()))
+        let mut welcome = Welcome::new(self.node.config.backend.name());
+        if let Some(client) = &hello.client {
+            if !self.stays {
+                return Err(ErrorCode::BadRequest
+                    .because("over HTTP, an Idempotency-Key takes the place of \"client\""));
+            }
+            self.speak_as(format!("client:{client}"), None)?;
+        }
+        if let Some(inside) = self.inside.as_ref().filter(|_| self.stays)
+            && let Some(voice) = &inside.voice
+        {
+            // The caller will rely on this id, so it too waits until it is stored.
+            let pass = inside.room.enter();
+            (welcome.last_id, welcome.incarnation) =
+                (Some(voice.speak().last_id()), Some(voice.incarnation().into()));
+            self.ticket = pass.ticket();
+        }
+        Ok(welcome)
+    }
+
+    /// Makes this HTTP request's writes count once under `key`, which no other body may use.
+    pub(crate) fn use_key(&mut self, key: &ClientId, body: &[u8]) -> Result<(), Error> {
+        // Each new key may push an old one out, so it is charged like a request.
+        super::admit(&self.bell, self.inside.as_ref().and_then(|inside| inside.quota.as_deref()))?;
+        let digest = ring::digest::digest(&ring::digest::SHA256, body);
+        self.speak_as(format!("key:{key}"), Some(data_encoding::HEXLOWER.encode(digest.as_ref())))
+    }
+
+    fn speak_as(&mut self, name: String, body: Option<String>) -> Result<(), Error> {
+        let Some(inside) = &mut self.inside else { return Err(Ending::NO_ROOM.error()) };
+        match &inside.voice {
+            Some(voice) if voice.name() == name => return Ok(()),
+            Some(_) => {
+                return Err(ErrorCode::BadRequest.because("a later \"hello\" needs the same \"client\""));
+            }
+            None => {}
+        }
+        let (grant, config) = (&inside.records.grant, &self.node.config);
+        if (grant.role, &grant.subject) == (Role::Viewer, &None) {
+            // Such viewers would share one scope, and could close each other's sockets.
+            inside.voice = Some(Voice::unremembered(name));
+            return Ok(());
+        }
+        let who = Introduction {
+            key: ClientKey { scope: grant.scope().into(), name: name.into() },
+            body,
+            socket: self.stays.then(|| self.bell.clone()),
+            lasting: grant.role != Role::Viewer,
+            scope_limit: if grant.role == Role::Host { usize::MAX } else { config.player_clients.into() },
+            room_limit: config.max_clients,
+        };
+        let storable = if who.lasting { inside.room.check_storage() } else { Ok(()) };
+        let voice = storable.and_then(|()| inside.room.enter().introduce(who));
+        inside.voice = Some(voice.inspect_err(|error| stop_client(&self.bell, error))?);
+        Ok(())
     }
 
     async fn show_token(&mut self, token: Option<&str>) -> Result<(), Error> {

@@ -15,6 +15,8 @@ use crate::access::grant::Grant;
 use crate::access::quota::{Quota, SocketSeat};
 use crate::bell::{Bell, Ending, Membership};
 use crate::node::Node;
+use crate::room::keeper::Ticket;
+use crate::room::ledger::Voice;
 use crate::room::registry::Visit;
 use crate::view::{self, watches::Watches};
 use batch::{Batch, Replies};
@@ -34,11 +36,15 @@ pub(crate) struct Session {
     inside: Option<Inside>,
     /// When the session ends unless a `hello` comes first.
     pub(crate) deadline: Option<(Instant, Ending)>,
+    /// What the replies since the last `run` must wait for.
+    ticket: Option<Ticket>,
 }
 
 /// A caller that has been let into its room.
 struct Inside {
     records: Records,
+    /// The client or the idempotency key under which writes count once.
+    voice: Option<Voice>,
     watches: Watches,
     quota: Option<Arc<Quota>>,
     _seat: Option<SocketSeat>,
@@ -71,7 +77,7 @@ impl Session {
     }
 
     fn new(node: Arc<Node>, name: RoomName, stays: bool) -> Self {
-        Self { node, name, bell: Arc::default(), stays, inside: None, deadline: None }
+        Self { node, name, bell: Arc::default(), stays, inside: None, deadline: None, ticket: None }
     }
 
     async fn enter(&mut self, grant: Grant, quota: Option<Arc<Quota>>) -> Result<(), Error> {
@@ -81,22 +87,35 @@ impl Session {
         let room = visit.await.inspect_err(|_| self.bell.end(Ending::NO_ROOM))?;
         let _membership = room.members.add(&self.bell);
         let records = Records { grant, holds: self.stays.then(Holds::default) };
-        self.inside = Some(Inside { records, watches: Watches::default(), quota, _seat, _membership, room });
+        self.inside = Some(Inside {
+            records,
+            voice: None,
+            watches: Watches::default(),
+            quota,
+            _seat,
+            _membership,
+            room,
+        });
         Ok(())
     }
 
     /// Runs a frame's requests in order, and gives each one reply. A `watch` takes the frame's `encoding`.
+    /// The replies must not leave before the returned ticket is due.
     pub(crate) async fn run(
         &mut self,
         encoding: Encoding,
         requests: &[Received],
         replies: &mut impl Replies,
-    ) {
+    ) -> Option<Ticket> {
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_records(&mut batch) {
-            let reply = Reply::new(id, self.run_other(op, encoding).await);
-            batch.answer(self.node.workers.current(), &reply);
+            let result = self.run_other(op, encoding).await;
+            if let (Err(error), Some(Inside { voice: Some(_), .. })) = (&result, &self.inside) {
+                stop_client(&self.bell, error);
+            }
+            batch.answer(self.node.workers.current(), &Reply::new(id, result));
         }
+        self.ticket.take()
     }
 
     /// As `run`, but refuses each op that could have to wait.
@@ -111,18 +130,37 @@ impl Session {
     #[inline]
     fn run_records<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Option<(u64, &'a Op)> {
         let worker = self.node.workers.current();
-        let (mut id, mut op) = batch.next(worker)?;
-        let Some(Inside { records, quota, room, .. }) = self.inside.as_mut().filter(|_| is_record_op(op))
-        else {
-            return Some((id, op));
-        };
-        let mut pass = room.enter();
-        while is_record_op(op) {
-            let result = admit(&self.bell, quota.as_deref()).and_then(|()| records.run(&mut pass, op));
-            batch.answer(worker, &Reply::new(id, result));
-            (id, op) = batch.next(worker)?;
+        let mut next = batch.next(worker);
+        let Some(Inside { records, voice, quota, room, .. }) = &mut self.inside else { return next };
+        if !next.is_some_and(|(_, op)| is_record_op(op)) {
+            return next;
         }
-        Some((id, op))
+        let mut pass = room.enter();
+        let (mut client, mut wrote) = (voice.as_ref().map(Voice::speak), false);
+        while let Some((id, op)) = next.filter(|(_, op)| is_record_op(op)) {
+            let is_write = op.is_write();
+            let admitted = admit(&self.bell, quota.as_deref())
+                .and_then(|()| if is_write { room.check_storage() } else { Ok(()) });
+            wrote |= is_write && admitted.is_ok();
+            let reply = match (admitted, &mut client) {
+                (Ok(()), Some(client)) if is_write => {
+                    // Under an idempotency key the body is fixed, so a write's place in it is its number.
+                    let number = if self.stays { id } else { batch.position() };
+                    records.run_once(&mut pass, client, number, id, op)
+                }
+                (Ok(()), _) => Reply::new(id, records.run(&mut pass, op)),
+                (Err(error), client) => {
+                    client.iter().for_each(|_| stop_client(&self.bell, &error));
+                    Reply::new(id, Err(error))
+                }
+            };
+            batch.answer(worker, &reply);
+            next = batch.next(worker);
+        }
+        if wrote {
+            self.ticket = pass.ticket();
+        }
+        next
     }
 
     async fn run_other(&mut self, op: &Op, encoding: Encoding) -> Result<Answer, Error> {
@@ -150,6 +188,16 @@ impl Session {
     pub(crate) async fn collect_pushes(&mut self, send: impl FnMut(Encoding, Bytes)) -> bool {
         let Some(Inside { watches, room, .. }) = &mut self.inside else { return false };
         watches.collect(room, send).await
+    }
+
+    /// What to tell the peer when the session ends for this reason: a deletion only once it is stored.
+    pub(crate) async fn confirm(&self, ending: Ending) -> Ending {
+        match &self.inside {
+            Some(inside) if ending == Ending::DELETED => {
+                inside.room.progress.gone().await.map_or(Ending::NO_ROOM, |()| ending)
+            }
+            _ => ending,
+        }
     }
 
     /// Leaves the room, and lets go of every player that this session holds online.
@@ -203,6 +251,15 @@ fn admit(bell: &Bell, quota: Option<&Quota>) -> Result<(), Error> {
         (Some(ending), _) => Err(ending.error()),
         (None, Some(quota)) => quota.charge_request(),
         (None, None) => Ok(()),
+    }
+}
+
+/// Ends a client's session after a refusal that uses up no id: a later write would take the id with it.
+fn stop_client(bell: &Bell, error: &Error) {
+    match error.code {
+        ErrorCode::RateLimited => bell.end(Ending::RATE_LIMITED),
+        ErrorCode::Unavailable => bell.end(Ending::NO_ROOM),
+        _ => {}
     }
 }
 

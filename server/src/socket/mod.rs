@@ -20,6 +20,7 @@ use crate::bell::Ending;
 use crate::listener::Stream;
 use crate::node::Node;
 use crate::session::Session;
+pub(crate) use outbox::refuse_all;
 use outbox::{Outbox, Outgoing};
 use wire::{Over, Wire};
 
@@ -32,7 +33,7 @@ const PATIENCE: u8 = 2;
 /// One frame in this many has its latency measured, which keeps the clock off the hot path.
 const SAMPLE: u8 = 16;
 /// How long a closing peer has to take its last frames.
-const CLOSING: Duration = Duration::from_secs(2);
+const CLOSING: Duration = Duration::from_secs(3);
 
 enum Event {
     Frame(Encoding, Bytes),
@@ -118,7 +119,7 @@ impl Connection {
         }
         // A flush may have made room that no wake-up will announce.
         let worn = (std::mem::take(&mut self.streak) >= TURN) | std::mem::take(&mut self.pushed);
-        if worn || (!self.outbox.is_empty() && self.wire.can_send(cx)?) {
+        if worn || (self.outbox.has_ready(cx) && self.wire.can_send(cx)?) {
             return Poll::Ready(Ok(Event::TurnOver));
         }
         Poll::Pending
@@ -132,7 +133,7 @@ impl Connection {
     /// Moves frames from the outbox to the socket for as long as it takes them.
     #[inline]
     fn hand_over(&mut self, cx: &mut Context<'_>) -> Result<(), Over> {
-        while !self.outbox.is_empty() && self.wire.can_send(cx)? {
+        while self.outbox.has_ready(cx) && self.wire.can_send(cx)? {
             let Some(frame) = self.outbox.pop() else { break };
             if let Some(asked) = frame.asked {
                 self.node.latency.observe(asked.elapsed().as_secs_f64());
@@ -150,15 +151,16 @@ impl Connection {
         // Letting go of the payload lets the socket use its read buffer again.
         drop(payload);
         let mut replies = ReplyWriter::new(encoding, form, buffer);
-        self.session.run(encoding, &self.requests, &mut replies).await;
-        self.outbox.push(Outgoing { encoding, payload: replies.finish().into(), asked });
+        let ticket = self.session.run(encoding, &self.requests, &mut replies).await;
+        self.outbox.push(Outgoing { encoding, payload: replies.finish().into(), ticket, asked });
         self.streak += self.requests.len();
         self.requests.clear();
         self.requests.shrink_to(KEPT_REQUESTS);
     }
 
     async fn fetch_pushes(&mut self) {
-        let send = |encoding, payload| self.outbox.push(Outgoing { encoding, payload, asked: None });
+        let send =
+            |encoding, payload| self.outbox.push(Outgoing { encoding, payload, ticket: None, asked: None });
         if self.session.collect_pushes(send).await {
             // A snapshot goes on after this connection's requests, and other connections, have had a turn.
             self.session.bell.ring();
@@ -183,6 +185,10 @@ impl Connection {
     }
 
     async fn close(&mut self, over: Over) {
+        let over = match over {
+            Some(ending) => Some(self.session.confirm(ending).await),
+            None => None,
+        };
         self.session.leave().await;
         let farewell = async {
             if over.is_some() {

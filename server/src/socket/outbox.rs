@@ -1,13 +1,19 @@
 //! A connection's frames that have not been handed to its socket, in order and bounded in bytes.
+//! A reply to a write waits here for its commit, and the frames after it wait behind it.
 
 use std::collections::VecDeque;
+use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
 use bytes::Bytes;
-use scorewire_protocol::Encoding;
+use futures_util::FutureExt;
+use futures_util::future::BoxFuture;
+use scorewire_protocol::{Decoder, Encoding, Error, Reply, ReplyWriter, ServerFrame};
 use tokio_tungstenite::tungstenite::Message;
 use tokio_tungstenite::tungstenite::protocol::frame::Frame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
+
+use crate::room::keeper::Ticket;
 
 /// Past this the connection is not read from, so the outbox holds at most this and one more frame.
 const FULL_BYTES: usize = 256 << 10;
@@ -18,21 +24,16 @@ const FRAME_OVERHEAD: usize = 128;
 pub(super) struct Outbox {
     frames: VecDeque<Outgoing>,
     bytes: usize,
+    /// The commit that the first frame waits for.
+    commit: Option<BoxFuture<'static, Result<(), Error>>>,
 }
 
 pub(super) struct Outgoing {
     pub(super) encoding: Encoding,
     pub(super) payload: Bytes,
+    pub(super) ticket: Option<Ticket>,
     /// When its request was read, for the replies whose latency is measured.
     pub(super) asked: Option<Instant>,
-}
-
-impl From<Outgoing> for Message {
-    #[inline]
-    fn from(frame: Outgoing) -> Self {
-        let kind = if frame.encoding == Encoding::Json { Data::Text } else { Data::Binary };
-        Self::Frame(Frame::message(frame.payload, OpCode::Data(kind), true))
-    }
 }
 
 impl Outbox {
@@ -42,6 +43,32 @@ impl Outbox {
         self.frames.push_back(frame);
     }
 
+    /// Whether there is a frame that may leave. If it waits for a commit, the task is woken after that.
+    #[inline]
+    pub(super) fn has_ready(&mut self, cx: &mut Context<'_>) -> bool {
+        match self.frames.front() {
+            None => false,
+            Some(Outgoing { ticket: None, .. }) if self.commit.is_none() => true,
+            Some(_) => self.poll_commit(cx).is_ready(),
+        }
+    }
+
+    fn poll_commit(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let first = &mut self.frames[0];
+        if let Some(ticket) = first.ticket.take().filter(|ticket| !ticket.is_due()) {
+            self.commit = Some(ticket.redeem().boxed());
+        }
+        let Some(commit) = &mut self.commit else { return Poll::Ready(()) };
+        if let Err(error) = ready!(commit.poll_unpin(cx)) {
+            self.bytes -= first.payload.len();
+            first.payload = refuse_all(first.encoding, &first.payload, &error).into();
+            self.bytes += first.payload.len();
+        }
+        self.commit = None;
+        Poll::Ready(())
+    }
+
+    /// Takes the frame that `has_ready` has just announced.
     #[inline]
     pub(super) fn pop(&mut self) -> Option<Outgoing> {
         self.frames.pop_front().inspect(|frame| self.bytes -= frame.payload.len() + FRAME_OVERHEAD)
@@ -56,4 +83,24 @@ impl Outbox {
     pub(super) fn is_full(&self) -> bool {
         self.bytes >= FULL_BYTES
     }
+}
+
+impl From<Outgoing> for Message {
+    #[inline]
+    fn from(frame: Outgoing) -> Self {
+        let kind = if frame.encoding == Encoding::Json { Data::Text } else { Data::Binary };
+        Self::Frame(Frame::message(frame.payload, OpCode::Data(kind), true))
+    }
+}
+
+/// The frame that answers the same requests as `replies`, each with `error`. Reading our own frame back for
+/// its ids spares every other frame from keeping them.
+#[cold]
+pub(crate) fn refuse_all(encoding: Encoding, replies: &[u8], error: &Error) -> Vec<u8> {
+    let Ok(ServerFrame::Replies(form, replies)) = Decoder::default().decode(encoding, replies) else {
+        unreachable!("the server wrote this frame of replies")
+    };
+    let mut frame = ReplyWriter::new(encoding, form, Vec::new());
+    replies.iter().for_each(|reply| frame.push(&Reply::new(reply.id, Err(error.clone()))));
+    frame.finish()
 }

@@ -61,7 +61,7 @@ pub(super) async fn run(room: Arc<Room>, notes: Arc<Notes>) {
 }
 
 impl View {
-    async fn tick(&mut self, room: &Room, patience: Option<Duration>) {
+    async fn tick(&mut self, room: &Arc<Room>, patience: Option<Duration>) {
         self.catch_up(room).await;
         if let Some(patience) = patience {
             while self.drop_absent(room, patience) {
@@ -82,7 +82,7 @@ impl View {
     }
 
     /// Removes a slice of the records that have been offline too long, and says whether there were any.
-    fn drop_absent(&mut self, room: &Room, patience: Duration) -> bool {
+    fn drop_absent(&mut self, room: &Arc<Room>, patience: Duration) -> bool {
         let Some(absences) = &mut self.absences else { return false };
         let mut pass = room.enter();
         // The setting may have changed during this tick. Under the gate it cannot.

@@ -1,0 +1,189 @@
+//! The task that keeps one room in storage: it loads the room, commits its changes, and lets it go.
+//!
+//! A commit is a consistent cut. The keeper holds the gate alone just long enough to take the changes, so
+//! each batch is wholly before the cut or wholly after, with its client's last id. Batches that arrive while
+//! a commit is being written make up the next one.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::SystemTime;
+
+use scorewire_protocol::{Error, Order, PlayerId};
+use tokio::sync::{Notify, watch};
+use tokio::task::{spawn_blocking, yield_now};
+
+use super::Room;
+use super::rules::Rule;
+use crate::bell::Ending;
+use crate::storage::{self, Commit, Contents, Lease, Storage, StorageError, StoredRecord};
+use crate::{RecordChange, view};
+
+/// How far a room has come, for those who wait on it.
+pub(crate) struct Progress {
+    /// Tells the keeper that there may be something to commit.
+    pub(super) wake: Arc<Notify>,
+    /// Batches of this epoch and before are stored.
+    committed: AtomicU64,
+    /// Also signals each rise of `committed`.
+    stage: watch::Sender<Stage>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Stage {
+    Loading,
+    Open,
+    /// Out of the registry, with its last changes stored or its deletion done.
+    Gone,
+    /// Out of the registry. What was not committed is lost with it.
+    Failed,
+}
+
+/// What a reply waits for: the commit of the state that its request saw.
+pub(crate) struct Ticket {
+    pub(super) room: Arc<Room>,
+    pub(super) epoch: u64,
+}
+
+impl Progress {
+    pub(super) fn new(stage: Stage) -> Self {
+        Self { wake: Arc::default(), committed: AtomicU64::new(0), stage: watch::Sender::new(stage) }
+    }
+
+    pub(super) fn stage(&self) -> Stage {
+        *self.stage.borrow()
+    }
+
+    pub(super) fn reach(&self, stage: Stage) {
+        self.stage.send_replace(stage);
+    }
+
+    /// Waits until `reached` holds, or the room has ended, and fails if the room did.
+    async fn wait(&self, reached: impl Fn(Stage) -> bool) -> Result<(), Error> {
+        let ended = |stage| matches!(stage, Stage::Gone | Stage::Failed);
+        let stage = self
+            .stage
+            .subscribe()
+            .wait_for(|stage| reached(*stage) || ended(*stage))
+            .await
+            .map(|stage| *stage);
+        match stage {
+            Ok(stage) if reached(stage) => Ok(()),
+            _ => Err(Ending::NO_ROOM.error()),
+        }
+    }
+
+    pub(super) async fn loaded(&self) -> Result<(), Error> {
+        self.wait(|stage| matches!(stage, Stage::Open | Stage::Gone)).await
+    }
+
+    pub(crate) async fn gone(&self) -> Result<(), Error> {
+        self.wait(|stage| stage == Stage::Gone).await
+    }
+}
+
+impl Ticket {
+    #[inline]
+    pub(crate) fn is_due(&self) -> bool {
+        // Pairs with the store in `serve`.
+        self.room.progress.committed.load(Ordering::Acquire) >= self.epoch
+    }
+
+    /// Waits for the commit. After an error, it is unknown whether the write was stored.
+    pub(crate) async fn redeem(self) -> Result<(), Error> {
+        self.room.progress.wait(|_| self.is_due()).await.map_err(|_| storage::unhealthy())
+    }
+}
+
+/// Keeps `room` until it is closed or storage fails, and returns the stage that it ends in.
+pub(super) async fn keep(room: &Arc<Room>, storage: &dyn Storage) -> Stage {
+    let (mut lease, result) = match storage.open(&room.name).await {
+        Ok((mut lease, contents)) => {
+            let result = serve(room, &mut *lease, contents).await;
+            (Some(lease), result)
+        }
+        Err(error) => (None, Err(error)),
+    };
+    if let Err(error) = &result {
+        // Memory may now be ahead of storage, so the room is dropped, and loaded afresh on its next use.
+        room.close(Ending::NO_ROOM);
+        tracing::warn!(room = %room.name, cause = ?error.to_string(), "cannot serve a room");
+    }
+    if let Some(lease) = &mut lease {
+        lease.release().await;
+    }
+    if result.is_ok() { Stage::Gone } else { Stage::Failed }
+}
+
+async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> Result<(), StorageError> {
+    let mut stored = contents.settings.clone();
+    if stored.is_some() {
+        let loading = room.clone();
+        spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
+        view::follow_settings(room);
+    }
+    room.progress.reach(Stage::Open);
+    loop {
+        room.progress.wake.notified().await;
+        // Connections that are ready to run get into this commit, and need not wait for the next.
+        yield_now().await;
+        let Cut { mut commit, epoch, closed } = room.cut();
+        if closed == Some(Ending::DELETED) {
+            lease.delete().await?;
+        } else if room.exists() {
+            commit.put.settings.take_if(|settings| stored.as_ref() == Some(settings));
+            stored = commit.put.settings.clone().or(stored);
+            if !commit.is_empty() {
+                lease.commit(commit).await?;
+            }
+        }
+        room.progress.committed.store(epoch, Ordering::Release);
+        room.progress.reach(Stage::Open);
+        if closed.is_some() {
+            return Ok(());
+        }
+    }
+}
+
+struct Cut {
+    commit: Commit,
+    epoch: u64,
+    closed: Option<Ending>,
+}
+
+impl Room {
+    fn restore(&self, contents: Contents) {
+        let Contents { settings, records, clients, failures } = contents;
+        self.alone().settings = settings.unwrap_or_default();
+        self.stamps.store(
+            records.iter().map(|record| record.stamp.saturating_add(1)).max().unwrap_or(0),
+            Ordering::Relaxed,
+        );
+        self.players.store(records.len() as i64, Ordering::Relaxed);
+        for record in records {
+            let rule = Rule::Restore(Box::new((record.standing(), record.profile)));
+            self.store
+                .apply(&record.player, &RecordChange { rule, stamp: 0, order: Order::Desc, seat: true });
+        }
+        self.exists.store(true, Ordering::Relaxed);
+        self.ledger.restore(clients, failures);
+        self.ledger.sweep(SystemTime::now());
+    }
+
+    fn cut(&self) -> Cut {
+        let (mut commit, mut players) = (Commit::default(), Vec::<PlayerId>::new());
+        let mut gate = self.alone();
+        gate.commit_notes.iter().for_each(|notes| notes.drain_into(&mut players));
+        for player in players {
+            match self.read(&player) {
+                Some((standing, profile)) => {
+                    commit.put.records.push(StoredRecord::new(player, standing, profile))
+                }
+                None => commit.removed.push(player),
+            }
+        }
+        self.ledger.take_changes(&mut commit);
+        (commit.put.settings, commit.players) = (Some(gate.settings.clone()), self.players());
+        gate.epoch += 1;
+        Cut { commit, epoch: gate.epoch - 1, closed: self.closed.get().copied() }
+    }
+}

@@ -1,0 +1,156 @@
+//! Where rooms last: one trait, and what passes through it. Storage keeps current values, not a history.
+
+pub(crate) mod sqlite;
+
+use std::ops::Bound;
+use std::sync::Arc;
+
+use async_trait::async_trait;
+use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Settings};
+use serde::Serialize;
+
+use crate::room::record::{Fields, Profile, Standing};
+
+#[async_trait]
+pub(crate) trait Storage: Send + Sync {
+    /// Takes a room for this server alone, and reads it.
+    async fn open(&self, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError>;
+
+    /// Up to `limit` stored rooms, by name, from `start` on.
+    async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError>;
+
+    /// Whether a commit can be expected to succeed.
+    fn is_healthy(&self) -> bool;
+
+    /// Lets go of the storage, once every lease has been released.
+    async fn close(&self);
+}
+
+/// The right to write one room.
+#[async_trait]
+pub(crate) trait Lease: Send {
+    /// Stores all of `commit` or none of it, and returns only once it would survive a power cut.
+    async fn commit(&mut self, commit: Commit) -> Result<(), StorageError>;
+
+    /// Deletes the room, as lastingly as a commit.
+    async fn delete(&mut self) -> Result<(), StorageError>;
+
+    async fn release(&mut self) {}
+}
+
+/// Why storage did not do something. The text is for the operator's log: clients get only `error`.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{0}")]
+pub(crate) struct StorageError(String);
+
+impl StorageError {
+    pub(crate) fn new(cause: impl ToString) -> Self {
+        Self(cause.to_string())
+    }
+
+    pub(crate) fn error(&self) -> Error {
+        tracing::warn!(cause = ?self.0, "storage failed");
+        unhealthy()
+    }
+}
+
+pub(crate) fn unhealthy() -> Error {
+    ErrorCode::Unavailable.because("the server's storage is failing")
+}
+
+/// One line of the list of rooms.
+#[derive(Debug, PartialEq, Serialize)]
+pub(crate) struct Listing {
+    pub(crate) room: RoomName,
+    pub(crate) players: u64,
+    pub(crate) online: u64,
+}
+
+/// A whole room when it is read, and what is new in it when it is written.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Contents {
+    /// A stored room always has settings, so its first commit carries them.
+    pub(crate) settings: Option<Settings>,
+    pub(crate) records: Vec<StoredRecord>,
+    pub(crate) clients: Vec<StoredClient>,
+    pub(crate) failures: Vec<Failure>,
+}
+
+/// The changes between two consistent states of a room. Deletions apply before `put`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Commit {
+    pub(crate) removed: Vec<PlayerId>,
+    pub(crate) forgotten_clients: Vec<ClientKey>,
+    pub(crate) forgotten_failures: Vec<(ClientKey, u64)>,
+    pub(crate) put: Contents,
+    /// How many records the room has afterwards.
+    pub(crate) players: u64,
+}
+
+impl Commit {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.removed.is_empty()
+            && self.forgotten_clients.is_empty()
+            && self.forgotten_failures.is_empty()
+            && self.put == Contents::default()
+    }
+}
+
+/// The lasting part of a record: not who holds it online.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct StoredRecord {
+    pub(crate) player: PlayerId,
+    pub(crate) score: i64,
+    pub(crate) version: u64,
+    pub(crate) stamp: u64,
+    pub(crate) scored: bool,
+    pub(crate) profile: Profile,
+}
+
+impl StoredRecord {
+    pub(crate) fn new(player: PlayerId, standing: Standing, profile: Profile) -> Self {
+        let Standing { score, version, stamp, scored, .. } = standing;
+        Self { player, score, version, stamp, scored, profile }
+    }
+
+    pub(crate) fn standing(&self) -> Standing {
+        Standing {
+            score: self.score,
+            version: self.version,
+            scored: self.scored,
+            ..Standing::unborn(self.stamp)
+        }
+    }
+
+    pub(crate) fn fields(&self) -> Fields {
+        self.profile.fields()
+    }
+}
+
+/// Names a client, or an idempotency key, within a room.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ClientKey {
+    /// Whose it is: the token's role, then `:` and its subject if it has one.
+    pub(crate) scope: Arc<str>,
+    /// `client:` or `key:`, then the name that the caller chose.
+    pub(crate) name: Arc<str>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct StoredClient {
+    pub(crate) key: ClientKey,
+    pub(crate) incarnation: String,
+    pub(crate) last_id: u64,
+    /// Milliseconds since 1970.
+    pub(crate) last_seen: u64,
+    /// For an idempotency key, the SHA-256 of its body in hex.
+    pub(crate) body: Option<String>,
+}
+
+/// A client's write that was refused, and must be refused again if it is repeated.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Failure {
+    pub(crate) client: ClientKey,
+    pub(crate) id: u64,
+    pub(crate) error: Error,
+}

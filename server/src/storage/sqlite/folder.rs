@@ -1,0 +1,145 @@
+//! The data folder: its lock, the checks before anything in it is written, and its backup.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, bail, ensure};
+use rusqlite::config::DbConfig;
+use rusqlite::{Connection, OpenFlags};
+
+const DATABASE: &str = "scorewire.db";
+/// "ScWr" in the file's header, which tells our database from another program's.
+const APPLICATION_ID: i32 = 0x5363_5772;
+const FORMAT: i32 = 1;
+/// How long to wait for another program, such as `sqlite3`, that has the database locked.
+const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// A folder that no other server uses while this lives.
+pub(super) struct Folder {
+    pub(super) database: PathBuf,
+    /// The system frees the lock when the process ends, however it ends.
+    _lock: File,
+}
+
+impl Folder {
+    pub(super) fn lock(path: &Path) -> anyhow::Result<Self> {
+        create_folder(path)?;
+        let lock = File::options().create(true).append(true).open(path.join("lock"))?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { database: path.join(DATABASE), _lock: lock }),
+            Err(TryLockError::WouldBlock) => bail!("another server is using it"),
+            Err(TryLockError::Error(error)) => Err(error).context("cannot lock it"),
+        }
+    }
+
+    /// Opens the database for writing, or makes it. One that fails a check is left exactly as it was.
+    pub(super) fn open_writer(&self) -> anyhow::Result<Connection> {
+        if !self.database.try_exists()? {
+            self.install(|fresh| {
+                let header =
+                    format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};");
+                // Pages can be given back to the file system only if this is set before the first table.
+                let schema = format!(
+                    "PRAGMA auto_vacuum = INCREMENTAL; BEGIN; {header} {} COMMIT",
+                    include_str!("schema.sql")
+                );
+                Ok(Connection::open(fresh)?.execute_batch(&schema)?)
+            })?;
+        }
+        let db = open_checked(&self.database, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
+        let mode: String = db.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;
+        ensure!(mode == "wal", "its file system cannot hold a write-ahead log");
+        // `fullfsync` is for macOS, whose plain fsync stops at the drive's cache.
+        db.execute_batch(
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -65536;
+             PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432",
+        )?;
+        Ok(db)
+    }
+
+    /// Builds the database under another name and then renames it, so that it is whole or absent.
+    fn install(&self, build: impl FnOnce(&Path) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        let log = self.database.with_extension("db-wal");
+        ensure!(!log.try_exists()?, "it has a {DATABASE}-wal but no {DATABASE}");
+        let fresh = self.database.with_extension("db-new");
+        for leftover in [&fresh, &fresh.with_extension("db-new-journal")] {
+            if leftover.try_exists()? {
+                fs::remove_file(leftover)?;
+            }
+        }
+        build(&fresh)?;
+        File::options().write(true).open(&fresh)?.sync_all()?;
+        fs::rename(&fresh, &self.database)?;
+        Ok(sync_parent(&self.database)?)
+    }
+}
+
+/// Opens a database without checking it, for reading beside the writer.
+pub(super) fn open_reader(database: &Path) -> rusqlite::Result<Connection> {
+    open(database, OpenFlags::SQLITE_OPEN_READ_ONLY)
+}
+
+/// Fails unless `folder` has a database. For commands that must not make an empty one.
+pub(crate) fn require_database(folder: &Path) -> anyhow::Result<PathBuf> {
+    let database = folder.join(DATABASE);
+    ensure!(database.try_exists()?, "it has no {DATABASE}");
+    Ok(database)
+}
+
+/// Copies one consistent state of the data in `from`, which a server may be using, to a folder that has none.
+pub(crate) fn backup(from: &Path, to: &Path) -> anyhow::Result<()> {
+    let source =
+        require_database(from).and_then(|database| open_checked(&database, OpenFlags::SQLITE_OPEN_READ_ONLY));
+    let source = source.with_context(|| format!("cannot back up {}", from.display()))?;
+    let copy = || {
+        ensure!(!to.join(DATABASE).try_exists()?, "it already has a {DATABASE}");
+        Folder::lock(to)?.install(|fresh| {
+            let fresh = std::path::absolute(fresh)?;
+            Ok(source
+                .execute("VACUUM INTO ?", [fresh.to_str().context("its name is not UTF-8")?])
+                .map(drop)?)
+        })
+    };
+    copy().with_context(|| format!("cannot write a backup to {}", to.display()))
+}
+
+fn open(database: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {
+    let db = Connection::open_with_flags(database, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
+    db.busy_timeout(BUSY_TIMEOUT)?;
+    Ok(db)
+}
+
+fn open_checked(database: &Path, access: OpenFlags) -> anyhow::Result<Connection> {
+    // SQLite would take an empty file for a new database, and delete the log beside it.
+    ensure!(fs::metadata(database)?.len() > 0, "{DATABASE} is damaged: it is empty");
+    let db = open(database, access)?;
+    db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
+    let damaged = || format!("{DATABASE} is damaged");
+    let number =
+        |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0)).with_context(damaged);
+    ensure!(number("application_id")? == APPLICATION_ID, "{DATABASE} is not a Scorewire database");
+    let format = number("user_version")?;
+    ensure!(format <= FORMAT, "{DATABASE} has format version {format}, newer than this program's {FORMAT}");
+    ensure!(format == FORMAT, "{DATABASE} is damaged: it has no format version");
+    let verdict: String =
+        db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).with_context(damaged)?;
+    ensure!(verdict == "ok", "{DATABASE} is damaged: {}", verdict.replace('\n', " "));
+    Ok(db)
+}
+
+/// Makes a folder and its missing parents so that they survive a power cut.
+fn create_folder(path: &Path) -> std::io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
+    fs::create_dir_all(&path)?;
+    missing.into_iter().try_for_each(sync_parent)
+}
+
+fn sync_parent(path: &Path) -> std::io::Result<()> {
+    match std::path::absolute(path)?.parent() {
+        Some(parent) if cfg!(unix) => File::open(parent)?.sync_all(),
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,120 @@
+//! Storage in a folder: one SQLite database with a write-ahead log, synced at every commit.
+
+pub(crate) mod folder;
+mod tables;
+mod writer;
+
+use std::ops::Bound;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+
+use async_trait::async_trait;
+use parking_lot::Mutex;
+use rusqlite::Connection;
+use scorewire_protocol::RoomName;
+use tokio::sync::{Semaphore, oneshot};
+use tokio::task::spawn_blocking;
+
+use super::{Commit, Contents, Lease, Listing, Storage, StorageError};
+use folder::Folder;
+use writer::{Job, Work, Writer};
+
+/// How many rooms load at once, so that a large one does not hold up the rest.
+const READERS: usize = 8;
+
+pub(crate) struct Sqlite {
+    database: PathBuf,
+    jobs: Jobs,
+    healthy: Arc<AtomicBool>,
+    turns: Semaphore,
+    idle_readers: Mutex<Vec<Connection>>,
+}
+
+#[derive(Clone)]
+struct Jobs(mpsc::Sender<Job>);
+
+/// The folder's lock makes every room this server's, so a lease is only a name.
+struct SqliteLease {
+    room: RoomName,
+    jobs: Jobs,
+}
+
+impl Sqlite {
+    /// Locks and checks a folder, or makes it. This blocks for as long as reading the database takes.
+    pub(crate) fn start(path: &Path) -> anyhow::Result<Self> {
+        let folder = Folder::lock(path)?;
+        let (database, healthy) = (folder.database.clone(), Arc::new(AtomicBool::new(true)));
+        let writer = Writer { db: folder.open_writer()?, folder, healthy: healthy.clone() };
+        let (jobs, queue) = mpsc::channel();
+        std::thread::Builder::new().name("storage".into()).spawn(move || writer.run(queue))?;
+        Ok(Self {
+            database,
+            jobs: Jobs(jobs),
+            healthy,
+            turns: Semaphore::new(READERS),
+            idle_readers: Mutex::default(),
+        })
+    }
+
+    async fn read<T: Send + 'static>(
+        &self,
+        query: impl FnOnce(&Connection) -> anyhow::Result<T> + Send + 'static,
+    ) -> Result<T, StorageError> {
+        let _turn = self.turns.acquire().await.map_err(StorageError::new)?;
+        let (idle, database) = (self.idle_readers.lock().pop(), self.database.clone());
+        let reading = spawn_blocking(move || {
+            let db = idle.map_or_else(|| folder::open_reader(&database), Ok)?;
+            query(&db).map(|found| (db, found))
+        });
+        let read = reading.await.map_err(StorageError::new)?;
+        let (db, found) = read.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
+        self.idle_readers.lock().push(db);
+        Ok(found)
+    }
+}
+
+#[async_trait]
+impl Storage for Sqlite {
+    async fn open(&self, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+        let lease = SqliteLease { room: room.clone(), jobs: self.jobs.clone() };
+        let room = room.clone();
+        Ok((Box::new(lease), self.read(move |db| tables::load(db, &room)).await?))
+    }
+
+    async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError> {
+        let start = start.cloned();
+        self.read(move |db| tables::list(db, start.as_ref(), limit)).await
+    }
+
+    fn is_healthy(&self) -> bool {
+        self.healthy.load(Relaxed)
+    }
+
+    async fn close(&self) {
+        // The last connection to close folds the log into the database, and only the writer can.
+        self.turns.close();
+        self.idle_readers.lock().clear();
+        self.jobs.run(Work::Stop).await.ok();
+    }
+}
+
+#[async_trait]
+impl Lease for SqliteLease {
+    async fn commit(&mut self, commit: Commit) -> Result<(), StorageError> {
+        self.jobs.run(Work::Commit(self.room.clone(), commit.into())).await
+    }
+
+    async fn delete(&mut self) -> Result<(), StorageError> {
+        self.jobs.run(Work::Delete(self.room.clone())).await
+    }
+}
+
+impl Jobs {
+    async fn run(&self, work: Work) -> Result<(), StorageError> {
+        let (done, result) = oneshot::channel();
+        // If the writer has stopped, the job is dropped here, and so is `done`.
+        self.0.send(Job { work, done }).ok();
+        result.await.unwrap_or_else(|_| Err(StorageError::new("the storage thread has stopped")))
+    }
+}
