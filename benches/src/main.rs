@@ -5,6 +5,7 @@
 mod harness;
 mod records;
 mod stalled_writer;
+mod stm;
 mod store;
 
 use clap::Parser;
@@ -23,11 +24,14 @@ enum Experiment {
     StalledWriter(Options),
     /// Measures the store alone, beside papaya: three reads to a write, from 1 to 32 threads and on a million keys
     Store(store::Flags),
+    /// Runs three structures under five kinds of transactional memory, beside coarse and fine-grained locks
+    Stm(Options),
 }
 
 fn main() -> anyhow::Result<()> {
     match Experiment::parse() {
         Experiment::StalledWriter(options) => options.run(stalled_writer::report, stalled_writer::measure),
+        Experiment::Stm(options) => options.run(stm::report, stm::measure),
         Experiment::Store(flags) => flags.options.run(|_| store::report(&flags), store::measure),
     }
 }

@@ -32,6 +32,7 @@ mod locks;
 mod rcu;
 mod registry;
 mod seqlock;
+pub mod stm;
 mod sync;
 mod wait_free;
 mod words;

@@ -58,6 +58,16 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
             chains::store::<C, Rcu>,
         ),
         Backend::new(
+            "stm-hopscotch",
+            "blocking at commit: transactions on a hopscotch hash table",
+            crate::stm::hopscotch_store,
+        ),
+        Backend::new(
+            "stm-rbtree",
+            "blocking at commit: transactions on a red-black tree",
+            crate::stm::red_black_store,
+        ),
+        Backend::new(
             "wait-free",
             "wait-free reads and changes to a record, allocator and epochs aside; creating and removing lock",
             wait_free::store,

@@ -26,7 +26,8 @@ pub fn concurrent_histories_are_linearizable(backend: Backend<Probe>) {
 
 /// Each kind of write is held between its decision and its effect, while others try to overtake it.
 pub fn overtaken_writes_are_linearizable(backend: Backend<Probe>) {
-    let rivals: [&[Op]; 4] = [&[Op::Add(10)], &[Op::Put(20)], &[Op::Remove], &[Op::Remove, Op::Create(30)]];
+    let rivals: [&[Op]; 4] =
+        [&[Op::Add(10), Op::Add(100)], &[Op::Put(20)], &[Op::Remove], &[Op::Remove, Op::Create(30)]];
     for setup in [Op::Keep, Op::Put(1)] {
         for held in [Op::Add(2), Op::Create(3), Op::Put(4), Op::Remove] {
             for rival in rivals {

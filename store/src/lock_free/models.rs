@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use loom::cell::Cell;
 
-use super::cell::EntryCell;
+use super::cell::{Cell as _, EntryCell};
 use super::epoch_cell::Snapshot;
 use super::raw::{RawMap, Update};
 use super::{AcquireRelease, EpochCell};
@@ -63,6 +63,13 @@ impl Map {
     }
 }
 
+fn explore(preemptions: usize, run: impl Fn() + Send + Sync + 'static) {
+    let mut model = loom::model::Builder::new();
+    model.preemption_bound.get_or_insert(preemptions);
+    model.max_branches = 10_000;
+    model.check(run);
+}
+
 /// Runs `left` beside `right` on a map that holds `keys`, each with the value 0, and then `check`.
 fn race<L: 'static, R: 'static>(
     keys: &'static [u8],
@@ -70,10 +77,7 @@ fn race<L: 'static, R: 'static>(
     right: fn(&Map) -> R,
     check: fn(&Map, L, R),
 ) {
-    let mut model = loom::model::Builder::new();
-    model.preemption_bound.get_or_insert(2);
-    model.max_branches = 10_000;
-    model.check(move || {
+    explore(2, move || {
         let map = Arc::new(Map(RawMap::new()));
         keys.iter().for_each(|&key| assert!(map.insert(key, 0)));
         let shared = Arc::clone(&map);
@@ -201,8 +205,20 @@ fn a_record_that_comes_back_is_not_mistaken_for_its_old_self() {
     race(&[0x10], twice, |map| map.increment(0x10), |map, _, _| assert_eq!(map.get(0x10), Some(3)));
 }
 
+/// On bare cells: pinning has fences of its own, which would hide a missing one here.
 #[test]
 fn a_reader_never_keeps_what_a_recycled_record_holds_for_another_key() {
-    let recycle = |map: &Map| map.increment(0x10) && map.insert(0x20, 7);
-    race(&[0x10], recycle, |map| map.get(0x10), |_, _, found| assert!(matches!(found, Some(0 | 1))));
+    let cell = |value| LabelCell::new(Entry { words: [value; _], shared: Label(Cell::new(value)) });
+    // SAFETY: an edit retires nothing before a record's last generation.
+    let guard = || unsafe { crossbeam_epoch::unprotected() };
+    explore(1, move || {
+        let first = Arc::new(cell(0));
+        let shared = Arc::clone(&first);
+        let reader = loom::thread::spawn(move || number(&shared.load(guard()).unwrap()));
+        let seen = first.load(guard()).unwrap();
+        let next = LabelCell::edited(&seen, [1; _]);
+        assert!(first.replace(seen, Some(next), guard()));
+        let _second = cell(7);
+        assert!(reader.join().unwrap() <= 1);
+    });
 }
