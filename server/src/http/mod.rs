@@ -1,6 +1,7 @@
 //! The routes.
 
 mod caller;
+mod page;
 mod refusal;
 mod requests;
 mod rooms;
@@ -44,6 +45,7 @@ pub(crate) fn router(node: Arc<Node>) -> Router {
         .route("/v1/rooms/{room}/ws", get(upgrade::upgrade));
     Router::new()
         .merge(in_a_room)
+        .merge(page::routes())
         .route("/v1/rooms", get(rooms::list))
         .route("/healthz", get(status::health))
         .route("/metrics", get(status::metrics))

@@ -1,0 +1,8 @@
+# shellcheck shell=bash
+# The JavaScript client, the live page, the example game and the guide, against the debug server.
+[ -x "${CARGO_TARGET_DIR:-target}/debug/scorewire" ] || cargo build --locked --package scorewire
+cd clients/js
+npm ci --ignore-scripts --no-audit --no-fund
+npm run lint
+npm run typecheck
+npm test

@@ -1,0 +1,34 @@
+import type { ServerErrorCode } from "./protocol.js";
+
+/** The server's codes, and those for what only a client can know. */
+export type ErrorCode =
+  | ServerErrorCode
+  | "backlog_full"
+  | "closed"
+  | "disconnected"
+  | "gone"
+  | "outcome_unknown"
+  | "replaced"
+  | "room_deleted";
+
+/** Why a request failed, or a connection ended: a code for programs, and a message that names the cause. */
+export class ScorewireError extends Error {
+  override readonly name = "ScorewireError";
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+  }
+}
+
+/** Runs the game's callback. What it throws is reported as uncaught, but cannot leave the client half done. */
+export function notify<A extends unknown[]>(callback: ((...args: A) => void) | undefined, ...args: A): void {
+  try {
+    callback?.(...args);
+  } catch (error) {
+    queueMicrotask(() => {
+      throw error;
+    });
+  }
+}

@@ -1,0 +1,31 @@
+/**
+ * The Scorewire client.
+ *
+ * ```js
+ * const room = await connect("ws://127.0.0.1:7878", "arena");
+ * await room.watchTop(({ entries }) => console.log(entries));
+ * await room.add("ann", 5, { create: true });
+ * ```
+ *
+ * @module
+ */
+
+export { type ErrorCode, ScorewireError } from "./errors.js";
+export type { Change } from "./mirror.js";
+export type { Options, Status } from "./options.js";
+export type {
+  BoardEntry,
+  Joined,
+  Json,
+  Page,
+  Player,
+  PlayerRecord,
+  Score,
+  Scored,
+  State,
+  Teams,
+  TeamTotal,
+  WatchKind,
+} from "./protocol.js";
+export type { AroundOptions, Profile, Room, ScoreOptions, TopOptions, Update } from "./room.js";
+export { connect } from "./room.js";

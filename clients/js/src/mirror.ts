@@ -1,0 +1,51 @@
+// A copy of a room's records, kept by `players` pushes.
+
+import { stringify } from "./json.js";
+import type { Player, PlayersPush } from "./protocol.js";
+
+/** What happened to one record. `before` is missing for a new one, and `after` for one that is gone. */
+export interface Change {
+  readonly player: string;
+  readonly before: Player | undefined;
+  readonly after: Player | undefined;
+}
+
+export class Mirror {
+  readonly players = new Map<string, Player>();
+  /** The update so far, kept aside until its last frame so that nobody sees half of it. */
+  readonly #staged = new Map<string, Player | undefined>();
+
+  /** Takes a frame. If it ends an update, applies that and returns how the copy differs from before. */
+  take({ reset, more, changed, removed }: PlayersPush): Change[] | undefined {
+    const staged = this.#staged;
+    if (reset) {
+      staged.clear();
+      for (const player of this.players.keys()) staged.set(player, undefined);
+    }
+    for (const player of removed) staged.set(player, undefined);
+    for (const change of changed) {
+      const known = (staged.has(change.player) ? staged : this.players).get(change.player);
+      staged.set(change.player, { ...known, ...change } as Player);
+    }
+    return more ? undefined : this.#commit();
+  }
+
+  #commit(): Change[] {
+    const changes: Change[] = [];
+    for (const [player, after] of this.#staged) {
+      const before = this.players.get(player);
+      if (before && after ? isSame(before, after) : before === after) continue;
+      if (after) this.players.set(player, after);
+      else this.players.delete(player);
+      changes.push({ player, before, after });
+    }
+    this.#staged.clear();
+    return changes;
+  }
+}
+
+function isSame(a: Player, b: Player): boolean {
+  const plainFields =
+    a.score === b.score && a.online === b.online && a.nickname === b.nickname && a.team === b.team;
+  return plainFields && (a.state === b.state || stringify(a.state) === stringify(b.state));
+}

@@ -1,0 +1,86 @@
+// A request from the call that makes it to the reply that settles it, and the frames that carry requests.
+
+import { ScorewireError } from "./errors.js";
+import { stringify } from "./json.js";
+import { LIMITS, type Op, type WriteOp } from "./protocol.js";
+
+export type Fields = Readonly<Record<string, unknown>>;
+
+export interface Request {
+  readonly op: Op;
+  /** The request as JSON, without an id. It is made at the call, so the caller may reuse its objects. */
+  readonly json: string;
+  readonly bytes: number;
+  /** The most that its reply can take. */
+  readonly replyBytes: number;
+  /** It sets up one connection, and is not sent again on the next. */
+  readonly internal: boolean;
+  /** A write's number, from its first sending on. Reads have none, so they use up no remembered ids. */
+  id?: number;
+  readonly accept: (ok: object) => void;
+  readonly reject: (error: ScorewireError) => void;
+}
+
+const WRITES: ReadonlySet<Op> = new Set<WriteOp>(["join", "remove", "add", "set", "best", "update"]);
+/** Room for an id, a comma and the frame's brackets. */
+const ID_BYTES = 32;
+/** A board entry whose names are all escapes; also more than a score or an error takes. */
+const ENTRY_BYTES = 768;
+const RECORD_BYTES = 4096 + ENTRY_BYTES;
+/** Several frames fit in the window, so the server has the next while a reply travels. */
+const FRAME_REQUESTS = LIMITS.FRAME_REQUESTS / 4;
+const utf8 = new TextEncoder();
+
+export function isWrite(op: Op): boolean {
+  return WRITES.has(op);
+}
+
+/** Encodes a request, or throws if it could not arrive as the caller meant it. */
+export function encode(op: Op, fields: Fields): Pick<Request, "op" | "json" | "bytes" | "replyBytes"> {
+  for (const name of ["by", "score"]) {
+    const value = fields[name];
+    if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
+      throw new ScorewireError("bad_request", `"${name}" is past 2^53 and may be rounded: pass a bigint`);
+    }
+  }
+  if (fields.id !== undefined) throw new ScorewireError("bad_request", 'unknown field "id"');
+  const json = stringify({ ...fields, op });
+  // Three bytes for each UTF-16 unit is an upper bound, and spares small requests the count.
+  const bytes = ID_BYTES + (json.length < 256 ? 3 * json.length : utf8.encode(json).length);
+  if (bytes > LIMITS.FRAME_BYTES) throw new ScorewireError("too_large", `this "${op}" is over 1 MiB`);
+  return { op, json, bytes, replyBytes: replyBytes(op, fields) };
+}
+
+function replyBytes(op: Op, { limit, radius }: Fields): number {
+  switch (op) {
+    case "get":
+    case "join":
+    case "update":
+      return RECORD_BYTES;
+    case "top":
+      return ENTRY_BYTES * (1 + Math.abs(Number(limit) || 10));
+    case "around":
+      return ENTRY_BYTES * (2 + 2 * Math.abs(Number(radius) || 5));
+    case "teams":
+      return LIMITS.REPLY_BYTES;
+    default:
+      return ENTRY_BYTES;
+  }
+}
+
+/** Takes the next frame off a queue: at least one request, and no more than fit a frame and its reply. */
+export function takeFrame(queue: Request[], most: number): Request[] {
+  let [count, bytes, replies] = [0, 0, 0];
+  for (const request of queue) {
+    bytes += request.bytes;
+    replies += request.replyBytes;
+    if (count > 0 && (bytes > LIMITS.FRAME_BYTES || replies > LIMITS.REPLY_BYTES)) break;
+    count += 1;
+    if (count === Math.min(most, FRAME_REQUESTS)) break;
+  }
+  return queue.splice(0, count);
+}
+
+export function frameText(frame: readonly Request[]): string {
+  return `[${frame.map(({ id, json }) => (id === undefined ? json : `{"id":${id},${json.slice(1)}`)).join()}]`;
+}

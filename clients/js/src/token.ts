@@ -1,0 +1,37 @@
+import { ScorewireError } from "./errors.js";
+
+/** A JWT, or a function that fetches a fresh one. */
+export type TokenSource = string | (() => string | Promise<string>);
+
+/** The longest delay that a timer takes as meant. */
+export const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Gets a token, without the line end that a file or a command leaves on it. */
+export async function fetchToken(
+  source: TokenSource | undefined,
+  patience: number,
+): Promise<string | undefined> {
+  if (typeof source !== "function") return source?.trim();
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  const late = new Promise<never>((_, reject) => {
+    timer = setTimeout(() => reject(new Error(`no answer in ${patience} ms`)), patience);
+  });
+  try {
+    return (await Promise.race([source(), late])).trim();
+  } catch (cause) {
+    throw new ScorewireError("unauthorized", `the token function failed: ${cause}`, { cause });
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** When to renew a token. With no answer, or a wrong clock, the server's close code prompts it instead. */
+export function renewalDelay(token: string | undefined): number | undefined {
+  try {
+    const claims = token?.split(".")[1]?.replaceAll("-", "+").replaceAll("_", "/") ?? "";
+    const life = Number(JSON.parse(atob(claims)).exp) * 1000 - Date.now();
+    return life > 1000 ? Math.min(0.75 * life, LONGEST_TIMER_MS) : undefined;
+  } catch {
+    return undefined;
+  }
+}

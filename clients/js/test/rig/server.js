@@ -1,0 +1,78 @@
+// A real server for one test, on a port and in a folder of its own.
+
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join, resolve } from "node:path";
+import { createInterface } from "node:readline";
+import { setTimeout } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+
+export const ROOT = fileURLToPath(new URL("../../../..", import.meta.url));
+export const BINARY = resolve(
+  process.env.SCOREWIRE_BIN ?? resolve(ROOT, process.env.CARGO_TARGET_DIR ?? "target", "debug/scorewire"),
+);
+
+export function scratchFolder(t) {
+  const folder = mkdtempSync(join(tmpdir(), "scorewire-js-"));
+  t.after(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
+/** Resolves to the first line of a child's output. */
+export async function firstLine(child) {
+  await once(child, "spawn");
+  for await (const line of createInterface({ input: child.stdout })) return line;
+  throw new Error(`${child.spawnargs.join(" ")} ended without a word`);
+}
+
+export async function kill(child) {
+  if (child.kill("SIGKILL")) await once(child, "exit");
+}
+
+export async function serve(t, { durable = false, secret = false, flags = [] } = {}) {
+  let child;
+  let address = "127.0.0.1:0";
+  t.after(() => kill(child));
+  const cwd = scratchFolder(t);
+  writeFileSync(join(cwd, "secret"), "a secret that only these tests use");
+  const fixed = [...(durable ? [] : ["--in-memory"]), ...(secret ? ["--secret-file=secret"] : []), ...flags];
+  const server = {
+    async start() {
+      const args = ["serve", `--listen=${address}`, "--tick=10ms", "--threads=2", "--log=error", ...fixed];
+      child = spawn(BINARY, args, { cwd, stdio: ["ignore", "pipe", "inherit"] });
+      address = (await firstLine(child)).replace("listening on ", "");
+      server.url = `http://${address}`;
+    },
+    kill: () => kill(child),
+    token(role, room, ...more) {
+      const args = ["token", "--secret-file=secret", "--role", role, "--room", room, ...more];
+      return execFileSync(BINARY, args, { cwd, encoding: "utf8" });
+    },
+    async http(method, path, body) {
+      const headers = { connection: "close" };
+      if (secret) headers.authorization = `Bearer ${server.token("host", "*").trim()}`;
+      const response = await fetch(`${server.url}/v1/rooms${path}`, {
+        method,
+        headers,
+        body: JSON.stringify(body),
+      });
+      if (!response.ok) throw new Error(await response.text());
+      return response.status === 204 ? undefined : response.json();
+    },
+  };
+  await server.start();
+  return server;
+}
+
+/** Repeats a check until it stops throwing, for a state that announces itself by no event. */
+export async function eventually(check) {
+  for (const deadline = Date.now() + 20_000; ; await setTimeout(20)) {
+    try {
+      return await check();
+    } catch (error) {
+      if (Date.now() > deadline) throw error;
+    }
+  }
+}

@@ -1,0 +1,28 @@
+// Compiled against the packed tarball, and never run.
+
+import { connect, type Player, type Room, type Score, ScorewireError } from "scorewire";
+import WebSocket from "ws";
+
+interface Position {
+  x: number;
+  y: number;
+}
+
+export async function play(
+  address: string,
+  position: Position,
+): Promise<[Score, Player | undefined, boolean]> {
+  const room: Room = await connect(address, "arena", { WebSocket, token: async () => "token" });
+  await room.update("ann", { team: null, state: { position, seed: 1n, gone: null } });
+  await room.watchTop(({ entries }) => entries[0]?.nickname.length, { limit: 3 });
+  // @ts-expect-error: a score is not text
+  await room.add("ann", "5");
+  // @ts-expect-error: `best` is never conditional
+  await room.best("ann", 5, { if_version: 1 });
+  // @ts-expect-error: the mirror is the server's to change
+  room.players.clear();
+  const full = await room
+    .join("ann")
+    .catch((error) => error instanceof ScorewireError && error.code === "room_full");
+  return [(await room.add("ann", 5n)).score, room.players.get("ann"), full === true];
+}
