@@ -1,5 +1,5 @@
 # shellcheck shell=bash
 # Loom models: the unit tests in modules named `models`, built against loom's atomics.
-crates=(store)
+crates=(store lab)
 RUSTFLAGS="--cfg loom --cfg crossbeam_loom" CARGO_TARGET_DIR=target/loom \
   cargo test --locked --lib "${crates[@]/#/--package=scorewire-}" models::

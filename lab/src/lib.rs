@@ -28,7 +28,11 @@
 //! ```
 
 mod chains;
+pub mod litmus;
 mod locks;
+#[cfg(all(test, loom))]
+mod modelling;
+pub mod pools;
 mod rcu;
 mod registry;
 mod seqlock;

@@ -131,3 +131,37 @@ impl<K, V, M> Drop for Chain<K, V, M> {
         }
     }
 }
+
+#[cfg(all(test, not(loom)))]
+mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::{Config, RngSeed};
+
+    use super::*;
+    use crate::chains::lazy::Lazy;
+
+    proptest! {
+        #![proptest_config(Config { cases: 32, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() })]
+
+        /// The list is sorted, has a sentinel for each bucket, and each key's search starts at the nearest.
+        #[test]
+        fn buckets_keep_up_with_the_keys(script in prop::collection::vec((0..2000_u32, prop::bool::weighted(0.8)), 0..1500)) {
+            let chain = Chain::<u32, (), Lazy>::new();
+            for (key, put) in script {
+                chain.write(&key, |_| (if put { Step::Put(()) } else { Step::Remove }, ()));
+            }
+            let (mut orders, mut sentinels) = (Vec::new(), Vec::new());
+            chain.visit(|node| {
+                orders.push(node.order);
+                match &node.item {
+                    None => sentinels.push(node.order),
+                    Some((key, ())) => assert_eq!(Some(&chain.aim(key).0.order), sentinels.last()),
+                }
+            });
+            let keys = orders.len() - sentinels.len();
+            prop_assert!(orders.is_sorted());
+            prop_assert_eq!((sentinels.len(), keys), (chain.buckets.count(), chain.len.load(Relaxed)));
+            prop_assert!(keys <= KEYS_PER_BUCKET * sentinels.len());
+        }
+    }
+}

@@ -17,6 +17,8 @@ mod buckets;
 mod chain;
 pub(crate) mod hand_over_hand;
 pub(crate) mod lazy;
+#[cfg(all(test, loom))]
+mod models;
 mod node;
 pub(crate) mod optimistic;
 mod store;

@@ -2,12 +2,16 @@
 
 mod fair;
 mod guarded;
+#[cfg(all(test, loom))]
+mod models;
 mod monitor;
 mod readers_first;
 mod reentrant;
 mod semaphore;
 mod spin;
 mod table;
+#[cfg(all(test, not(loom)))]
+mod tests;
 mod writers_first;
 
 pub(crate) use fair::fair;

@@ -121,3 +121,12 @@ unsafe impl Lock for Monitor {
         Self::leave_and_signal(state);
     }
 }
+
+#[cfg(all(test, not(loom)))]
+impl Monitor {
+    /// How many readers are inside, and how many threads wait.
+    pub(super) fn census(&self) -> (usize, usize) {
+        let state = sync::lock(&self.0);
+        (state.readers, state.line.len())
+    }
+}

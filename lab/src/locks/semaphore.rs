@@ -59,3 +59,10 @@ unsafe impl Lock for Semaphore<1> {
         self.give();
     }
 }
+
+#[cfg(all(test, not(loom)))]
+impl<const PERMITS: usize> Semaphore<PERMITS> {
+    pub(super) fn sleepers(&self) -> usize {
+        sync::lock(&self.counts).sleepers
+    }
+}

@@ -1,10 +1,10 @@
 //! `spinlock`: test and test-and-set, with back-off (Anderson, 1990).
 //!
-//! **Algorithm.** One flag. A thread swaps `true` in, and has the lock if `false` came out. A loser waits by
+//! **Algorithm.** One flag. Whoever swaps it from `false` to `true` has the lock. A loser waits by
 //! reading, which leaves the cache line shared, and swaps again only when the lock looks free. It pauses
 //! twice as long each time, and soon yields its core, which the holder may be waiting for.
 //!
-//! **Linearization.** The swap that returns `false`, and the store of `false`.
+//! **Linearization.** The swap that succeeds, and the store of `false`.
 //!
 //! **Progress.** Blocking and free of deadlock, in no order: any thread can starve. A waiter never sleeps,
 //! so a long wait burns a core.
@@ -22,9 +22,9 @@ impl SpinLock {
     }
 
     #[inline]
-    fn try_acquire(&self) -> bool {
+    pub(super) fn try_acquire(&self) -> bool {
         // Pairs with the store in `release`.
-        !self.0.swap(true, Acquire)
+        self.0.compare_exchange(false, true, Acquire, Relaxed).is_ok()
     }
 
     #[cold]
@@ -34,7 +34,7 @@ impl SpinLock {
     }
 }
 
-// SAFETY: between two releases only one swap returns `false`, and it synchronises with the first of them.
+// SAFETY: between two releases only one swap succeeds, and it synchronises with the first of them.
 unsafe impl Lock for SpinLock {
     #[inline]
     fn acquire(&self, _: Access) {

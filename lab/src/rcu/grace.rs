@@ -97,3 +97,14 @@ impl Drop for Section<'_> {
         self.0.store(IDLE, Release);
     }
 }
+
+#[cfg(all(test, not(loom)))]
+impl Domain {
+    pub(super) fn started(&self) -> u64 {
+        self.period.load(Acquire)
+    }
+
+    pub(super) fn readers(&self) -> usize {
+        sync::lock(&self.slots).len()
+    }
+}

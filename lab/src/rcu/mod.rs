@@ -17,6 +17,10 @@
 
 mod deferred;
 mod grace;
+#[cfg(all(test, loom))]
+mod models;
+#[cfg(all(test, not(loom)))]
+mod tests;
 
 use std::sync::LazyLock;
 

@@ -15,6 +15,8 @@
 //! it. A writer that is preempted right there stops that record's readers and writers. A reader never delays
 //! a writer. A stream of writes can starve a reader, or another writer.
 
+#[cfg(all(test, loom))]
+mod models;
 mod store;
 
 use scorewire_store::Words;
