@@ -41,6 +41,13 @@ pub(crate) fn backends<C: Change>() -> Vec<Backend<C>> {
     [scorewire_store::backends(), scorewire_lab::backends()].concat()
 }
 
+pub(crate) fn backend<C: Change>(name: &str) -> Result<Backend<C>> {
+    backends()
+        .into_iter()
+        .find(|backend| backend.name() == name)
+        .with_context(|| format!("no backend {name:?}"))
+}
+
 /// The name of every backend.
 pub(crate) fn names() -> Vec<String> {
     backends::<AddPoint>().iter().map(|backend| backend.name().to_owned()).collect()
@@ -51,8 +58,7 @@ pub(crate) struct Records(Box<dyn Store<AddPoint>>);
 
 impl Records {
     pub(crate) fn new(backend: &str, count: u64) -> Result<Self> {
-        let found = backends().into_iter().find(|candidate| candidate.name() == backend);
-        let records = Self(found.with_context(|| format!("no backend {backend:?}"))?.create());
+        let records = Self(self::backend(backend)?.create());
         (0..count).for_each(|key| records.add(key));
         Ok(records)
     }
@@ -83,5 +89,21 @@ impl Records {
         let total: u64 = self.0.keys().into_iter().map(|key| self.score(key, || ())).sum();
         anyhow::ensure!(total == writes, "{writes} points were added, but the scores add up to {total}");
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lost_point_fails_the_check() {
+        let records = Records::new("mutex", 3).unwrap();
+        records.add(1);
+        assert!(records.verify(1).is_ok());
+        assert_eq!(
+            records.verify(2).unwrap_err().to_string(),
+            "2 points were added, but the scores add up to 1"
+        );
     }
 }

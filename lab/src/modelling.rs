@@ -11,21 +11,27 @@ pub(crate) fn explore(preemptions: usize, execution: impl Fn() + Send + Sync + '
 }
 
 /// Makes a subject, runs each of `threads` on it at once, and hands their results to `check`.
+///
+/// Each thread has a turn at starting first. Loom remembers only the last access to an atomic, so a writer's
+/// own load can hide an earlier thread's from it, and it then never tries the two the other way round.
 pub(crate) fn race<S: 'static, R: 'static, const THREADS: usize>(
     preemptions: usize,
-    subject: impl Fn() -> S + Send + Sync + 'static,
+    subject: impl Fn() -> S + Send + Sync + Copy + 'static,
     threads: [fn(&S) -> R; THREADS],
-    check: impl Fn(&S, [R; THREADS]) + Send + Sync + 'static,
+    check: impl Fn(&S, [R; THREADS]) + Send + Sync + Copy + 'static,
 ) {
-    explore(preemptions, move || {
-        let subject = Arc::new(subject());
-        let spawn = |&thread: &fn(&S) -> R| {
-            let subject = Arc::clone(&subject);
-            loom::thread::spawn(move || thread(&subject))
-        };
-        let others: Vec<_> = threads[1..].iter().map(spawn).collect();
-        let mut results = std::iter::once(threads[0](&subject))
-            .chain(others.into_iter().map(|other| other.join().unwrap()));
-        check(&subject, std::array::from_fn(|_| results.next().unwrap()));
-    });
+    for first in 0..THREADS {
+        explore(preemptions, move || {
+            let subject = Arc::new(subject());
+            let others: [_; THREADS] = std::array::from_fn(|index| {
+                let subject = Arc::clone(&subject);
+                (index != first).then(|| loom::thread::spawn(move || threads[index](&subject)))
+            });
+            let mut own = Some(threads[first](&subject));
+            check(
+                &subject,
+                others.map(|other| other.map_or_else(|| own.take(), |other| other.join().ok()).unwrap()),
+            );
+        });
+    }
 }

@@ -124,6 +124,21 @@ fn a_helped_change_counts_once_however_many_winners_follow() {
     assert_eq!((store.apply(&0, &change), score(&store)), (5, Some(8)));
 }
 
+#[test]
+fn a_writer_of_another_record_does_not_apply_an_announced_change() {
+    let store = store("wait-free");
+    store.apply(&1, &Add::default());
+    // While the change to key 0 is announced, a writer of key 1 loses a race and so reads the board.
+    let rival = |store: &Shared, attempt| match attempt {
+        1 => _ = add(store),
+        _ => {
+            let once = |store: &Shared, attempt| _ = (attempt == 1).then(|| store.apply(&1, &Add::default()));
+            assert_eq!(store.apply(&1, &harried(store, once, || ()).0), 3);
+        }
+    };
+    assert_eq!((store.apply(&0, &harried(&store, rival, || ()).0), score(&store)), (3, Some(3)));
+}
+
 /// The worst case: a rival that read the board just too early wins the first round after the announcement.
 #[test]
 fn a_wait_free_writer_needs_three_rounds_at_most() {

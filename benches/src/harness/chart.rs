@@ -31,7 +31,6 @@ const LETTER: i32 = 7;
 
 #[derive(Clone, Copy)]
 pub(crate) enum Scale {
-    #[allow(dead_code)]
     Linear,
     /// A zero is drawn on the left edge.
     Log,

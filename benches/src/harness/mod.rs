@@ -17,7 +17,7 @@ use anyhow::{Context, Result};
 pub(crate) use chart::{Chart, Scale};
 pub(crate) use spread::Spread;
 pub(crate) use table::Table;
-pub(crate) use threads::together;
+pub(crate) use threads::{repeat_for, together};
 
 /// The flags of every experiment.
 #[derive(clap::Args)]

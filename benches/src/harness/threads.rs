@@ -18,3 +18,15 @@ pub(crate) fn together<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync
     let span = runs.iter().map(|run| run.2).max().zip(runs.iter().map(|run| run.0).min());
     (runs.into_iter().map(|run| run.1).collect(), span.map_or(Duration::ZERO, |(end, start)| end - start))
 }
+
+/// Calls `round` again and again until `duration` is up, and returns how often. It reads the clock only now
+/// and then, so that a short round is not mostly clock.
+pub(crate) fn repeat_for(duration: Duration, mut round: impl FnMut()) -> u64 {
+    const BETWEEN_LOOKS: u64 = 32;
+    let (start, mut rounds) = (Instant::now(), 0);
+    while start.elapsed() < duration {
+        (0..BETWEEN_LOOKS).for_each(|_| round());
+        rounds += BETWEEN_LOOKS;
+    }
+    rounds
+}

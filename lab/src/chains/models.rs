@@ -31,7 +31,7 @@ fn get<M: Method>(chain: &Letters<M>, key: char) -> Option<u32> {
 }
 
 /// Two keys at most: a third would open a bucket, whose place depends on the random hash.
-fn holding<M: Method>(keys: &'static str) -> impl Fn() -> Letters<M> {
+fn holding<M: Method>(keys: &'static str) -> impl Copy + Fn() -> Letters<M> {
     move || {
         let chain = Chain::new();
         keys.chars().for_each(|key| _ = put(&chain, key, 0));

@@ -1,12 +1,14 @@
 //! Stacks and queues under loom. It cannot see into `arc-swap`, so the counted ones run on split counts.
+//! The structures with the most atomic steps get one preemption, and the others two.
 
+use super::counting::Counting;
 use super::*;
 use crate::modelling::race;
 
 type Stack = CountedStack<u8, SplitCounts>;
 type Queue = CountedQueue<u8, SplitCounts>;
 
-fn holding<P: Pool<u8>>(new: fn() -> P, items: &'static [u8]) -> impl Fn() -> P {
+fn holding<P: Pool<u8>>(new: fn() -> P, items: &'static [u8]) -> impl Copy + Fn() -> P {
     move || {
         let pool = new();
         items.iter().for_each(|&item| pool.push(item));
@@ -19,20 +21,24 @@ fn push_then_pop<const ITEM: u8>(pool: &impl Pool<u8>) -> Option<u8> {
     pool.pop()
 }
 
-fn hands_each_item_out_once<P: Pool<u8> + 'static>(new: fn() -> P) {
+fn hands_each_item_out_once<P: Pool<u8> + 'static>(preemptions: usize, new: fn() -> P) {
     let one_each = |pool: &P, mut popped: [Option<u8>; 2]| {
         popped.sort_unstable();
         assert_eq!((popped, pool.pop()), ([Some(1), Some(2)], None));
     };
-    race(2, holding(new, &[]), [push_then_pop::<1>, push_then_pop::<2>], one_each);
-    race(2, holding(new, &[1, 2]), [P::pop, P::pop], one_each);
+    race(preemptions, holding(new, &[]), [push_then_pop::<1>, push_then_pop::<2>], one_each);
+    race(preemptions, holding(new, &[1, 2]), [P::pop, P::pop], one_each);
+    let push = |pool: &P| (pool.push(1), None).1;
+    race(preemptions, holding(new, &[]), [P::pop, push], |pool, [popped, _]| {
+        assert_eq!(popped.xor(pool.pop()), Some(1));
+    });
 }
 
 /// A pop may find a node that is linked before the tail has reached it.
 macro_rules! head_stays_behind_tail {
     ($new:expr) => {
         race(
-            2,
+            1,
             holding($new, &[]),
             [|queue| (queue.pop(), queue.head_is_not_past_tail()).1, |queue| (queue.push(1), true).1],
             |_, [behind, _]| assert!(behind, "the head has passed the tail"),
@@ -42,28 +48,28 @@ macro_rules! head_stays_behind_tail {
 
 #[test]
 fn the_mutex_pools_hand_each_item_out_once() {
-    hands_each_item_out_once(LockedStack::new);
-    hands_each_item_out_once(LockedQueue::new);
+    hands_each_item_out_once(2, LockedStack::new);
+    hands_each_item_out_once(2, LockedQueue::new);
 }
 
 #[test]
 fn the_counted_stack_hands_each_item_out_once() {
-    hands_each_item_out_once(Stack::new);
+    hands_each_item_out_once(2, Stack::new);
 }
 
 #[test]
 fn the_two_lock_queue_hands_each_item_out_once() {
-    hands_each_item_out_once(TwoLockQueue::new);
+    hands_each_item_out_once(2, TwoLockQueue::new);
 }
 
 #[test]
 fn the_counted_queue_hands_each_item_out_once() {
-    hands_each_item_out_once(Queue::new);
+    hands_each_item_out_once(1, Queue::new);
 }
 
 #[test]
 fn the_michael_scott_queue_hands_each_item_out_once() {
-    hands_each_item_out_once(MichaelScott::new);
+    hands_each_item_out_once(1, MichaelScott::new);
 }
 
 #[test]
@@ -71,4 +77,22 @@ fn no_head_passes_its_tail() {
     head_stays_behind_tail!(TwoLockQueue::new);
     head_stays_behind_tail!(Queue::new);
     head_stays_behind_tail!(MichaelScott::new);
+}
+
+/// Its drop is a write, which loom reports as a race unless every read happened before.
+struct Watched(loom::cell::Cell<bool>);
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        assert!(!self.0.replace(true), "dropped twice");
+    }
+}
+
+#[test]
+fn a_split_count_outlives_its_readers() {
+    type Cell = <SplitCounts as Counting>::Cell<Watched>;
+    let subject = || SplitCounts::cell(Some(&SplitCounts::share(Watched(loom::cell::Cell::new(false)))));
+    let read = |cell: &Cell| (0..2).all(|_| SplitCounts::load(cell).is_none_or(|value| !value.0.get()));
+    let clear = |cell: &Cell| SplitCounts::compare_and_set(cell, SplitCounts::load(cell).as_ref(), None);
+    race(3, subject, [read, clear], |_, results| assert_eq!(results, [true; 2]));
 }
