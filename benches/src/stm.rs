@@ -1,13 +1,14 @@
 //! Transactional memory against locks: random inserts, removals and look-ups, a third each, on a half-full set.
 
 use std::hint::black_box;
+use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use scorewire_lab::stm::{self, Method, Protection, Set};
 use scorewire_store::retries;
 use serde::{Deserialize, Serialize};
 
-use crate::harness::{Chart, Options, Scale, Spread, Table, together};
+use crate::harness::{Chart, Options, Scale, Spread, Table, repeat_for, together};
 
 const KEY_BITS: u32 = 16;
 
@@ -59,7 +60,7 @@ pub(crate) struct Trial {
     structure: Structure,
     method: usize,
     threads: usize,
-    operations: usize,
+    duration: Duration,
 }
 
 /// Returns millions of operations a second, and aborts for each thousand operations.
@@ -70,10 +71,9 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
     first_keys.truncate(first_keys.len() / 2);
     ensure!(first_keys.iter().all(|&key| set.insert(key)), "a new key was refused");
 
-    let each = trial.operations / trial.threads;
     let (tallies, time) = together(trial.threads, |thread| {
         let (mut rng, mut added) = (fastrand::Rng::with_seed(thread as u64), 0_u64);
-        for _ in 0..each {
+        let operations = repeat_for(trial.duration, || {
             let key = rng.u64(..1 << KEY_BITS);
             match rng.u8(..3) {
                 0 if set.insert(key) => added = added.wrapping_add(fingerprint(key)),
@@ -81,14 +81,14 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
                 2 => _ = black_box(set.contains(key)),
                 _ => {}
             }
-        }
-        (added, retries::take())
+        });
+        (added, retries::take(), operations)
     });
 
     let sum = |keys: Vec<u64>| keys.into_iter().map(fingerprint).fold(0, u64::wrapping_add);
     let expected = tallies.iter().map(|tally| tally.0).fold(sum(first_keys), u64::wrapping_add);
     ensure!(sum(set.audit()) == expected, "the set does not hold the keys that its operations reported");
-    let operations = (each * trial.threads) as f64;
+    let operations = tallies.iter().map(|tally| tally.2).sum::<u64>() as f64;
     let aborts: u64 = tallies.iter().map(|tally| tally.1).sum();
     Ok([operations / time.as_secs_f64() / 1e6, 1e3 * aborts as f64 / operations])
 }
@@ -100,16 +100,16 @@ fn fingerprint(key: u64) -> u64 {
 
 pub(crate) fn report(options: &Options) -> Result<()> {
     let threads: &[usize] = options.size(&[1, 2, 8, 32], &[1, 2, 4, 8, 16, 32]);
-    let operations = options.size(100_000, 1_000_000);
+    let duration = Duration::from_millis(options.size(40, 200));
     let mut trials = Vec::new();
     for structure in Structure::ALL {
         for &threads in threads {
-            trials.extend(structure.methods().map(|method| Trial { structure, method, threads, operations }));
+            trials.extend(structure.methods().map(|method| Trial { structure, method, threads, duration }));
         }
     }
     let samples = options.sample::<2>(&trials, 3)?;
     let runs = |structure, method, threads| {
-        let wanted = Trial { structure, method, threads, operations };
+        let wanted = Trial { structure, method, threads, duration };
         &samples[trials.iter().position(|trial| *trial == wanted).expect("it was measured")]
     };
     let figure = |structure, method, threads, index: usize| {

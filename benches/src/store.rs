@@ -1,30 +1,21 @@
 //! The store alone: three reads to a write, on records shaped like the server's, beside papaya.
 //!
 //! Four rows are the thesis's, with as many records as threads, so that they measure contention. Two more
-//! have one thread and no contention, and a million records and mostly cache misses.
+//! have one thread and no contention, and many records (a million at full size) and mostly cache misses.
 
 use std::hint::black_box;
 use std::sync::Arc;
+use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use foldhash::fast::RandomState;
 use papaya::{Compute, Operation};
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
 use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, format_smolstr};
 
-use crate::harness::{Chart, Options, Scale, Spread, Table, together};
+use crate::harness::{Chart, Options, Scale, Spread, Table, repeat_for, together};
 
-const MILLION: usize = 1_000_000;
-/// Threads, records, and the row's name.
-const ROWS: [(usize, usize, &str); 6] = [
-    (1, 4, "1 thread"),
-    (4, 4, "4 threads"),
-    (8, 8, "8 threads"),
-    (16, 16, "16 threads"),
-    (32, 32, "32 threads"),
-    (2, MILLION, "1 M keys"),
-];
 const LOCKS: [&str; 3] = ["mutex", "rwlock", "dashmap"];
 const PAPAYA: &str = "papaya";
 
@@ -42,7 +33,7 @@ pub(crate) struct Trial {
     backend: String,
     threads: usize,
     records: usize,
-    operations: usize,
+    duration: Duration,
 }
 
 /// Adds a point to a record, making it with a profile of its own if need be.
@@ -101,9 +92,10 @@ impl<C: Change> Store<C> for Papaya<C> {
 }
 
 fn backend(name: &str) -> Result<Backend<AddPoint>> {
-    let mut all = crate::records::backends();
-    all.push(Backend::new(PAPAYA, "lock-free reads", || Box::new(Papaya(papaya::HashMap::default()))));
-    all.into_iter().find(|backend| backend.name() == name).with_context(|| format!("no backend {name:?}"))
+    if name == PAPAYA {
+        return Ok(Backend::new(PAPAYA, "lock-free reads", || Box::new(Papaya(papaya::HashMap::default()))));
+    }
+    crate::records::backend(name)
 }
 
 /// Returns millions of operations a second, and the resident bytes that each record took.
@@ -123,17 +115,18 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
     };
     // This also lets a map that grows lazily finish before the clock starts.
     ensure!(keys.iter().all(|key| score(key) == 0), "a new record has a score");
-    let rounds = trial.operations / trial.threads / 4;
-    let (_, time) = together(trial.threads, |thread| {
+    let (rounds, time) = together(trial.threads, |thread| {
         let mut rng = fastrand::Rng::with_seed(thread as u64);
         let mut key = || &keys[rng.usize(..keys.len())];
-        for _ in 0..rounds {
+        repeat_for(trial.duration, || {
             black_box((score(key()), score(key()), score(key()), store.apply(key(), &AddPoint)));
-        }
+        })
     });
 
-    let (writes, total) = ((rounds * trial.threads) as u64, keys.iter().map(score).sum::<u64>());
+    let (writes, total) = (rounds.iter().sum::<u64>(), keys.iter().map(score).sum::<u64>());
     ensure!(total == writes, "{writes} points were added, but the scores add up to {total}");
+    // The process is about to end, and freeing a million records would take longer than the trial.
+    std::mem::forget(store);
     Ok([4.0 * writes as f64 / time.as_secs_f64() / 1e6, bytes])
 }
 
@@ -152,29 +145,41 @@ pub(crate) fn report(flags: &Flags) -> Result<()> {
     for name in &flags.also {
         names.push(backend(name)?.name());
     }
-    let trial = |name: &str, (threads, records, _): (usize, usize, &str)| {
-        // A miss costs several times what a hit does.
-        let operations = options.size(2_000_000, 32_000_000) / if records == MILLION { 8 } else { 1 };
-        Trial { backend: name.to_owned(), threads, records, operations }
-    };
-    let trials: Vec<Trial> =
-        ROWS.iter().flat_map(|&row| names.iter().map(move |name| trial(name, row))).collect();
-    let samples = options.sample::<2>(&trials, 3)?;
+    let (many, many_name) = options.size((50_000, "50 k keys"), (1_000_000, "1 M keys"));
+    let rows = [
+        (1, 4, "1 thread"),
+        (4, 4, "4 threads"),
+        (8, 8, "8 threads"),
+        (16, 16, "16 threads"),
+        (32, 32, "32 threads"),
+        (2, many, many_name),
+    ];
+    let duration = Duration::from_millis(options.size(40, 300));
+    let mut trials = Vec::new();
+    for (threads, records, _) in rows {
+        trials.extend(names.iter().map(|&name| Trial {
+            backend: name.to_owned(),
+            threads,
+            records,
+            duration,
+        }));
+    }
+    let samples = options.sample::<2>(&trials, options.size(3, 5))?;
     let runs = |name: &str, row: usize| {
         &samples[row * names.len() + names.iter().position(|&other| other == name).expect("it was measured")]
     };
 
-    let columns = ROWS.map(|(_, _, name)| name);
+    let columns = rows.map(|(_, _, name)| name);
     let title = "Three reads to a write";
     let mut speed = Table::new(format!("{title}: millions of operations a second"), ["backend"], columns);
     let mut chart = Chart::new(title, "millions of operations a second (log scale)", Scale::Log, columns);
     let mut ratios = Table::new("Speed over a rival's in the same repeat", ["backend", "rival"], columns);
-    let mut memory = Table::new("Resident memory at a million keys", ["backend"], ["bytes a key"]);
+    let mut memory = Table::new(format!("Resident memory at {many_name}"), ["backend"], ["bytes a key"]);
     for &name in &names {
         let figure = |row, index: usize| Spread::of(runs(name, row).iter().map(|run| run[index]));
-        speed.row([name], (0..ROWS.len()).map(|row| figure(row, 0)));
-        chart.row(name, (0..ROWS.len()).map(|row| figure(row, 0)));
-        memory.row([name], [figure(ROWS.len() - 1, 1)]);
+        speed.row([name], (0..rows.len()).map(|row| figure(row, 0)));
+        chart.row(name, (0..rows.len()).map(|row| figure(row, 0)));
+        memory.row([name], [figure(rows.len() - 1, 1)]);
     }
     for (label, rivals) in [("the best lock", &LOCKS[..]), (PAPAYA, &[PAPAYA])] {
         for &name in names.iter().filter(|name| !LOCKS.contains(name) && **name != PAPAYA) {
@@ -186,7 +191,7 @@ pub(crate) fn report(flags: &Flags) -> Result<()> {
                     runs(name, row).iter().zip(runs(best, row)).map(|(ours, theirs)| ours[0] / theirs[0]),
                 )
             };
-            ratios.row([name, label], (0..ROWS.len()).map(ratio));
+            ratios.row([name, label], (0..rows.len()).map(ratio));
         }
     }
     options.publish("store-speed", &speed)?;

@@ -16,6 +16,8 @@ fn each_experiment_prints_a_table_and_writes_csv_and_a_chart() {
         ("fill-and-drain", "drain", "split-count stack"),
         ("producers-consumers", "producers-consumers", "Michael-Scott queue"),
         ("stalled-writer", "stalled-writer-progress", "lock-free"),
+        ("store", "store-speed", "papaya"),
+        ("stm", "stm-speed", "serial irrevocable"),
     ] {
         let out = tempfile::tempdir().unwrap();
         let run = benches(&[experiment, "--repeats", "1", "--out", out.path().to_str().unwrap()]);

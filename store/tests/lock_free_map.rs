@@ -32,3 +32,8 @@ fn values_may_have_no_size() {
     assert!(set.insert(1, ()) && set.modify(&1, |()| Some(())) && set.remove(&1));
     assert!(!set.contains(&1));
 }
+
+#[test]
+fn an_empty_map_is_small() {
+    assert!(size_of::<LockFreeMap<String, [u64; 100]>>() <= 300);
+}

@@ -12,7 +12,8 @@ type Body = for<'t> fn(&mut Tx<'t>, &'t [Var; 2], bool) -> Attempt<()>;
 
 /// Runs `left` beside `right` with each method. The variables start at 0, and must end as one of `outcomes`.
 fn race(methods: &[Method], left: Body, right: Body, outcomes: &'static [[u64; 2]]) {
-    for &method in methods {
+    // Loom's search is not symmetric: each body has to be the one that starts.
+    for (method, left, right) in methods.iter().flat_map(|&m| [(m, left, right), (m, right, left)]) {
         let mut model = loom::model::Builder::new();
         model.preemption_bound.get_or_insert(3);
         model.check(move || {

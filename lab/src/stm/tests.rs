@@ -1,7 +1,9 @@
 //! What every method promises. A conflict is forced by committing a rival from inside a running body.
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+use std::sync::mpsc;
 use std::thread;
+use std::time::Duration;
 
 use crossbeam_epoch::pin;
 use scorewire_conformance::Ledger;
@@ -79,13 +81,15 @@ fn a_transaction_that_keeps_aborting_locks_its_rivals_out() {
             stm.atomically(&pin(), |tx| {
                 let value = x.get(tx)?;
                 attempts += 1;
-                let rival = scope.spawn(|| increment(&stm, &[&x]));
-                if attempts <= PATIENCE {
-                    rival.join().unwrap();
-                } else {
-                    // Time enough for the rival, were it not locked out.
-                    thread::park_timeout(std::time::Duration::from_millis(10));
-                }
+                let (done, is_done) = mpsc::channel();
+                let (stm, x) = (&stm, &x);
+                scope.spawn(move || {
+                    increment(stm, &[x]);
+                    done.send(())
+                });
+                let wait =
+                    if attempts <= PATIENCE { Duration::from_secs(60) } else { Duration::from_millis(20) };
+                assert_eq!(is_done.recv_timeout(wait).is_ok(), attempts <= PATIENCE, "{method:?}");
                 x.set(tx, value + 100)
             });
         });

@@ -60,3 +60,18 @@ impl<C: Change> Store<C> for DashStore<C> {
         self.0.iter().map(|entry| entry.key().clone()).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::locking::table::tests::Toggle;
+
+    #[test]
+    fn memory_comes_back_after_a_mass_removal() {
+        let store = DashStore::new();
+        let shards = store.0.shards().len() as u32;
+        (0..1000 * shards).chain(1..1000 * shards).for_each(|key| store.apply(&key, &Toggle));
+        assert_eq!(store.keys(), [0]);
+        assert!(store.0.capacity() < 64 * shards as usize, "room for {} keys is left", store.0.capacity());
+    }
+}

@@ -73,3 +73,30 @@ pub(super) fn edit<S>(entry: &mut Entry<S>, decision: Decision<S>) -> Fate {
 pub(super) fn smaller_capacity(len: usize, capacity: usize) -> Option<usize> {
     (capacity > 32 && len < capacity / 8).then_some(len * 2)
 }
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+
+    /// Creates an entry that is absent, and removes one that is present.
+    #[derive(Clone)]
+    pub(crate) struct Toggle;
+
+    impl Change for Toggle {
+        type Key = u32;
+        type Shared = ();
+        type Outcome = ();
+
+        fn decide(&self, current: Option<View<'_, ()>>) -> (Decision<()>, ()) {
+            (current.map_or(Decision::Put(Entry { words: [0; _], shared: () }), |_| Decision::Remove), ())
+        }
+    }
+
+    #[test]
+    fn memory_comes_back_after_a_mass_removal() {
+        let mut table = Table::default();
+        (0..20_000).chain(10..20_000).for_each(|key| table.apply(&key, &Toggle));
+        assert_eq!(table.keys().len(), 10);
+        assert!(table.0.capacity() < 100, "room for {} keys is left", table.0.capacity());
+    }
+}
