@@ -1,0 +1,88 @@
+//! Reads every record back, and compares it with the model.
+
+use scorewire_client::Error;
+use scorewire_protocol::{Answer, ErrorCode, Op, Query, Record};
+
+use super::link::Link;
+use super::stage::Stage;
+use crate::workload::{Model, Step};
+
+const BATCH: usize = 2048;
+/// How many differences, and how many records, are kept to be shown.
+const SHOWN: usize = 32;
+
+#[derive(Debug, Default)]
+pub(super) struct Findings {
+    pub(super) differences: Vec<String>,
+    /// The first players' records, as the server has them.
+    pub(super) records: Vec<Record>,
+    unshown: usize,
+}
+
+impl Findings {
+    pub(super) fn differ(&mut self, difference: impl FnOnce() -> String) {
+        if self.differences.len() < SHOWN {
+            self.differences.push(difference());
+        } else {
+            self.unshown += 1;
+        }
+    }
+
+    pub(super) fn close(&mut self) {
+        if self.unshown > 0 {
+            self.differences.push(format!("and {} more differences", self.unshown));
+        }
+    }
+
+    pub(super) async fn read_back(&mut self, stage: &Stage, model: &Model) {
+        for room in 0..model.seating.rooms {
+            if let Err(error) = self.read_room(stage, model, room).await {
+                return self.differ(|| format!("the records could not be read back: {error}"));
+            }
+        }
+    }
+
+    async fn read_room(&mut self, stage: &Stage, model: &Model, room: usize) -> Result<(), Error> {
+        let settings = &stage.plan.settings;
+        let mut link = stage.open(room, None).await?;
+        for records in model.seating.records_in(room).collect::<Vec<_>>().chunks(BATCH) {
+            let gets = records.iter().map(|record| Step::Get(*record).to_op(&stage.names));
+            for (record, reply) in records.iter().zip(link.call(gets, settings.timeout.get(), drop).await?) {
+                match reply.result {
+                    Ok(Answer::Record(found)) => self.compare(model, *record, Some(found)),
+                    Err(refusal) if refusal.code != ErrorCode::NotFound => return Err(refusal.into()),
+                    _ => self.compare(model, *record, None),
+                }
+            }
+        }
+        if settings.mix.reads_board() || settings.watchers > 0 {
+            let (top, count) = (top(stage, &mut link).await?, model.scores_in(room).count());
+            if top.count != count as u64 || !model.is_top(room, Model::LEADERS, &top) {
+                self.differ(|| format!("the board of room {room} does not rank its {count} records' scores"));
+            }
+        }
+        Ok(())
+    }
+
+    fn compare(&mut self, model: &Model, record: usize, found: Option<Record>) {
+        let expected = model.get(record).map(|it| (it.score, it.version, it.online));
+        let actual = found.as_ref().map(|it| (it.score, it.version, it.online));
+        if expected != actual {
+            let show = |record: Option<(i64, u64, bool)>| match record {
+                Some((score, version, true)) => format!("score {score} at version {version}, online"),
+                Some((score, version, false)) => format!("score {score} at version {version}, offline"),
+                None => "no record".to_owned(),
+            };
+            self.differ(|| format!("player {record}: expected {}; found {}", show(expected), show(actual)));
+        }
+        self.records.extend(found.filter(|_| record < SHOWN.min(model.seating.players)));
+    }
+}
+
+pub(super) async fn top(stage: &Stage, link: &mut Link) -> Result<scorewire_protocol::Page, Error> {
+    let read = Op::Query(Query::Top { limit: Model::LEADERS as u32, offset: 0 });
+    match link.call(std::iter::once(read), stage.plan.settings.timeout.get(), drop).await?.remove(0).result? {
+        Answer::Page(page) => Ok(page),
+        _ => Err(Error::Protocol("top got a wrong kind of answer".to_owned())),
+    }
+}

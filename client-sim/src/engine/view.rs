@@ -1,0 +1,82 @@
+//! What a watching player has been told, and how long the news took.
+
+use std::collections::HashMap;
+use std::time::Instant;
+
+use scorewire_protocol::{Page, PlayersPush, Push};
+
+use super::meter::Meter;
+use super::schedule::Schedule;
+use crate::plan::Plan;
+use crate::workload::{Kind, Model, Names, Script, Step, TOP};
+
+pub(super) enum View {
+    Nothing,
+    Top(Page),
+    Players(Scores),
+}
+
+/// In a `match` a player adds 1 to its own score a fixed number of times in each frame. So a score says in
+/// which frame it was written, and the schedule says when that frame was due.
+pub(super) struct Scores {
+    scores: HashMap<usize, i64>,
+    /// The scores from before a `reset`: the writes since then still have to be timed.
+    before_reset: HashMap<usize, i64>,
+    adds_in_a_frame: u64,
+}
+
+impl View {
+    pub(super) fn new(plan: &Plan, player: usize) -> Self {
+        match Script::watch(plan, player) {
+            None => Self::Nothing,
+            Some(Step::WatchTop) => Self::Top(Page::default()),
+            Some(_) => Self::Players(Scores {
+                scores: HashMap::new(),
+                before_reset: HashMap::new(),
+                adds_in_a_frame: plan.settings.mix.weight(Kind::Add).max(1).into(),
+            }),
+        }
+    }
+
+    pub(super) fn take(&mut self, push: Push, schedule: Option<&Schedule>, meter: &mut Meter) {
+        match (self, push) {
+            (Self::Top(known), Push::Top(page)) => *known = page,
+            (Self::Players(scores), Push::Players(push)) => scores.take(push, schedule, meter),
+            _ => {}
+        }
+    }
+
+    pub(super) fn agrees_with(&self, model: &Model, room: usize) -> bool {
+        match self {
+            Self::Nothing => true,
+            Self::Top(page) => model.is_top(room, TOP as usize, page),
+            Self::Players(Scores { scores, .. }) => {
+                model.scores_in(room).count() == scores.len()
+                    && model.scores_in(room).all(|(record, score)| scores.get(&record) == Some(&score))
+            }
+        }
+    }
+}
+
+impl Scores {
+    fn take(&mut self, push: PlayersPush, schedule: Option<&Schedule>, meter: &mut Meter) {
+        let now = Instant::now();
+        if push.reset {
+            self.before_reset.extend(self.scores.drain());
+        }
+        for record in push.removed.iter().filter_map(|removal| Names::number(&removal.player)) {
+            self.scores.remove(&record);
+        }
+        for change in push.changed {
+            let (Some(record), Some(score)) = (Names::number(&change.player), change.score) else { continue };
+            let known = self.scores.insert(record, score).or_else(|| self.before_reset.remove(&record));
+            let Some(schedule) = schedule else { continue };
+            // One push may stand for several writes, and each has waited its own time.
+            let writes = known.unwrap_or(0).max(0) as u64..score.max(0) as u64;
+            let dues = writes.map(|write| schedule.due(record, write / self.adds_in_a_frame));
+            for due in dues.take_while(|due| *due <= now).filter(|due| *due >= schedule.measured) {
+                meter.push_delay.record(now - due, 1);
+            }
+        }
+    }
+}

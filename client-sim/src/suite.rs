@@ -1,0 +1,119 @@
+//! A list of runs, each on a fresh process, with one output folder and one exit status.
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::Result;
+use scorewire_client::Endpoint;
+
+use crate::children::{self, Hosted};
+use crate::engine::{self, Target};
+use crate::interrupt;
+use crate::plan::Plan;
+use crate::results::threshold::Threshold;
+use crate::results::{Run, Saved, files, text};
+use crate::terminal::{complain, say};
+
+const MISSED_THRESHOLD: u8 = 99;
+
+/// Where the load goes, unless a plan is in process.
+pub(crate) enum Servers {
+    /// One for each run, storing under `data` if that is given.
+    Own {
+        data: Option<PathBuf>,
+    },
+    Running {
+        endpoint: Endpoint,
+        token: Option<String>,
+        pid: Option<u32>,
+    },
+}
+
+pub(crate) struct Suite {
+    pub(crate) plans: Vec<Plan>,
+    pub(crate) servers: Servers,
+    pub(crate) out: PathBuf,
+    pub(crate) notes: Vec<String>,
+    pub(crate) thresholds: Vec<Threshold>,
+}
+
+impl Suite {
+    /// `show` adds to each run's headline, and `sum_up` speaks last. What was measured is saved, whatever fails.
+    pub(crate) fn run(self, show: impl Fn(&Run), sum_up: impl Fn(&[Saved])) -> Result<ExitCode> {
+        interrupt::listen()?;
+        // Where this fails, the connections that go without are counted under that cause.
+        let _ = rlimit::increase_nofile_limit(u64::MAX);
+        let log = self.out.join("server.log");
+        let _ = std::fs::remove_file(&log);
+        let mut saved = Saved::new(self.notes.clone());
+        if cfg!(debug_assertions) {
+            saved.notes.push("This is a debug build, so its figures say little: use --release.".to_owned());
+        }
+        saved.notes.iter().for_each(say);
+        let outcome = self.plans.iter().take_while(|_| !interrupt::requested()).try_for_each(|plan| {
+            let run = self.run_one(plan, &log)?;
+            say(text::headline(&run));
+            show(&run);
+            text::troubles(&run).iter().for_each(|trouble| complain(format_args!("  error: {trouble}")));
+            saved.runs.push(run);
+            anyhow::Ok(())
+        });
+        let sources = [saved];
+        if !sources[0].runs.is_empty() {
+            sum_up(&sources);
+            warn(&sources[0]);
+            files::save(&self.out, &sources[0])?;
+            say(format_args!("\nReport: {}", self.out.join(files::REPORT).display()));
+        }
+        outcome?;
+        Ok(if interrupt::requested() { ExitCode::FAILURE } else { judge(&sources, &self.thresholds) })
+    }
+
+    fn run_one(&self, plan: &Plan, log: &Path) -> Result<Run> {
+        match &self.servers {
+            _ if plan.settings.in_process => children::run_in_process(plan),
+            Servers::Own { data } => {
+                let server = Hosted::start(plan, data.as_deref(), log)?;
+                engine::run(plan.clone(), server.target())
+            }
+            Servers::Running { endpoint, token, pid } => engine::run(
+                plan.clone(),
+                Target::Server { endpoint: endpoint.clone(), token: token.clone(), pid: *pid },
+            ),
+        }
+    }
+}
+
+/// Says each warning once.
+fn warn(saved: &Saved) {
+    for warning in saved.runs.iter().flat_map(|run| &run.warnings).collect::<BTreeSet<_>>() {
+        let (runs, total) =
+            (saved.runs.iter().filter(|run| run.warnings.contains(warning)).count(), saved.runs.len());
+        let share = if total > 1 { format!(" ({runs} of {total} runs)") } else { String::new() };
+        complain(format_args!("warning: {warning}{share}"));
+    }
+}
+
+/// A failure outranks a missed threshold: the figures of a wrong run decide nothing.
+pub(crate) fn judge(sources: &[Saved], thresholds: &[Threshold]) -> ExitCode {
+    let runs = || sources.iter().flat_map(|saved| &saved.runs);
+    let misses: Vec<_> =
+        runs().flat_map(|run| thresholds.iter().filter_map(|it| it.missed_by(run))).collect();
+    misses.iter().for_each(complain);
+    let allows_errors = thresholds.iter().any(Threshold::is_about_errors);
+    let has_failed = |run: &&Run| {
+        !run.verified
+            || run.interrupted
+            || run.connections < run.players
+            || (run.error_count() > 0 && !allows_errors)
+    };
+    match runs().filter(has_failed).count() {
+        0 if misses.is_empty() => ExitCode::SUCCESS,
+        0 => ExitCode::from(MISSED_THRESHOLD),
+        failed => {
+            complain(format_args!("error: {failed} of {} runs failed", runs().count()));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,208 @@
+//! The task behind a client: it owns the socket, and replaces it when it breaks.
+
+use std::collections::VecDeque;
+
+use futures_util::future::BoxFuture;
+use scorewire_protocol::{ClientId, Form, Hello, Op, ServerFrame, close};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{self, Instant, MissedTickBehavior};
+
+use crate::client::Command;
+use crate::ledger::Ledger;
+use crate::{Builder, Client, Connection, Error, Status};
+
+/// The calls that may wait for an id. Past that, callers wait.
+const QUEUE: usize = 1024;
+
+pub(crate) struct Driver {
+    options: Builder,
+    client_id: ClientId,
+    ledger: Ledger,
+    commands: mpsc::Receiver<Command>,
+    /// Commands that have left the channel and not yet entered the ledger.
+    waiting: VecDeque<Command>,
+    status: watch::Sender<Status>,
+    closing: bool,
+    /// A `hello` went unanswered, and may still reach the server.
+    stray_hello: bool,
+}
+
+/// A connection that has been welcomed, and the token that it will need next.
+struct Link {
+    connection: Connection,
+    renewal: BoxFuture<'static, String>,
+}
+
+impl Driver {
+    pub(crate) async fn start(options: Builder) -> Result<Client, Error> {
+        let (sender, commands) = mpsc::channel(QUEUE);
+        let (status, observed) = watch::channel(Status::Connected);
+        let mut driver = Self {
+            client_id: options.client_id.clone().map_or_else(random_client_id, Ok)?,
+            options,
+            ledger: Ledger::default(),
+            commands,
+            waiting: VecDeque::new(),
+            status,
+            closing: false,
+            stray_hello: false,
+        };
+        let link = driver.connect().await?;
+        Ok(Client::new(sender, observed, tokio::spawn(driver.run(link)).abort_handle()))
+    }
+
+    async fn run(mut self, first: Link) {
+        let mut attempt = Ok(first);
+        let ending = loop {
+            let failure = match attempt {
+                Ok(link) => self.serve(link).await,
+                Err(failure) => failure,
+            };
+            if self.is_final(&failure) {
+                break failure;
+            }
+            self.status.send_replace(Status::Reconnecting(failure));
+            if !self.pause().await {
+                break Error::Stopped;
+            }
+            attempt = self.connect().await;
+        };
+        // Set before `self` is dropped: those who lose their channel then read the reason here.
+        self.status.send_replace(Status::Closed(ending));
+    }
+
+    fn is_final(&mut self, failure: &Error) -> bool {
+        // Nobody else knows a random id, so only this client's own late `hello` can have replaced it.
+        let by_itself = matches!(failure, Error::Closed { code: close::REPLACED, .. })
+            && self.options.client_id.is_none()
+            && std::mem::take(&mut self.stray_hello);
+        failure.is_final() && !by_itself
+    }
+
+    /// Waits before an attempt. False if the client was closed with nothing left to send.
+    async fn pause(&mut self) -> bool {
+        let until = time::sleep(self.options.backoff.wait());
+        tokio::pin!(until);
+        loop {
+            if self.ledger.is_settled()
+                && (self.closing || matches!(self.waiting.front(), Some(Command::Close)))
+            {
+                return false;
+            }
+            tokio::select! {
+                () = &mut until => return true,
+                Some(command) = self.commands.recv(), if self.waiting.is_empty() => self.waiting.push_back(command),
+            }
+        }
+    }
+
+    async fn connect(&mut self) -> Result<Link, Error> {
+        let Builder { endpoint, room, encoding, tokens, timeout, .. } = &self.options;
+        let attempt = async {
+            let token = tokens.current().await?;
+            let renewal = tokens.renewal(token.as_deref(), *timeout);
+            let mut connection = Connection::open(endpoint, room, *encoding).await?;
+            let earlier = std::mem::replace(&mut self.stray_hello, true);
+            let welcome = connection.hello(Hello::new(token, Some(self.client_id.clone()))).await?;
+            self.stray_hello = earlier;
+            Ok::<_, Error>((Link { connection, renewal }, welcome))
+        };
+        let (link, welcome) = time::timeout(*timeout, attempt).await.map_err(|_| Error::TimedOut)??;
+        if self.ledger.connected(welcome)? {
+            self.fail_waiting_writes();
+        }
+        self.status.send_if_modified(|status| {
+            !matches!(std::mem::replace(status, Status::Connected), Status::Connected)
+        });
+        Ok(link)
+    }
+
+    /// Writes that were queued while the server was away were meant for the room as it was.
+    fn fail_waiting_writes(&mut self) {
+        let queued = self.commands.len();
+        self.waiting.extend(std::iter::from_fn(|| self.commands.try_recv().ok()).take(queued));
+        self.waiting.retain_mut(|command| match command {
+            Command::Call(call) if call.op.is_write() => {
+                let _ = call.caller.take().map(|caller| caller.send(Err(Error::Forgotten)));
+                false
+            }
+            _ => true,
+        });
+    }
+
+    /// Uses a connection until it ends, and says why it did.
+    async fn serve(&mut self, Link { mut connection, mut renewal }: Link) -> Error {
+        let timeout = self.options.timeout;
+        let mut pulse = time::interval_at(Instant::now() + timeout, timeout);
+        pulse.set_missed_tick_behavior(MissedTickBehavior::Delay);
+        let (mut heard, mut pinged) = (connection.traffic().bytes_received, false);
+        loop {
+            self.admit();
+            while let Some(requests) = self.ledger.next_frame() {
+                connection.queue(if requests.len() == 1 { Form::Single } else { Form::Array }, requests);
+            }
+            if self.closing && self.ledger.is_settled() {
+                let _ = time::timeout(timeout, connection.close()).await;
+                return Error::Stopped;
+            }
+            tokio::select! {
+                frame = connection.receive() => {
+                    if let Err(failure) = frame.and_then(|frame| self.take_frame(frame)) {
+                        return failure;
+                    }
+                }
+                Some(command) = self.commands.recv(), if self.waiting.is_empty() => self.waiting.push_back(command),
+                token = &mut renewal => {
+                    renewal = self.options.tokens.renewal(Some(&token), timeout);
+                    self.ledger.chore(Op::Hello(Hello::new(Some(token), Some(self.client_id.clone()))));
+                }
+                _ = pulse.tick() => {
+                    let received = connection.traffic().bytes_received;
+                    let silent = std::mem::replace(&mut heard, received) == received;
+                    if silent && pinged {
+                        return Error::TimedOut;
+                    } else if silent {
+                        connection.queue_ping();
+                    } else if self.ledger.is_settled() {
+                        self.options.backoff.reset();
+                    }
+                    pinged = silent;
+                }
+            }
+        }
+    }
+
+    /// Moves every call that is waiting, and for which there is an id, into the ledger.
+    fn admit(&mut self) {
+        while !self.closing && self.ledger.room() > 0 {
+            match self.waiting.pop_front().or_else(|| self.commands.try_recv().ok()) {
+                Some(Command::Call(call)) => self.ledger.take(call),
+                Some(Command::Close) => self.closing = true,
+                None => break,
+            }
+        }
+    }
+
+    fn take_frame(&mut self, frame: ServerFrame) -> Result<(), Error> {
+        match frame {
+            ServerFrame::Replies(_, replies) => {
+                for reply in replies {
+                    // A welcome alone does not reset the backoff: a server may take connections and no writes.
+                    if self.ledger.answered(reply)? {
+                        self.options.backoff.reset();
+                    }
+                }
+            }
+            ServerFrame::Push(push) => self.ledger.pushed(push),
+            _ => {}
+        }
+        Ok(())
+    }
+}
+
+fn random_client_id() -> Result<ClientId, Error> {
+    let mut bytes = [0; 16];
+    getrandom::fill(&mut bytes)
+        .map_err(|error| Error::Config(format!("cannot draw a client id: {error}")))?;
+    Ok(ClientId::new(&data_encoding::HEXLOWER.encode(&bytes))?)
+}

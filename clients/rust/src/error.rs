@@ -1,0 +1,111 @@
+//! What can go wrong, by cause.
+
+use std::io;
+use std::sync::Arc;
+
+use scorewire_protocol::{self as protocol, ErrorCode, close};
+use tokio_tungstenite::tungstenite;
+
+/// Why a call or a connection failed.
+#[derive(Clone, Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The server refused the request, or it broke a limit and was not sent. Nothing changed, unless the
+    /// code is `unavailable`.
+    #[error(transparent)]
+    Refused(#[from] protocol::Error),
+    /// A URL or a certificate cannot be used.
+    #[error("{0}")]
+    Config(String),
+    /// No TCP connection or TLS session came about.
+    #[error("cannot connect to {address}: {cause}")]
+    Connect {
+        /// The host and port.
+        address: String,
+        /// What the system or TLS reported.
+        cause: Arc<io::Error>,
+    },
+    /// The server answered the WebSocket handshake with an HTTP status.
+    #[error("{address} refused the handshake with HTTP {status}: {body:?}")]
+    Handshake {
+        /// The host and port.
+        address: String,
+        /// The HTTP status.
+        status: u16,
+        /// The start of the response's body.
+        body: String,
+    },
+    /// The server closed the connection.
+    #[error("the server closed the connection with code {code}: {reason:?}")]
+    Closed {
+        /// One of [`close`], or another WebSocket close code.
+        code: u16,
+        /// The server's words.
+        reason: String,
+    },
+    /// The connection broke.
+    #[error("the connection was lost: {0}")]
+    Lost(Arc<io::Error>),
+    /// The server said nothing for too long.
+    #[error("the server did not answer in time")]
+    TimedOut,
+    /// The server sent something that the protocol does not allow.
+    #[error("the server broke the protocol: {0}")]
+    Protocol(String),
+    /// The token source failed.
+    #[error("cannot get a token: {0}")]
+    Token(String),
+    /// The server no longer remembers this client, so the write was not sent again.
+    #[error(
+        "the server has no memory of this client (the room was deleted, or an in-memory server restarted), \
+         so the write was not sent again"
+    )]
+    Forgotten,
+    /// The write counted, but its reply was lost and the record has been removed since.
+    #[error("the write counted, but its record has been removed since")]
+    RecordGone,
+    /// A newer watch of the same kind, or an `unwatch`, ended this one.
+    #[error("the watch was replaced or stopped")]
+    Unwatched,
+    /// The client was closed.
+    #[error("the client is closed")]
+    Stopped,
+}
+
+impl Error {
+    /// The code of a refusal.
+    pub fn code(&self) -> Option<ErrorCode> {
+        match self {
+            Self::Refused(refusal) => Some(refusal.code),
+            _ => None,
+        }
+    }
+
+    /// Whether another connection would end the same way.
+    pub(crate) fn is_final(&self) -> bool {
+        match self {
+            Self::Closed { code, .. } => close::is_final(*code),
+            Self::Refused(refusal) => {
+                !matches!(refusal.code, ErrorCode::RateLimited | ErrorCode::Unavailable)
+            }
+            // A proxy in front of a restarting server may say 404 or 5xx for a while.
+            Self::Handshake { status, .. } => matches!(status, 400 | 401 | 403),
+            Self::Connect { .. } | Self::Lost(_) | Self::TimedOut | Self::Token(_) => false,
+            _ => true,
+        }
+    }
+
+    pub(crate) fn from_socket(error: tungstenite::Error) -> Self {
+        use tungstenite::Error as Socket;
+        use tungstenite::error::ProtocolError::{HandshakeIncomplete, ResetWithoutClosingHandshake};
+        match error {
+            Socket::Io(cause) => Self::Lost(Arc::new(cause)),
+            Socket::ConnectionClosed
+            | Socket::AlreadyClosed
+            | Socket::Protocol(ResetWithoutClosingHandshake | HandshakeIncomplete) => {
+                Self::Lost(Arc::new(io::ErrorKind::UnexpectedEof.into()))
+            }
+            other => Self::Protocol(other.to_string()),
+        }
+    }
+}

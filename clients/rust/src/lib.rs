@@ -1,0 +1,45 @@
+//! An async client for Scorewire, on tokio.
+//!
+//! ```
+//! use scorewire_client::Client;
+//! use scorewire_client::protocol::Join;
+//!
+//! # #[tokio::main]
+//! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
+//! # let server = scorewire::Server::start(scorewire::Config::new(scorewire::backends()[0])).await?;
+//! # let url = &format!("ws://{}", server.address());
+//! let client = Client::connect(url, "arena").await?;
+//! client.join(Join::new("ann".parse()?).team(Some("red".parse()?))).await?;
+//! assert_eq!(client.add("ann", 5).await?.score, 5);
+//!
+//! let mut top = client.watch_top(10, 0).await?;
+//! assert_eq!(top.next().await?.entries[0].score, 5);
+//! # Ok(())
+//! # }
+//! ```
+//!
+//! [`Client`] batches and pipelines requests, reconnects, and resends so that each write counts once.
+//! [`Connection`] is the bare socket under it, for load generators and for other policies.
+
+#![forbid(unsafe_code)]
+
+mod backoff;
+mod builder;
+mod client;
+mod connection;
+mod driver;
+mod endpoint;
+mod error;
+mod ledger;
+mod mirror;
+mod token;
+mod watcher;
+
+pub use builder::Builder;
+pub use client::{Client, Pending, ScoreCall, Status};
+pub use connection::{Connection, Traffic};
+pub use endpoint::Endpoint;
+pub use error::Error;
+pub use mirror::{Player, Players};
+pub use scorewire_protocol as protocol;
+pub use watcher::Watcher;
