@@ -1,8 +1,9 @@
 //! How the rest of the server reaches a connection: by a bell, never by a queue that could grow.
 
+use std::future::poll_fn;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
-use std::task::Context;
+use std::task::{Context, Poll};
 
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
@@ -65,6 +66,14 @@ impl Bell {
     #[inline]
     pub(crate) fn ending(&self) -> Option<Ending> {
         self.ending.get().copied()
+    }
+
+    pub(crate) async fn ended(&self) -> Ending {
+        poll_fn(|cx| {
+            self.listen(cx);
+            self.ending().map_or(Poll::Pending, Poll::Ready)
+        })
+        .await
     }
 
     /// Tells the connection to look at its watches.

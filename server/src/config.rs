@@ -1,5 +1,6 @@
 //! What a server is started with.
 
+use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::num::NonZeroU32;
 use std::path::PathBuf;
@@ -15,6 +16,7 @@ pub fn backends() -> Vec<Backend> {
     [scorewire_store::backends(), scorewire_lab::backends()].concat()
 }
 
+pub(crate) const REDIS_PREFIX: &str = "scorewire:";
 pub(crate) const MAX_CONNECTIONS: u32 = 100_000;
 pub(crate) const MAX_ROOMS: usize = 100_000;
 pub(crate) const MAX_RECORDS: u64 = 10_000_000;
@@ -31,6 +33,36 @@ pub enum Data {
     InMemory,
     /// In this folder, which is made if it is missing.
     Folder(PathBuf),
+    /// In Redis, as one node of a cluster.
+    Redis(RedisConfig),
+}
+
+/// How a node finds Redis, and how other nodes find it.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct RedisConfig {
+    /// A `redis://` or `rediss://` URL. For a Redis Cluster, any number of its nodes' URLs, parted by commas.
+    pub urls: String,
+    /// What every key starts with.
+    pub prefix: String,
+    /// How many replicas must have a commit before its writes are answered.
+    pub replicas: u16,
+    /// The `HOST:PORT` at which other nodes reach this one, if not the one that it listens on.
+    pub advertise: Option<String>,
+}
+
+impl RedisConfig {
+    /// The defaults, with these URLs.
+    pub fn new(urls: impl Into<String>) -> Self {
+        Self { urls: urls.into(), prefix: REDIS_PREFIX.into(), replicas: 0, advertise: None }
+    }
+}
+
+impl fmt::Debug for RedisConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The URLs may hold a password.
+        f.debug_struct("RedisConfig").field("prefix", &self.prefix).finish_non_exhaustive()
+    }
 }
 
 /// A server's settings. They mirror the flags of `scorewire serve`.

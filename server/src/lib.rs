@@ -16,7 +16,9 @@
 mod access;
 mod bell;
 mod cli;
+mod cluster;
 mod config;
+mod digest;
 mod http;
 mod listener;
 mod local;
@@ -35,7 +37,7 @@ mod workers;
 pub use access::Access;
 pub use access::token::Secret;
 pub use cli::main;
-pub use config::{Backend, Config, Data, backends};
+pub use config::{Backend, Config, Data, RedisConfig, backends};
 pub use local::{LocalRoom, LocalSession};
 pub use room::rules::RecordChange;
 pub use server::{Server, StartError};

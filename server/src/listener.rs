@@ -9,6 +9,7 @@ use axum::response::IntoResponse;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
+use parking_lot::Mutex;
 use scorewire_protocol::ErrorCode;
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
@@ -19,6 +20,7 @@ use tokio_util::either::Either;
 use tower_service::Service;
 
 use crate::access::quota::ConnectionQuota;
+use crate::cluster::Upstream;
 use crate::http::Refusal;
 use crate::node::Node;
 
@@ -37,6 +39,7 @@ pub(crate) struct Peer {
     _seat: OwnedSemaphorePermit,
     welcome: bool,
     pub(crate) quota: ConnectionQuota,
+    pub(crate) upstream: Mutex<Option<Upstream>>,
 }
 
 pub(crate) struct Listener {
@@ -56,10 +59,15 @@ impl Listener {
                     let seat = self.seats.clone().try_acquire_owned();
                     let welcome = seat.is_ok();
                     if let Ok(_seat) = seat.or_else(|_| refusals.clone().try_acquire_owned()) {
-                        tokio::spawn(
-                            self.clone()
-                                .serve(stream, Peer { _seat, welcome, quota: ConnectionQuota::new() }),
-                        );
+                        tokio::spawn(self.clone().serve(
+                            stream,
+                            Peer {
+                                _seat,
+                                welcome,
+                                quota: ConnectionQuota::new(),
+                                upstream: Mutex::default(),
+                            },
+                        ));
                     }
                 }
                 Err(error) => {

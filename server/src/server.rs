@@ -6,17 +6,19 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Router;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::sync::{Semaphore, watch};
-use tokio::task::{JoinSet, spawn_blocking};
+use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 
 use crate::bell::Ending;
 use crate::listener::Listener;
 use crate::node::Node;
 use crate::room::ledger;
-use crate::storage::Storage;
-use crate::storage::sqlite::Sqlite;
+use crate::storage::redis::nodes::Contact;
+use crate::storage::{self, Storage};
+use crate::tls::Identity;
 use crate::{Access, Config, Data, TlsFiles, http};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
@@ -47,6 +49,9 @@ pub enum StartError {
     /// This folder is in use, damaged, from a newer version, or cannot be read or written.
     #[error("cannot use the data in {}: {}", .0.display(), .1)]
     Folder(PathBuf, String),
+    /// Redis cannot be reached, refuses this server, or has data from a newer version.
+    #[error("cannot use Redis: {0}")]
+    Redis(String),
 }
 
 /// A server that runs on the current tokio runtime until [`shutdown`](Self::shutdown).
@@ -65,20 +70,40 @@ impl Server {
         if matches!(config.access, Access::Local) && !config.listen.ip().to_canonical().is_loopback() {
             return Err(StartError::Exposed(config.listen));
         }
-        let tls = config.tls.as_ref().map(TlsFiles::acceptor).transpose()?;
-        let storage: Option<Arc<dyn Storage>> = match &config.data {
-            Data::InMemory => None,
-            Data::Folder(path) => Some(Arc::new(open_folder(path.clone()).await?)),
+        let tls = config.tls.as_ref().map(TlsFiles::load).transpose()?;
+        let listen = || bind(config.listen).map_err(|error| StartError::Listen(config.listen, error));
+        let (storage, redis, (socket, address)): (Option<Arc<dyn Storage>>, _, _) = match &config.data {
+            Data::InMemory => (None, None, listen()?),
+            // The folder comes first: a second server on it is told of the folder, and not of the port.
+            Data::Folder(path) => {
+                (Some(Arc::new(storage::open_folder(path.clone()).await?)), None, listen()?)
+            }
+            Data::Redis(redis) => {
+                let (socket, address) = listen()?;
+                let contact = contact(redis.advertise.clone(), address, tls.as_ref());
+                let redis = Arc::new(storage::open_redis(redis, contact).await?);
+                (Some(redis.clone()), Some(redis), (socket, address))
+            }
         };
-        let (socket, address) =
-            bind(config.listen).map_err(|error| StartError::Listen(config.listen, error))?;
-        Ok(Self::assemble(Node::new(config, storage), socket, address, tls))
+        let node = Node::new(config, storage);
+        Ok(Self::assemble(
+            node.clone(),
+            http::router(node, redis),
+            socket,
+            address,
+            tls.map(|tls| tls.acceptor),
+        ))
     }
 
-    fn assemble(node: Arc<Node>, socket: TcpListener, address: SocketAddr, tls: Option<TlsAcceptor>) -> Self {
+    fn assemble(
+        node: Arc<Node>,
+        router: Router,
+        socket: TcpListener,
+        address: SocketAddr,
+        tls: Option<TlsAcceptor>,
+    ) -> Self {
         let seats = Arc::new(Semaphore::new(node.config.max_connections as usize));
         let (running, stopping) = watch::channel(());
-        let router = http::router(node.clone());
         let mut tasks = JoinSet::new();
         tasks.spawn(
             Arc::new(Listener { node: node.clone(), router, tls, seats: seats.clone(), stopping })
@@ -116,11 +141,14 @@ impl Server {
     }
 }
 
-pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
-    let folder = path.clone();
-    let opened =
-        spawn_blocking(move || Sqlite::start(&folder)).await.unwrap_or_else(|panic| Err(panic.into()));
-    opened.map_err(|error| StartError::Folder(path, format!("{error:#}")))
+fn contact(advertised: Option<String>, address: SocketAddr, tls: Option<&Identity>) -> Contact {
+    if advertised.is_none() && address.ip().is_unspecified() {
+        tracing::warn!("nodes on other machines cannot reach {address}: give --advertise");
+    }
+    Contact {
+        address: advertised.or_else(|| Some(address.to_string())),
+        certificate: tls.map(|tls| tls.fingerprint.clone()),
+    }
 }
 
 async fn every(period: Duration, node: Arc<Node>, chore: fn(&Node)) {

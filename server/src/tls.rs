@@ -18,25 +18,28 @@ pub struct TlsFiles {
     key: PathBuf,
 }
 
+pub(crate) struct Identity {
+    pub(crate) acceptor: TlsAcceptor,
+    /// The SHA-256 of the certificate, by which other nodes know this one.
+    pub(crate) fingerprint: String,
+}
+
 impl TlsFiles {
     /// A certificate chain, the server's own certificate first, and its private key.
     pub fn new(certificate: impl Into<PathBuf>, key: impl Into<PathBuf>) -> Self {
         Self { certificate: certificate.into(), key: key.into() }
     }
 
-    pub(crate) fn acceptor(&self) -> Result<TlsAcceptor, StartError> {
+    pub(crate) fn load(&self) -> Result<Identity, StartError> {
         let key = read_pem::<PrivateKeyDer<'static>>(&self.key, "private key")?.swap_remove(0);
-        let chain = self.chain()?;
+        let chain = read_pem::<CertificateDer<'static>>(&self.certificate, "certificate")?;
+        let fingerprint = crate::digest::sha256(&chain[0]);
         let config = ServerConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, key));
         let unusable = |error| format!("it cannot be used with the key {}: {error}", self.key.display());
-        Ok(Arc::new(config.map_err(|error| StartError::Tls(self.certificate.clone(), unusable(error)))?)
-            .into())
-    }
-
-    fn chain(&self) -> Result<Vec<CertificateDer<'static>>, StartError> {
-        read_pem(&self.certificate, "certificate")
+        let config = config.map_err(|error| StartError::Tls(self.certificate.clone(), unusable(error)))?;
+        Ok(Identity { acceptor: Arc::new(config).into(), fingerprint })
     }
 }
 

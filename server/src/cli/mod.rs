@@ -1,6 +1,7 @@
 //! The command line.
 
 mod backup;
+mod copy;
 mod serve;
 mod token;
 mod values;
@@ -10,6 +11,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::Parser;
+use tracing::level_filters::LevelFilter;
 
 /// A multiplayer game state server: player records and live leaderboards over WebSocket.
 #[derive(Parser)]
@@ -23,6 +25,8 @@ enum Command {
     Token(token::Args),
     /// Copy a data folder, even while a server uses it
     Backup(backup::Args),
+    /// Copy every room from a data folder into Redis, or back
+    Copy(copy::Args),
 }
 
 /// Runs the `scorewire` program. The first argument is the program's name.
@@ -32,6 +36,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(Command::Backends) => list_backends(),
         Ok(Command::Token(args)) => token::run(args),
         Ok(Command::Backup(args)) => backup::run(args),
+        Ok(Command::Copy(args)) => copy::run(args),
         Err(usage) => Err(usage.into()),
     };
     match result.map_err(anyhow::Error::downcast::<clap::Error>) {
@@ -50,6 +55,16 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
 /// A wrong use of flags that the parser cannot see. It exits as the parser's own errors do.
 fn usage(message: &str) -> anyhow::Error {
     clap::Error::raw(clap::error::ErrorKind::InvalidValue, format!("{message}\n")).into()
+}
+
+fn log_to_stderr(level: LevelFilter) {
+    // It fails only where a program that embeds this one has its own subscriber, which then gets the logs.
+    tracing_subscriber::fmt()
+        .with_writer(io::stderr)
+        .with_max_level(level)
+        .with_target(false)
+        .try_init()
+        .ok();
 }
 
 fn list_backends() -> anyhow::Result<()> {

@@ -10,7 +10,7 @@ use clap::value_parser;
 use tracing::level_filters::LevelFilter;
 
 use super::{token, usage, values};
-use crate::{Access, Backend, Config, Data, Server, StartError, TlsFiles, config};
+use crate::{Access, Backend, Config, Data, RedisConfig, Server, StartError, TlsFiles, config};
 
 pub(super) const DEFAULT_DATA: &str = "./scorewire-data";
 /// File descriptors kept back from connections, for storage and for refusing those past the limit.
@@ -49,6 +49,31 @@ pub(super) struct Args {
     /// Keep nothing: rooms end with the server
     #[arg(long, env = "SCOREWIRE_IN_MEMORY", help_heading = "Storage", value_parser = BoolishValueParser::new())]
     in_memory: bool,
+
+    /// Keep rooms in Redis, as one node of a cluster; for a Redis Cluster, part several URLs with commas
+    #[arg(
+        long,
+        env = "SCOREWIRE_REDIS",
+        value_name = "URL",
+        help_heading = "Storage",
+        hide_env_values = true
+    )]
+    redis: Option<String>,
+
+    /// Where other nodes reach this one [default: the address it listens on]
+    #[arg(long, env = "SCOREWIRE_ADVERTISE", value_name = "HOST:PORT", help_heading = "Storage")]
+    #[arg(requires = "redis", value_parser = values::host_and_port)]
+    advertise: Option<String>,
+
+    /// What the keys in Redis start with; nodes with one prefix make one cluster
+    #[arg(long, env = "SCOREWIRE_REDIS_PREFIX", value_name = "TEXT", help_heading = "Storage")]
+    #[arg(default_value = config::REDIS_PREFIX, value_parser = values::prefix)]
+    redis_prefix: String,
+
+    /// Answer a write only once this many Redis replicas have it
+    #[arg(long, env = "SCOREWIRE_REDIS_REPLICAS", value_name = "N", help_heading = "Storage")]
+    #[arg(default_value_t = 0)]
+    redis_replicas: u16,
 
     /// How long a stored room stays in memory after its last use
     #[arg(long, env = "SCOREWIRE_UNLOAD_AFTER", value_name = "TIME", help_heading = "Storage")]
@@ -141,11 +166,24 @@ impl Args {
             (None, true) => Access::Insecure,
             (None, false) => Access::Local,
         };
-        let data = match (&self.data, self.in_memory) {
-            (folder, false) => Data::Folder(folder.clone().unwrap_or_else(|| DEFAULT_DATA.into())),
-            (None, true) => Data::InMemory,
-            _ => return Err(usage("--data and --in-memory exclude each other")),
+        let data = match (&self.data, self.in_memory, &self.redis) {
+            (folder, false, None) => Data::Folder(folder.clone().unwrap_or_else(|| DEFAULT_DATA.into())),
+            (None, true, None) => Data::InMemory,
+            (None, false, Some(urls)) => Data::Redis(RedisConfig {
+                urls: urls.clone(),
+                prefix: self.redis_prefix.clone(),
+                replicas: self.redis_replicas,
+                advertise: self.advertise.clone(),
+            }),
+            _ => {
+                return Err(usage(
+                    "give only one of --data, --in-memory and --redis, as a flag or a variable",
+                ));
+            }
         };
+        // A connection that is forwarded to another node takes a second file.
+        let max_connections =
+            within_file_limit(self.max_connections, if self.redis.is_some() { 2 } else { 1 });
         Ok(Config {
             data,
             unload_after: self.unload_after,
@@ -161,7 +199,7 @@ impl Args {
             backend: self.backend,
             ping: self.ping,
             log_workers: self.log_workers,
-            max_connections: within_file_limit(self.max_connections),
+            max_connections,
             max_rooms: self.max_rooms,
             max_records: self.max_records,
             max_clients: self.max_clients,
@@ -173,13 +211,7 @@ impl Args {
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
-    // It fails only where a program that embeds this one has its own subscriber, which then gets the logs.
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_max_level(args.log)
-        .with_target(false)
-        .try_init()
-        .ok();
+    super::log_to_stderr(args.log);
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = args.threads {
         runtime.worker_threads(threads.into());
@@ -200,13 +232,13 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
 }
 
 /// Raises the limit on open files as far as `connections` need, and returns how many then fit.
-fn within_file_limit(connections: u32) -> u32 {
-    let wanted = u64::from(connections) + SPARE_FILES;
+fn within_file_limit(connections: u32, files_each: u64) -> u32 {
+    let wanted = u64::from(connections) * files_each + SPARE_FILES;
     let files = rlimit::increase_nofile_limit(wanted).unwrap_or(wanted);
     if files >= wanted {
         return connections;
     }
-    let fitting = files.saturating_sub(SPARE_FILES).max(1) as u32;
+    let fitting = (files.saturating_sub(SPARE_FILES) / files_each).max(1) as u32;
     tracing::info!(files, connections = fitting, "the limit on open files caps connections");
     fitting
 }

@@ -23,6 +23,21 @@ pub(super) fn address(text: &str) -> Result<SocketAddr, String> {
     addresses.min_by_key(SocketAddr::is_ipv6).ok_or_else(|| "the name has no address".into())
 }
 
+/// An address whose name is for other machines to look up.
+pub(super) fn host_and_port(text: &str) -> Result<String, String> {
+    match text.rsplit_once(':').map(|(host, port)| (host, port.parse::<u16>())) {
+        Some((host, Ok(1..))) if !host.is_empty() && !host.contains('/') => Ok(text.into()),
+        _ => Err("write it like node-1.internal:7878".into()),
+    }
+}
+
+pub(super) fn prefix(text: &str) -> Result<String, String> {
+    if text.contains(['{', '}']) {
+        return Err("braces would put every room in one slot of a Redis Cluster".into());
+    }
+    Ok(text.into())
+}
+
 pub(super) fn origin(text: &str) -> Result<String, String> {
     let origin = text.trim().trim_end_matches('/');
     match origin.split_once("://") {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::body::Bytes;
+use axum::body::{Body, Bytes};
 use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Uri, header};
@@ -21,8 +21,8 @@ use crate::node::Node;
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// The room that the path names, and the player if it names one.
-pub(super) struct Place {
-    pub(super) room: RoomName,
+pub(crate) struct Place {
+    pub(crate) room: RoomName,
     pub(super) player: Option<String>,
 }
 
@@ -35,7 +35,7 @@ pub(super) struct Caller {
 }
 
 /// A body that came within the limits of size and time.
-pub(super) struct WholeBody(pub(super) Bytes);
+pub(crate) struct WholeBody(pub(crate) Bytes);
 
 impl<S: Send + Sync> FromRequestParts<S> for Place {
     type Rejection = Refusal;
@@ -62,7 +62,13 @@ impl<S: Send + Sync> FromRequest<S> for WholeBody {
     type Rejection = Refusal;
 
     async fn from_request(request: Request, _: &S) -> Result<Self, Refusal> {
-        let reading = Limited::new(request.into_body(), limits::FRAME_BYTES).collect();
+        Self::read(request.into_body()).await
+    }
+}
+
+impl WholeBody {
+    pub(crate) async fn read(body: Body) -> Result<Self, Refusal> {
+        let reading = Limited::new(body, limits::FRAME_BYTES).collect();
         Err(Refusal::from(match tokio::time::timeout(BODY_TIMEOUT, reading).await {
             Ok(Ok(body)) => return Ok(Self(body.to_bytes())),
             Ok(Err(error)) if error.is::<LengthLimitError>() => {

@@ -21,12 +21,15 @@ use scorewire_protocol::ErrorCode;
 use tower_http::cors::{Any, CorsLayer};
 
 use crate::access::{Access, origin};
+use crate::cluster;
 use crate::node::Node;
+use crate::storage::redis::Redis;
+pub(crate) use caller::{Place, WholeBody};
 pub(crate) use refusal::Refusal;
 
 const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
-pub(crate) fn router(node: Arc<Node>) -> Router {
+pub(crate) fn router(node: Arc<Node>, cluster: Option<Arc<Redis>>) -> Router {
     // Tokens travel in a header and never in a cookie, so a page can do only what its own token allows.
     let cors = CorsLayer::new()
         .allow_origin(Any)
@@ -43,6 +46,10 @@ pub(crate) fn router(node: Arc<Node>) -> Router {
         .route("/v1/rooms/{room}/around", get(requests::around))
         .route("/v1/rooms/{room}/teams", get(requests::teams))
         .route("/v1/rooms/{room}/ws", get(upgrade::upgrade));
+    let in_a_room = match cluster {
+        Some(redis) => in_a_room.route_layer(from_fn_with_state((node.clone(), redis), cluster::forward)),
+        None => in_a_room,
+    };
     Router::new()
         .merge(in_a_room)
         .merge(page::routes())

@@ -15,7 +15,7 @@ use tokio::task::{spawn_blocking, yield_now};
 use super::Room;
 use super::rules::Rule;
 use crate::bell::Ending;
-use crate::storage::{self, Commit, Contents, Lease, Storage, StorageError, StoredRecord};
+use crate::storage::{self, Commit, Contents, Lease, Listing, Storage, StorageError, StoredRecord};
 use crate::{RecordChange, view};
 
 /// How far a room has come, for those who wait on it.
@@ -115,7 +115,8 @@ pub(super) async fn keep(room: &Arc<Room>, storage: &dyn Storage) -> Stage {
 }
 
 async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> Result<(), StorageError> {
-    let mut stored = contents.settings.clone();
+    let tenure = lease.tenure().inspect(|tenure| drop(room.tenure.set(tenure.clone())));
+    let (mut stored, mut stored_online) = (contents.settings.clone(), 0);
     if stored.is_some() {
         let loading = room.clone();
         spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
@@ -123,7 +124,14 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
     }
     room.progress.reach(Stage::Open);
     loop {
-        room.progress.wake.notified().await;
+        let woken = room.progress.wake.notified();
+        match &tenure {
+            None => woken.await,
+            Some(tenure) => tokio::select! {
+                () = woken => {}
+                () = tenure.ended() => return Err(StorageError::new("this node's lease has lapsed")),
+            },
+        }
         // Connections that are ready to run get into this commit, and need not wait for the next.
         yield_now().await;
         let Cut { mut commit, epoch, closed } = room.cut();
@@ -132,7 +140,8 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
         } else if room.exists() {
             commit.put.settings.take_if(|settings| stored.as_ref() == Some(settings));
             stored = commit.put.settings.clone().or(stored);
-            if !commit.is_empty() {
+            let recounted = std::mem::replace(&mut stored_online, commit.online) != commit.online;
+            if !commit.is_empty() || (recounted && tenure.is_some()) {
                 lease.commit(commit).await?;
             }
         }
@@ -182,7 +191,8 @@ impl Room {
             }
         }
         self.ledger.take_changes(&mut commit);
-        (commit.put.settings, commit.players) = (Some(gate.settings.clone()), self.players());
+        let Listing { players, online, .. } = self.listing();
+        (commit.put.settings, commit.players, commit.online) = (Some(gate.settings.clone()), players, online);
         gate.epoch += 1;
         Cut { commit, epoch: gate.epoch - 1, closed: self.closed.get().copied() }
     }

@@ -20,6 +20,7 @@ use scorewire_protocol::{Error, PlayerId, RoomName, Settings};
 use scorewire_store::Store;
 
 use crate::bell::{Bells, Ending};
+use crate::storage::tenure::Tenure;
 use crate::storage::{self, Listing, Storage};
 use crate::view::{self, Live};
 use crate::{Backend, RecordChange};
@@ -55,6 +56,8 @@ pub(crate) struct Room {
     exists: AtomicBool,
     /// Set with the gate held alone.
     closed: OnceLock<Ending>,
+    /// In a cluster, how long this node may serve the room.
+    tenure: OnceLock<Arc<Tenure>>,
     ledger: Ledger,
     pub(crate) progress: Progress,
     /// Every session in the room.
@@ -95,6 +98,7 @@ impl Room {
             online: AtomicI64::new(0),
             exists: AtomicBool::new(false),
             closed: OnceLock::new(),
+            tenure: OnceLock::new(),
             ledger: Ledger::new(keeper),
             progress,
             members: Bells::default(),
@@ -151,7 +155,10 @@ impl Room {
     #[inline]
     pub(crate) fn check_storage(&self) -> Result<(), Error> {
         match &self.surroundings.storage {
-            Some(storage) if !storage.is_healthy() => Err(storage::unhealthy()),
+            // A room that has a tenure is checked against that, once a frame.
+            Some(storage) if self.tenure.get().is_none() && !storage.is_healthy() => {
+                Err(storage::unhealthy())
+            }
             _ => Ok(()),
         }
     }
@@ -164,6 +171,12 @@ impl Room {
         self.members.end(ending);
         self.live.stir.notify_one();
         ending
+    }
+
+    /// Whether another node may have taken the room, so that even a read here could be stale.
+    #[inline]
+    pub(crate) fn is_lapsed(&self) -> bool {
+        self.tenure.get().is_some_and(|tenure| !tenure.holds())
     }
 
     pub(crate) fn is_closed(&self) -> bool {

@@ -124,6 +124,10 @@ impl<'a> Pass<'a> {
         }
         if applied.standing.online() != applied.was_online {
             self.room.online.fetch_add(if applied.was_online { -1 } else { 1 }, Relaxed);
+            if self.room.tenure.get().is_some() {
+                // Other nodes list this count from storage.
+                self.room.progress.wake.notify_one();
+            }
         }
     }
 }

@@ -50,7 +50,7 @@ impl Registry {
             let visit = self.find_or_start(name)?;
             if !visit.is_closed() {
                 visit.progress.loaded().await?;
-                return Ok(visit);
+                return if visit.is_lapsed() { Err(Ending::NO_ROOM.error()) } else { Ok(visit) };
             }
             // However this one ends, the next is loaded afresh.
             visit.progress.gone().await.ok();
@@ -119,6 +119,13 @@ impl Registry {
             .into_iter()
             .map(|listed| open(&listed.room).map_or(listed, |slot| slot.room.listing()))
             .collect())
+    }
+
+    /// Whether a room is open here, so that nobody need ask which node has it.
+    pub(crate) fn serves(&self, name: &RoomName) -> bool {
+        let is_open =
+            |room: &Room| room.progress.stage() == Stage::Open && !room.is_closed() && !room.is_lapsed();
+        self.rooms.lock().slots.get(name).is_some_and(|slot| is_open(&slot.room))
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -45,8 +45,7 @@ impl Session {
     pub(crate) fn use_key(&mut self, key: &ClientId, body: &[u8]) -> Result<(), Error> {
         // Each new key may push an old one out, so it is charged like a request.
         super::admit(&self.bell, self.inside.as_ref().and_then(|inside| inside.quota.as_deref()))?;
-        let digest = ring::digest::digest(&ring::digest::SHA256, body);
-        self.speak_as(format!("key:{key}"), Some(data_encoding::HEXLOWER.encode(digest.as_ref())))
+        self.speak_as(format!("key:{key}"), Some(crate::digest::sha256(body)))
     }
 
     fn speak_as(&mut self, name: String, body: Option<String>) -> Result<(), Error> {

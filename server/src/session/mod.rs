@@ -107,6 +107,10 @@ impl Session {
         requests: &[Received],
         replies: &mut impl Replies,
     ) -> Option<Ticket> {
+        // These requests have all arrived, so a tenure that holds now shows them every earlier write.
+        if self.inside.as_ref().is_some_and(|inside| inside.room.is_lapsed()) {
+            self.bell.end(Ending::NO_ROOM);
+        }
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_records(&mut batch) {
             let result = self.run_other(op, encoding).await;

@@ -1,8 +1,12 @@
 //! Where rooms last: one trait, and what passes through it. Storage keeps current values, not a history.
 
+pub(crate) mod copy;
+pub(crate) mod redis;
 pub(crate) mod sqlite;
+pub(crate) mod tenure;
 
 use std::ops::Bound;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
@@ -10,6 +14,23 @@ use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Settings};
 use serde::Serialize;
 
 use crate::room::record::{Fields, Profile, Standing};
+use crate::{RedisConfig, StartError};
+use redis::Redis;
+use redis::nodes::Contact;
+use sqlite::Sqlite;
+use tenure::Tenure;
+
+pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
+    let folder = path.clone();
+    let opened = tokio::task::spawn_blocking(move || Sqlite::start(&folder)).await;
+    opened
+        .unwrap_or_else(|panic| Err(panic.into()))
+        .map_err(|error| StartError::Folder(path, format!("{error:#}")))
+}
+
+pub(crate) async fn open_redis(config: &RedisConfig, contact: Contact) -> Result<Redis, StartError> {
+    Redis::start(config, contact).await.map_err(|error| StartError::Redis(format!("{error:#}")))
+}
 
 #[async_trait]
 pub(crate) trait Storage: Send + Sync {
@@ -36,6 +57,11 @@ pub(crate) trait Lease: Send {
     async fn delete(&mut self) -> Result<(), StorageError>;
 
     async fn release(&mut self) {}
+
+    /// How long the lease lasts, where other servers share the storage.
+    fn tenure(&self) -> Option<Arc<Tenure>> {
+        None
+    }
 }
 
 /// Why storage did not do something. The text is for the operator's log: clients get only `error`.
@@ -85,6 +111,8 @@ pub(crate) struct Commit {
     pub(crate) put: Contents,
     /// How many records the room has afterwards.
     pub(crate) players: u64,
+    /// How many of them are online, for the listings of other nodes.
+    pub(crate) online: u64,
 }
 
 impl Commit {

@@ -1,0 +1,56 @@
+//! `scorewire copy`.
+
+use std::path::Path;
+
+use anyhow::Context;
+
+use super::values;
+use crate::RedisConfig;
+use crate::config::REDIS_PREFIX;
+use crate::storage::redis::nodes::Contact;
+use crate::storage::sqlite::folder;
+use crate::storage::{self, Storage};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// A data folder or a Redis URL, which no server is serving rooms from
+    #[arg(long, value_name = "DIR|URL")]
+    from: String,
+
+    /// A data folder or a Redis URL that has none of those rooms
+    #[arg(long, value_name = "DIR|URL")]
+    to: String,
+
+    /// What the keys in Redis start with
+    #[arg(long, env = "SCOREWIRE_REDIS_PREFIX", value_name = "TEXT", default_value = REDIS_PREFIX)]
+    #[arg(value_parser = values::prefix)]
+    redis_prefix: String,
+}
+
+pub(super) fn run(args: Args) -> anyhow::Result<()> {
+    super::log_to_stderr(tracing::level_filters::LevelFilter::WARN);
+    if !is_url(&args.from) {
+        folder::require_database(Path::new(&args.from))
+            .with_context(|| format!("cannot copy {}", args.from))?;
+    }
+    let (rooms, records) = tokio::runtime::Runtime::new()?.block_on(async {
+        let (from, to) =
+            (open(&args.from, &args.redis_prefix).await?, open(&args.to, &args.redis_prefix).await?);
+        let copied = storage::copy::copy(&*from, &*to).await;
+        tokio::join!(from.close(), to.close());
+        copied
+    })?;
+    super::print(format_args!("copied {rooms} rooms with {records} records"))
+}
+
+fn is_url(place: &str) -> bool {
+    place.contains("://")
+}
+
+async fn open(place: &str, prefix: &str) -> anyhow::Result<Box<dyn Storage>> {
+    if !is_url(place) {
+        return Ok(Box::new(storage::open_folder(place.into()).await?));
+    }
+    let config = RedisConfig { prefix: prefix.into(), ..RedisConfig::new(place) };
+    Ok(Box::new(storage::open_redis(&config, Contact::default()).await?))
+}

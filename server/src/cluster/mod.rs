@@ -1,0 +1,105 @@
+//! Forwards a request for a room to the node that serves it.
+//!
+//! The request travels whole, with its token, `Host` and `Origin`, so the owner makes every access check
+//! itself. It is marked, and a marked request is never forwarded again. Where forwarding fails before
+//! anything was sent, this node tries the room itself, which ends in `unavailable` if another still holds it.
+
+mod dial;
+mod tunnel;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::Body;
+use axum::extract::{Request, State};
+use axum::http::{HeaderName, HeaderValue, StatusCode, header};
+use axum::middleware::Next;
+use axum::response::{IntoResponse, Response};
+use http_body_util::BodyExt;
+use hyper::client::conn::http1::SendRequest;
+use scorewire_protocol::ErrorCode;
+use tokio::time::Instant;
+
+use crate::http::{Place, Refusal, WholeBody};
+use crate::listener::Peer;
+use crate::node::Node;
+use crate::storage::redis::Redis;
+use crate::storage::redis::nodes::Member;
+
+const FORWARDED: HeaderName = HeaderName::from_static("scorewire-forwarded");
+/// How long an idle connection to another node is used again: well short of that node's own timeout.
+const REUSE: Duration = Duration::from_secs(5);
+
+/// A client connection's own connection to the node that it was last forwarded to.
+pub(crate) struct Upstream {
+    node: String,
+    sender: SendRequest<Body>,
+    used: Instant,
+}
+
+pub(crate) async fn forward(
+    State((node, redis)): State<(Arc<Node>, Arc<Redis>)>,
+    Place { room, .. }: Place,
+    request: Request,
+    next: Next,
+) -> Result<Response, Refusal> {
+    let peer = request.extensions().get::<Arc<Peer>>().cloned();
+    let Some(peer) = peer.filter(|_| !request.headers().contains_key(FORWARDED) && !node.rooms.serves(&room))
+    else {
+        return Ok(next.run(request).await);
+    };
+    let Ok(Some(owner)) = redis.place(&room).await else { return Ok(next.run(request).await) };
+    let Some(mut upstream) = connect(&peer, &owner).await else { return Ok(next.run(request).await) };
+
+    let (mut parts, body) = request.into_parts();
+    let mut copy = Request::new(Body::from(WholeBody::read(body).await?.0));
+    (*copy.method_mut(), *copy.uri_mut(), *copy.headers_mut()) =
+        (parts.method.clone(), parts.uri.clone(), parts.headers.clone());
+    copy.headers_mut().insert(FORWARDED, HeaderValue::from_static("1"));
+    // The body has been read, and goes on with a length.
+    for name in [header::TRANSFER_ENCODING, header::CONTENT_LENGTH, header::EXPECT] {
+        copy.headers_mut().remove(name);
+    }
+    let answer = tokio::select! {
+        answer = exchange(&mut upstream.sender, copy) => answer.ok(),
+        () = redis.nodes.departure_of(&owner.id) => None,
+    };
+    match answer {
+        Some(mut response) if response.status() == StatusCode::SWITCHING_PROTOCOLS => {
+            let ends = (parts.extensions.remove(), response.extensions_mut().remove());
+            if let (Some(client), Some(server)) = ends {
+                tokio::spawn(tunnel::run(node, redis, owner.id, peer, client, server));
+            }
+            Ok(response)
+        }
+        Some(response) => {
+            *peer.upstream.lock() = Some(Upstream { used: Instant::now(), ..upstream });
+            Ok(response)
+        }
+        // A read or a handshake has changed nothing, so it can be tried here.
+        None if parts.method.is_safe() => Ok(next.run(Request::from_parts(parts, Body::empty())).await),
+        None => Err(ErrorCode::Unavailable.because("the node that serves this room did not answer").into()),
+    }
+}
+
+async fn connect(peer: &Peer, owner: &Member) -> Option<Upstream> {
+    let last = peer.upstream.lock().take();
+    if let Some(mut last) = last.filter(|last| last.node == owner.id && last.used.elapsed() < REUSE)
+        && last.sender.ready().await.is_ok()
+    {
+        return Some(last);
+    }
+    match dial::dial(&owner.contact).await {
+        Ok(sender) => Some(Upstream { node: owner.id.clone(), sender, used: Instant::now() }),
+        Err(error) => {
+            tracing::warn!(address = ?owner.contact.address, %error, "cannot reach another node");
+            None
+        }
+    }
+}
+
+/// Takes the whole response, so that a node which stops half-way is noticed while there is still time to say so.
+async fn exchange(sender: &mut SendRequest<Body>, request: Request) -> hyper::Result<Response> {
+    let (parts, body) = sender.send_request(request).await?.into_parts();
+    Ok(Response::from_parts(parts, Body::from(body.collect().await?.to_bytes())).into_response())
+}

@@ -1,0 +1,276 @@
+//! Storage in Redis, which many nodes share. Each room is one hash, and one node at a time holds it.
+//!
+//! The holder's token is in the hash, and every commit checks it in the same script. Tokens are random and
+//! never repeat, so an old holder stays fenced out even after the room is deleted or Redis is emptied.
+
+mod layout;
+mod link;
+pub(crate) mod nodes;
+
+use std::collections::HashMap;
+use std::ops::Bound;
+use std::sync::{Arc, LazyLock};
+
+use async_trait::async_trait;
+use futures_util::future::try_join_all;
+use scorewire_protocol::RoomName;
+use tokio::task::{AbortHandle, spawn_blocking};
+
+use super::tenure::Tenure;
+use super::{Commit, Contents, Lease, Listing, Storage, StorageError};
+use crate::RedisConfig;
+use link::{Link, Script, Target};
+use nodes::{Contact, Member, Nodes};
+
+/// How many fields one command reads while a room loads, so that a large room does not stall Redis.
+const SCAN_FIELDS: usize = 5000;
+
+static CLAIM: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("claim.lua")));
+static COMMIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("commit.lua")));
+static RELEASE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("release.lua")));
+
+pub(crate) struct Redis {
+    keys: Arc<Keys>,
+    pub(crate) nodes: Arc<Nodes>,
+    staying: AbortHandle,
+}
+
+/// The way to this cluster's keys.
+struct Keys {
+    link: Link,
+    prefix: String,
+    /// How many replicas must have a commit before it counts.
+    replicas: u16,
+}
+
+struct RedisLease {
+    keys: Arc<Keys>,
+    room: RoomName,
+    /// The node's id, a dot, and a name for this one lease.
+    token: String,
+    tenure: Arc<Tenure>,
+    commits: u64,
+}
+
+impl Redis {
+    /// Connects, and puts this node on the list.
+    pub(crate) async fn start(config: &RedisConfig, contact: Contact) -> anyhow::Result<Self> {
+        // The Redis library takes the process's provider. It fails only where one is set already.
+        (*crate::tls::provider()).clone().install_default().ok();
+        let target = Target::discover(&config.urls.split(',').map(str::trim).collect::<Vec<_>>()).await?;
+        let keys =
+            Keys { link: target.link().await?, prefix: config.prefix.clone(), replicas: config.replicas };
+        let nodes = Arc::new(Nodes::new(target.link().await?, &config.prefix, contact));
+        let staying = tokio::spawn(nodes.clone().stay(nodes.join().await?)).abort_handle();
+        Ok(Self { keys: Arc::new(keys), nodes, staying })
+    }
+
+    /// The other node that serves a room, or should. `None` if that is this one.
+    pub(crate) async fn place(&self, room: &RoomName) -> Result<Option<Member>, StorageError> {
+        let tenure = self.tenure()?;
+        let owner: Option<String> =
+            self.keys.link.run(redis::cmd("HGET").arg(self.keys.room(room)).arg("owner")).await?;
+        let node = self.holder(owner.as_deref()).await?.or_else(|| {
+            // Rendezvous hashing: every node picks the same one, and rooms spread evenly.
+            let weight = |node: &&Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
+            self.nodes
+                .known()
+                .iter()
+                .filter(|node| node.contact.address.is_some())
+                .max_by_key(weight)
+                .cloned()
+        });
+        Ok(node.filter(|node| node.id != tenure.id))
+    }
+
+    fn tenure(&self) -> Result<Arc<Tenure>, StorageError> {
+        self.nodes.tenure().ok_or_else(|| StorageError::new("this node has no lease from Redis"))
+    }
+
+    /// The live node that a token belongs to.
+    async fn holder(&self, token: Option<&str>) -> Result<Option<Member>, StorageError> {
+        match token.and_then(|token| token.split_once('.')) {
+            Some((node, _)) => self.nodes.find(node).await,
+            None => Ok(None),
+        }
+    }
+
+    async fn claim(&self, room: &RoomName) -> Result<RedisLease, StorageError> {
+        let tenure = self.tenure()?;
+        let (token, key) = (format!("{}.{}", tenure.id, crate::unique::name()), self.keys.room(room));
+        let mut owner = String::new();
+        // A free room takes one try, and an abandoned one two. A third means that another node was quicker.
+        for _ in 0..3 {
+            owner = self.keys.link.eval(&CLAIM, &key, &(&token, &owner), self.keys.replicas).await?;
+            if owner == token {
+                return Ok(RedisLease {
+                    keys: self.keys.clone(),
+                    room: room.clone(),
+                    token,
+                    tenure,
+                    commits: 0,
+                });
+            }
+            if self.holder(Some(&owner)).await?.is_some_and(|node| node.id != tenure.id) {
+                break;
+            }
+        }
+        Err(StorageError::new("another node holds the room"))
+    }
+
+    async fn listing(&self, name: &str) -> Result<Option<Listing>, StorageError> {
+        let room: RoomName = name.parse().map_err(StorageError::new)?;
+        let mut read = redis::cmd("HMGET");
+        read.arg(self.keys.room(&room)).arg(&["players", "online", "owner"]);
+        let (players, online, owner): (Option<u64>, Option<u64>, Option<String>) =
+            self.keys.link.run(&read).await?;
+        let is_served =
+            owner.is_some_and(|token| self.nodes.known().iter().any(|node| token.starts_with(&node.id)));
+        Ok(players.map(|players| Listing {
+            room,
+            players,
+            online: online.filter(|_| is_served).unwrap_or(0),
+        }))
+    }
+}
+
+#[async_trait]
+impl Storage for Redis {
+    async fn open(&self, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+        let mut lease = self.claim(room).await?;
+        match lease.load().await {
+            Ok(contents) => Ok((Box::new(lease), contents)),
+            Err(error) => {
+                lease.release().await;
+                Err(error)
+            }
+        }
+    }
+
+    async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError> {
+        self.tenure()?;
+        let mut from = match start {
+            Bound::Included(name) => format!("[{name}"),
+            Bound::Excluded(name) => format!("({name}"),
+            Bound::Unbounded => "-".into(),
+        };
+        let mut rooms = Vec::new();
+        // The index is in another slot than the rooms, so a crash can leave a name in it with no room.
+        while rooms.len() < limit {
+            let mut page = redis::cmd("ZRANGEBYLEX");
+            page.arg(self.keys.index()).arg(&from).arg("+").arg("LIMIT").arg(0).arg(limit - rooms.len());
+            let names: Vec<String> = self.keys.link.run(&page).await?;
+            let Some(last) = names.last() else { break };
+            from = format!("({last}");
+            rooms.extend(
+                try_join_all(names.iter().map(|name| self.listing(name))).await?.into_iter().flatten(),
+            );
+        }
+        Ok(rooms)
+    }
+
+    fn is_healthy(&self) -> bool {
+        self.nodes.tenure().is_some()
+    }
+
+    async fn close(&self) {
+        self.staying.abort();
+        self.nodes.leave().await;
+    }
+}
+
+impl Drop for Redis {
+    fn drop(&mut self) {
+        self.staying.abort();
+    }
+}
+
+impl Keys {
+    fn room(&self, room: &RoomName) -> String {
+        format!("{}room:{room}", self.prefix)
+    }
+
+    fn index(&self) -> String {
+        format!("{}rooms", self.prefix)
+    }
+}
+
+impl RedisLease {
+    async fn load(&mut self) -> Result<Contents, StorageError> {
+        let (mut cursor, mut fields) = (0_u64, Vec::new());
+        loop {
+            let mut scan = redis::cmd("HSCAN");
+            scan.arg(self.keys.room(&self.room)).arg(cursor).arg("COUNT").arg(SCAN_FIELDS);
+            let (next, page): (u64, Vec<(String, String)>) = self.keys.link.run(&scan).await?;
+            fields.extend(page);
+            cursor = next;
+            if cursor == 0 {
+                break;
+            }
+        }
+        // A scan may give a field twice.
+        let reading = spawn_blocking(|| layout::read(HashMap::from_iter(fields)));
+        let contents = reading
+            .await
+            .map_err(StorageError::new)?
+            .map_err(|error| StorageError::new(format_args!("{error:#}")))?;
+        if contents.settings.is_some() {
+            self.index().await?;
+        }
+        Ok(contents)
+    }
+
+    async fn index(&self) -> Result<(), StorageError> {
+        self.keys.link.run(redis::cmd("ZADD").arg(self.keys.index()).arg(0).arg(self.room.as_str())).await
+    }
+
+    /// Runs the commit script. `deletions` is `None` to delete everything.
+    async fn apply(
+        &mut self,
+        deletions: Option<Vec<String>>,
+        puts: Vec<(String, String)>,
+    ) -> Result<(), StorageError> {
+        self.commits += 1;
+        let count = deletions.as_ref().map_or(-1, |fields| fields.len() as i64);
+        let args = (&self.token, self.commits, count, deletions.unwrap_or_default(), puts);
+        let applied =
+            self.keys.link.eval(&COMMIT, &self.keys.room(&self.room), &args, self.keys.replicas).await?;
+        if applied {
+            Ok(())
+        } else {
+            Err(StorageError::new("another node has taken the room, or Redis lost a commit"))
+        }
+    }
+}
+
+#[async_trait]
+impl Lease for RedisLease {
+    async fn commit(&mut self, commit: Commit) -> Result<(), StorageError> {
+        if commit.put.settings.is_some() {
+            self.index().await?;
+        }
+        self.apply(Some(layout::deletions(&commit)), layout::puts(&commit)).await
+    }
+
+    async fn delete(&mut self) -> Result<(), StorageError> {
+        self.apply(None, Vec::new()).await?;
+        // The room is gone either way, and a listing passes over a name that is left behind.
+        self.keys
+            .link
+            .run::<()>(redis::cmd("ZREM").arg(self.keys.index()).arg(self.room.as_str()))
+            .await
+            .ok();
+        Ok(())
+    }
+
+    async fn release(&mut self) {
+        // A lease that is not given back ends with its tenure, and until then this node can take it again.
+        if self.tenure.holds() {
+            self.keys.link.eval::<()>(&RELEASE, &self.keys.room(&self.room), &self.token, 0).await.ok();
+        }
+    }
+
+    fn tenure(&self) -> Option<Arc<Tenure>> {
+        Some(self.tenure.clone())
+    }
+}
