@@ -24,6 +24,10 @@ use nodes::{Contact, Member, Nodes};
 
 /// How many fields one command reads while a room loads, so that a large room does not stall Redis.
 const SCAN_FIELDS: usize = 5000;
+/// A free room takes one try, and an abandoned one two. A third means that another node was quicker.
+const TRIES: usize = 3;
+/// How long a room that was never written stays reserved, in milliseconds: longer than a `hello` may take.
+const RESERVATION: u64 = 15_000;
 
 static CLAIM: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("claim.lua")));
 static COMMIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("commit.lua")));
@@ -65,43 +69,49 @@ impl Redis {
         Ok(Self { keys: Arc::new(keys), nodes, staying })
     }
 
-    /// The other node that serves a room, or should. `None` if that is this one.
+    /// The other node that serves a room, or `None` if this one does.
+    ///
+    /// A room that nobody serves is reserved for a node, which loads it once a caller has been let in. Nodes
+    /// thus agree on the place before any handshake is answered, even while their lists differ.
     pub(crate) async fn place(&self, room: &RoomName) -> Result<Option<Member>, StorageError> {
         let tenure = self.tenure()?;
-        let owner: Option<String> =
-            self.keys.link.run(redis::cmd("HGET").arg(self.keys.room(room)).arg("owner")).await?;
-        let node = self.holder(owner.as_deref()).await?.or_else(|| {
-            // Rendezvous hashing: every node picks the same one, and rooms spread evenly.
-            let weight = |node: &&Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
-            self.nodes
-                .known()
-                .iter()
-                .filter(|node| node.contact.address.is_some())
-                .max_by_key(weight)
-                .cloned()
-        });
-        Ok(node.filter(|node| node.id != tenure.id))
+        // Rendezvous hashing spreads rooms evenly, and brings a room back to the node that had it.
+        let weight = |node: &&Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
+        let chosen = self
+            .nodes
+            .known()
+            .iter()
+            .filter(|node| node.contact.address.is_some())
+            .max_by_key(weight)
+            .cloned();
+        let Some(chosen) = chosen else { return Ok(None) };
+        let (reservation, mut owner) = (format!("{}.reserved", chosen.id), String::new());
+        for _ in 0..TRIES {
+            owner = self
+                .keys
+                .link
+                .eval(&CLAIM, &self.keys.room(room), &(&reservation, &owner, RESERVATION), 0)
+                .await?;
+            if let Some(node) = self.nodes.find(node_of(&owner)).await? {
+                return Ok((node.id != tenure.id).then_some(node));
+            }
+        }
+        Ok(None)
     }
 
     fn tenure(&self) -> Result<Arc<Tenure>, StorageError> {
         self.nodes.tenure().ok_or_else(|| StorageError::new("this node has no lease from Redis"))
     }
 
-    /// The live node that a token belongs to.
-    async fn holder(&self, token: Option<&str>) -> Result<Option<Member>, StorageError> {
-        match token.and_then(|token| token.split_once('.')) {
-            Some((node, _)) => self.nodes.find(node).await,
-            None => Ok(None),
-        }
-    }
-
     async fn claim(&self, room: &RoomName) -> Result<RedisLease, StorageError> {
         let tenure = self.tenure()?;
-        let (token, key) = (format!("{}.{}", tenure.id, crate::unique::name()), self.keys.room(room));
-        let mut owner = String::new();
-        // A free room takes one try, and an abandoned one two. A third means that another node was quicker.
-        for _ in 0..3 {
-            owner = self.keys.link.eval(&CLAIM, &key, &(&token, &owner), self.keys.replicas).await?;
+        let (token, mut owner) = (format!("{}.{}", tenure.id, crate::unique::name()), String::new());
+        for _ in 0..TRIES {
+            owner = self
+                .keys
+                .link
+                .eval(&CLAIM, &self.keys.room(room), &(&token, &owner, 0), self.keys.replicas)
+                .await?;
             if owner == token {
                 return Ok(RedisLease {
                     keys: self.keys.clone(),
@@ -111,7 +121,7 @@ impl Redis {
                     commits: 0,
                 });
             }
-            if self.holder(Some(&owner)).await?.is_some_and(|node| node.id != tenure.id) {
+            if node_of(&owner) != tenure.id && self.nodes.ask_for(node_of(&owner)).await?.is_some() {
                 break;
             }
         }
@@ -125,7 +135,7 @@ impl Redis {
         let (players, online, owner): (Option<u64>, Option<u64>, Option<String>) =
             self.keys.link.run(&read).await?;
         let is_served =
-            owner.is_some_and(|token| self.nodes.known().iter().any(|node| token.starts_with(&node.id)));
+            owner.is_some_and(|token| self.nodes.known().iter().any(|node| node.id == node_of(&token)));
         Ok(players.map(|players| Listing {
             room,
             players,
@@ -183,6 +193,10 @@ impl Drop for Redis {
     fn drop(&mut self) {
         self.staying.abort();
     }
+}
+
+fn node_of(token: &str) -> &str {
+    token.split_once('.').map_or(token, |(node, _)| node)
 }
 
 impl Keys {

@@ -74,9 +74,13 @@ impl Nodes {
 
     /// A node, if it is live. Its absence is read from Redis, and so is final.
     pub(super) async fn find(&self, id: &str) -> Result<Option<Member>, StorageError> {
-        let among = |members: &[Member]| members.iter().find(|member| member.id == id).cloned();
-        let known = among(&self.known());
-        Ok(if known.is_some() { known } else { among(&self.call("list", "").await?) })
+        let known = self.known().iter().find(|member| member.id == id).cloned();
+        if known.is_some() { Ok(known) } else { self.ask_for(id).await }
+    }
+
+    /// As `find`, but never from a list that may be a renewal old.
+    pub(super) async fn ask_for(&self, id: &str) -> Result<Option<Member>, StorageError> {
+        Ok(self.call("list", "").await?.into_iter().find(|member| member.id == id))
     }
 
     /// Returns when a node is no longer live, or this one cannot tell.
