@@ -11,6 +11,9 @@ use serde_json::value::RawValue;
 use crate::error::bad_request;
 use crate::{Error, ErrorCode, limits};
 
+/// serde_json gives keys that start so a meaning of its own, and could not read such a state back.
+const RESERVED: &str = "$serde_json::private::";
+
 /// The game's own fields of a record: a JSON object, compact and with sorted keys.
 #[derive(Clone, Debug, Default)]
 pub struct State(Option<Arc<Box<RawValue>>>);
@@ -105,6 +108,9 @@ fn parse(raw: &RawValue, level: usize) -> Result<Node, Error> {
         }
         Some(b'{') => {
             let fields: BTreeMap<String, &RawValue> = serde_json::from_str(json).map_err(invalid)?;
+            if fields.keys().any(|key| key.starts_with(RESERVED)) {
+                return Err(bad_request(format!("\"state\" has a key that starts with {RESERVED:?}")));
+            }
             let nodes = fields.into_iter().map(|(key, value)| Ok((key, parse(value, level + 1)?)));
             nodes.collect::<Result<_, _>>().map(Node::Object)
         }

@@ -38,9 +38,11 @@ fn numbers_keep_their_digits_and_text_loses_its_escapes() {
 }
 
 #[test]
-fn a_key_that_the_json_library_reserves_is_an_ordinary_key() {
-    let json = r#"{"a":{"$serde_json::private::RawValue":"1"}}"#;
-    assert_eq!(merged(json, json).unwrap(), json);
+fn a_key_that_the_json_library_reserves_is_refused_however_it_is_written() {
+    for fields in [r#""$serde_json"#, r#""\u0024serde_json"#, r#""z":1,"$serde_json"#] {
+        let patch = format!(r#"{{"a":[{{{fields}::private::RawValue":"1"}}]}}"#);
+        assert_eq!(StatePatch::new(&patch).unwrap_err().code, ErrorCode::BadRequest, "{patch}");
+    }
 }
 
 #[test]
