@@ -32,11 +32,11 @@ function watch(name) {
 }
 
 function drawCommands() {
-  const [secret, header] = token
-    ? [" --secret-file FILE", ' \\\n  -H "Authorization: Bearer $HOST_TOKEN"']
+  const [flag, header] = token
+    ? [' --token "$HOST_TOKEN"', ' \\\n  -H "Authorization: Bearer $HOST_TOKEN"']
     : ["", ""];
   const point = `'{"op":"add","player":"ann","by":1,"create":true}'`;
-  write("#fill-by-sim", `scorewire-sim run match --url ${address.replace("http", "ws")}${secret}`);
+  write("#fill-by-sim", `scorewire-sim run match --url ${address.replace("http", "ws")}${flag}`);
   write("#fill-by-curl", `curl ${address}/v1/rooms/arena${header} \\\n  -d ${point}`);
 }
 

@@ -6,7 +6,7 @@ import { counted, integer } from "./format.js";
 /** @import { Page, Player, Score, TeamTotal } from "./scorewire.js" */
 
 const TEAMS_SHOWN = 6;
-const ONLINE_SHOWN = 18;
+const ONLINE_SHOWN = 20;
 /** A team that is named for a colour gets it. */
 const NAMED_HUES = new Map(
   Object.entries({

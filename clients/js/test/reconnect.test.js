@@ -28,6 +28,44 @@ test("every write counts once through kills in mid-stream", async (t) => {
   assert.equal(net.statuses.filter((status) => status === "open").length, 3);
 });
 
+test("writes count once wherever connections break, in the midst of restoring too", async (t) => {
+  const { room, net } = await open(t, await serve(t, { durable: true }));
+  await Promise.all([room.join("ann"), room.watchPlayers()]);
+  let seed = 7;
+  const random = () => {
+    seed = (seed * 48_271) % 2_147_483_647;
+    return seed / 2_147_483_647;
+  };
+  // Each break comes after a frame that the server either got or did not.
+  let breaks = 0;
+  net.beforeSend = (socket) => {
+    if (breaks === 20 || random() > 0.2) return;
+    breaks += 1;
+    Object.assign(socket, { deaf: true, mute: random() < 0.5 });
+    setImmediate(() => socket.terminate());
+  };
+  let total = 0;
+  while (breaks < 20) {
+    const round = [
+      room.add("ann", 1),
+      room.join("bo"),
+      room.add("ann", 2),
+      room.leave("bo"),
+      room.get("ann"),
+    ];
+    total += 3;
+    assert.equal((await Promise.all(round)).at(-1).score, total);
+  }
+  const seen = () => Array.from(room.players.values(), ({ score, online }) => [score, online]);
+  await eventually(() =>
+    assert.deepEqual(seen(), [
+      [total, true],
+      [0, false],
+    ]),
+  );
+  assert.deepEqual(net.errors, []);
+});
+
 test("writes whose replies were lost are not repeated, however many there are", async (t) => {
   const server = await serve(t);
   const { room, net } = await open(t, server);

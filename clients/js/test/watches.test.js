@@ -77,3 +77,13 @@ test("a watch that ends before its first update does not hang", async (t) => {
   ]);
   assert.deepEqual(new Set(settled.map(({ status }) => status)), new Set(["fulfilled"]));
 });
+
+test("a listener that throws is reported, and the room goes on", async (t) => {
+  const { room } = await open(t, await serve(t));
+  const uncaught = [];
+  process.setUncaughtExceptionCaptureCallback((error) => uncaught.push(error.message));
+  t.after(() => process.setUncaughtExceptionCaptureCallback(null));
+  await room.watchTop(({ count }) => assert.fail(`${count} ranked`));
+  await room.join("ann");
+  await eventually(() => assert.deepEqual(uncaught, ["0 ranked", "1 ranked"]));
+});

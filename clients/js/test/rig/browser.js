@@ -12,7 +12,12 @@ const candidates = process.env.PATH.split(delimiter).flatMap((folder) =>
 );
 const executablePath = process.env.CHROMIUM ?? candidates.find(existsSync);
 assert.ok(executablePath, "these tests need chromium on the PATH, or its path in CHROMIUM");
-const browser = await chromium.launch({ executablePath, args: ["--disable-gpu", "--disable-quic"] });
+// Playwright would otherwise swallow the signal that ends a test file which has run out of time.
+const browser = await chromium.launch({
+  executablePath,
+  handleSIGTERM: false,
+  args: ["--disable-gpu", "--disable-quic"],
+});
 after(() => browser.close());
 
 export async function visit(t, url, options) {

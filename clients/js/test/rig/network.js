@@ -25,6 +25,7 @@ export async function open(t, server, options = {}) {
     }
     send(text) {
       net.frames.push(text);
+      net.beforeSend?.(this);
       if (net.down) this.terminate();
       else if (!this.mute) super.send(text);
     }
