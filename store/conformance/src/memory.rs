@@ -27,18 +27,18 @@ pub fn everything_is_dropped_once(backend: Backend<Probe>) {
 
 /// Replaced values and removed keys are freed while the store lives, by nothing but further writes.
 pub fn garbage_is_freed_under_steady_writes(backend: Backend<Probe>) {
-    const ROUNDS: u64 = 1500;
+    const BACKLOG: i64 = 1500;
     let subject = Subject::new(backend, Hashes::Spread);
     let churn = |id| {
         subject.run(0, Op::Put(id));
         subject.run(id, Op::Create(id));
         subject.run(id, Op::Remove);
     };
-    together(2, |thread| (1..=ROUNDS).for_each(|round| churn(2 * round + thread)));
+    together(2, |thread| (1..=scaled(1500)).for_each(|round| churn(2 * round + thread)));
 
     // The backlog at one instant depends on the scheduler. That it drains does not.
     let start = Instant::now();
-    while subject.ledger.alive() > ROUNDS as i64 {
+    while subject.ledger.alive() > BACKLOG {
         assert!(start.elapsed() < PATIENCE, "{} values are still not freed", subject.ledger.alive());
         churn(1);
     }
