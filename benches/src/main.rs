@@ -6,6 +6,7 @@ mod fill_and_drain;
 mod harness;
 mod lists;
 mod litmus;
+mod peers;
 mod producers_consumers;
 mod readers_writers;
 mod records;
@@ -44,6 +45,8 @@ enum Experiment {
     Store(store::Flags),
     /// Runs three structures under five kinds of transactional memory, beside coarse and fine-grained locks
     Stm(Options),
+    /// Measures the server beside Redis, Colyseus and a bare WebSocket echo, on loopback
+    Peers(peers::Flags),
 }
 
 fn main() -> anyhow::Result<()> {
@@ -58,6 +61,7 @@ fn main() -> anyhow::Result<()> {
         }
         Experiment::StalledWriter(options) => options.run(stalled_writer::report, stalled_writer::measure),
         Experiment::Stm(options) => options.run(stm::report, stm::measure),
+        Experiment::Peers(flags) => peers::run(flags),
         Experiment::Store(flags) => flags.options.run(|_| store::report(&flags), store::measure),
     }
 }

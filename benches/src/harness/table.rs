@@ -39,7 +39,7 @@ impl Table {
     }
 
     /// Each figure becomes three columns: its median, its least and its most.
-    pub(super) fn to_csv(&self) -> Result<Vec<u8>> {
+    pub(crate) fn to_csv(&self) -> Result<Vec<u8>> {
         let mut csv = csv::Writer::from_writer(Vec::new());
         let headings =
             self.figures.iter().flat_map(|name| ["", " least", " most"].map(|end| format!("{name}{end}")));

@@ -1,0 +1,56 @@
+// Two Colyseus rooms that do the work of Scorewire's benchmarks. It listens on a free port of loopback.
+
+import { Room, Server } from "@colyseus/core";
+import { Encoder, schema } from "@colyseus/schema";
+import { WebSocketTransport } from "@colyseus/ws-transport";
+
+Encoder.BUFFER_SIZE = 64 * 1024;
+
+/** Requests and replies. Nobody watches, so the records are plain objects and no patch is made. */
+class Records extends Room {
+  onCreate({ players }) {
+    this.patchRate = null;
+    const records = new Map();
+    for (let number = 0; number < players; number++) {
+      records.set(String(number).padStart(12, "0"), { score: 0, version: 1 });
+    }
+    this.onMessage("get", (client, [id, player]) => client.send("ok", [id, records.get(player).score]));
+    this.onMessage("add", (client, [id, player, by]) => {
+      const record = records.get(player);
+      record.score += by;
+      client.send("ok", [id, record.score, ++record.version]);
+    });
+  }
+}
+
+const Player = schema({ nickname: "string", team: "string", score: "number" });
+const Board = schema({ players: { map: Player } });
+
+/** Every player scores, and sees every score at the default patch rate of 20 Hz. */
+class Match extends Room {
+  onCreate({ acknowledge }) {
+    this.state = new Board();
+    this.onMessage("add", (client, by) => {
+      const player = client.userData;
+      player.score += by;
+      if (acknowledge) client.send(0, player.score);
+    });
+  }
+
+  onJoin(client) {
+    const number = this.state.players.size;
+    client.userData = new Player({
+      nickname: `Player ${number}`,
+      team: number % 2 ? "blue" : "red",
+      score: 0,
+    });
+    this.state.players.set(client.sessionId, client.userData);
+  }
+}
+
+const transport = new WebSocketTransport({ pingInterval: 0 });
+const server = new Server({ transport, greet: false });
+server.define("records", Records);
+server.define("match", Match);
+await server.listen(0, "127.0.0.1");
+console.log(`listening on 127.0.0.1:${transport.server.address().port}`);

@@ -1,0 +1,70 @@
+//! What is compared, with the targets. Each row starts servers of its own.
+
+mod board;
+mod cluster;
+mod contest;
+mod requests;
+mod rooms;
+mod storage;
+
+use std::fmt;
+
+use anyhow::Result;
+use clap::ValueEnum;
+
+use super::report::Report;
+use super::rig::Rig;
+
+/// The players of a small room.
+const FEW: u32 = 50;
+const ROOM: &str = "bench";
+
+#[derive(Clone, Copy, ValueEnum)]
+pub(super) enum Row {
+    /// Three reads to a write, one request in flight; and p99 latency at half of Redis's rate
+    Single,
+    /// The same with 32 in flight, one to a frame
+    Pipelined,
+    /// The same with 64 to a frame, in binary and in JSON
+    Batched,
+    /// A large room: memory, adds, ranks, the top 10, and the cost of ten times the players
+    Board,
+    /// 100 players who score and watch at 20 Hz
+    Match,
+    /// The memory of idle connections
+    Idle,
+    /// The cost of ten times the rooms or connections
+    Scale,
+    /// This build against --baseline
+    Baseline,
+    /// Synced writes, and the time to load a room
+    Storage,
+    /// Two nodes on Redis: forwarding, and the cost of a commit
+    Cluster,
+    /// The time until a killed node's room is served again
+    Failover,
+}
+
+impl Row {
+    pub(super) async fn measure(self, rig: &Rig, report: &mut Report) -> Result<()> {
+        match self {
+            Self::Single => requests::single(rig, report).await,
+            Self::Pipelined => requests::pipelined(rig, report).await,
+            Self::Batched => requests::batched(rig, report).await,
+            Self::Board => board::measure(rig, report).await,
+            Self::Match => rooms::live_match(rig, report).await,
+            Self::Idle => rooms::idle(rig, report),
+            Self::Scale => rooms::scale(rig, report).await,
+            Self::Baseline => requests::baseline(rig, report).await,
+            Self::Storage => storage::measure(rig, report).await,
+            Self::Cluster => cluster::forwarding(rig, report).await,
+            Self::Failover => cluster::failover(rig, report).await,
+        }
+    }
+}
+
+impl fmt::Display for Row {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.to_possible_value().expect("no row is hidden").get_name())
+    }
+}
