@@ -18,7 +18,7 @@ const TUG_ROUNDS: u64 = 100_000;
 const MIXED_OPS: u64 = 32_000_000;
 const BATCH: usize = 64;
 /// The default run does this many times less work.
-const SCALE: u64 = if cfg!(debug_assertions) { 1000 } else { 8 };
+const SCALE: u64 = if cfg!(debug_assertions) { 1000 } else { 16 };
 
 /// The mean time of a thread in the thesis, in ms, by threads and in the order of [`BACKENDS`].
 const PUBLISHED: [(usize, [u32; 4]); 4] = [
