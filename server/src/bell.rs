@@ -1,7 +1,7 @@
 //! How the rest of the server reaches a connection: by a bell, never by a queue that could grow.
 
 use std::future::poll_fn;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, OnceLock};
 use std::task::{Context, Poll};
 
@@ -48,12 +48,21 @@ impl Ending {
     }
 }
 
-#[derive(Default)]
 pub(crate) struct Bell {
+    /// Higher for a later connection.
+    pub(crate) serial: u64,
     ending: OnceLock<Ending>,
     /// A watch may have something to push.
     news: AtomicBool,
     waker: AtomicWaker,
+}
+
+impl Default for Bell {
+    fn default() -> Self {
+        static BELLS: AtomicU64 = AtomicU64::new(0);
+        let serial = BELLS.fetch_add(1, Ordering::Relaxed);
+        Self { serial, ending: OnceLock::new(), news: AtomicBool::new(false), waker: AtomicWaker::new() }
+    }
 }
 
 impl Bell {

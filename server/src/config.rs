@@ -95,7 +95,7 @@ pub struct Config {
     pub max_rooms: usize,
     /// The most records in one room.
     pub max_records: u64,
-    /// The most clients and idempotency keys that one room remembers.
+    /// The most clients, and the most idempotency keys, that one room remembers.
     pub max_clients: usize,
     /// The requests a second of one player or viewer in one room.
     pub player_rate: NonZeroU32,

@@ -128,7 +128,7 @@ pub(super) struct Args {
     #[arg(default_value_t = config::MAX_RECORDS, value_parser = value_parser!(u64).range(1..=1 << 30))]
     max_records: u64,
 
-    /// The most clients and idempotency keys that one room remembers
+    /// The most clients, and the most idempotency keys, that one room remembers
     #[arg(long, env = "SCOREWIRE_MAX_CLIENTS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::MAX_CLIENTS)]
     max_clients: usize,

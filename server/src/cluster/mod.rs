@@ -20,7 +20,7 @@ use hyper::client::conn::http1::SendRequest;
 use scorewire_protocol::ErrorCode;
 use tokio::time::Instant;
 
-use crate::http::{Place, Refusal, WholeBody};
+use crate::http::{Place, Refusal, WholeBody, bearer};
 use crate::listener::Peer;
 use crate::node::Node;
 use crate::storage::redis::Redis;
@@ -48,6 +48,15 @@ pub(crate) async fn forward(
     else {
         return Ok(next.run(request).await);
     };
+    // A request that will be refused for its token is refused here, and reserves no room in Redis.
+    let is_handshake = request
+        .uri()
+        .path()
+        .strip_prefix("/v1/rooms/")
+        .is_some_and(|rest| rest.split('/').skip(1).eq(["ws"]));
+    if !is_handshake && node.config.access.admit(bearer(request.headers()), Some(&room)).is_err() {
+        return Ok(next.run(request).await);
+    }
     let Ok(Some(owner)) = redis.place(&room).await else { return Ok(next.run(request).await) };
     let Some(mut upstream) = connect(&peer, &owner).await else { return Ok(next.run(request).await) };
 

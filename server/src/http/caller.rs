@@ -84,7 +84,7 @@ pub(super) fn quota_of(node: &Node, parts: &Parts, grant: &Grant, room: &RoomNam
     node.quotas.of(grant, room, &parts.extensions.get::<Arc<Peer>>()?.quota)
 }
 
-pub(super) fn bearer(headers: &HeaderMap) -> Option<&str> {
+pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
     let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
 }

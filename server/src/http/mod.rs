@@ -24,7 +24,7 @@ use crate::access::{Access, origin};
 use crate::cluster;
 use crate::node::Node;
 use crate::storage::redis::Redis;
-pub(crate) use caller::{Place, WholeBody};
+pub(crate) use caller::{Place, WholeBody, bearer};
 pub(crate) use refusal::Refusal;
 
 const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");

@@ -6,17 +6,21 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use scorewire_protocol::{Error, Order, PlayerId};
 use tokio::sync::{Notify, watch};
 use tokio::task::{spawn_blocking, yield_now};
+use tokio::time::{Instant, sleep_until};
 
 use super::Room;
 use super::rules::Rule;
 use crate::bell::Ending;
 use crate::storage::{self, Commit, Contents, Lease, Listing, Storage, StorageError, StoredRecord};
 use crate::{RecordChange, view};
+
+/// How long a room in shared storage goes without a commit before its lease is checked instead.
+const VERIFY: Duration = Duration::from_secs(5);
 
 /// How far a room has come, for those who wait on it.
 pub(crate) struct Progress {
@@ -122,15 +126,21 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
         spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
         view::follow_settings(room);
     }
+    let mut verified = Instant::now();
     room.progress.reach(Stage::Open);
     loop {
         let woken = room.progress.wake.notified();
         match &tenure {
             None => woken.await,
             Some(tenure) => tokio::select! {
-                () = woken => {}
-                () = tenure.ended() => return Err(StorageError::new("this node's lease has lapsed")),
-            },
+                           () = woken => {}
+                           () = tenure.ended() => return Err(StorageError::new("this node's lease has lapsed")),
+                           () = sleep_until(verified + VERIFY) => {
+            lease.verify().await?;
+            verified = Instant::now();
+                               continue;
+                           }
+                       },
         }
         // Connections that are ready to run get into this commit, and need not wait for the next.
         yield_now().await;
@@ -143,6 +153,7 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
             let recounted = std::mem::replace(&mut stored_online, commit.online) != commit.online;
             if !commit.is_empty() || (recounted && tenure.is_some()) {
                 lease.commit(commit).await?;
+                verified = Instant::now();
             }
         }
         room.progress.committed.store(epoch, Ordering::Release);

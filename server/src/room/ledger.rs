@@ -32,7 +32,8 @@ pub(crate) struct Ledger {
 #[derive(Default)]
 struct Clients {
     by_scope: HashMap<Arc<str>, Scope, RandomState>,
-    count: usize,
+    /// The clients, and the idempotency keys: a flood of either must not lock the other out.
+    counts: [usize; 2],
 }
 
 struct Unsaved {
@@ -81,7 +82,7 @@ pub(crate) struct Introduction {
     pub(crate) lasting: bool,
     /// The most clients in this scope. Past it, the one that was seen longest ago is forgotten.
     pub(crate) scope_limit: usize,
-    /// The most clients in the room. Past it, new ones are refused.
+    /// The most clients, and the most keys, in the room. Past it, new ones are refused.
     pub(crate) room_limit: usize,
 }
 
@@ -132,10 +133,14 @@ impl Ledger {
         };
         let mut speaking = client.lock();
         speaking.state.sessions += 1;
-        // The older socket checks its bell under this same lock, so it runs no write after this.
-        if let Some(older) = std::mem::replace(&mut speaking.state.socket, who.socket) {
-            older.end(Ending::REPLACED);
-        }
+        // The older socket checks its bell under this same lock, so it runs no write after this. It may be
+        // the newcomer, whose `hello` was held up until its client had given up on it.
+        let present = speaking.state.socket.take().filter(|bell| bell.ending().is_none());
+        let mut sockets = [present, who.socket];
+        sockets.sort_by_key(|bell| bell.as_ref().map(|bell| bell.serial));
+        let [older, newer] = sockets;
+        older.inspect(|older| older.end(Ending::REPLACED));
+        speaking.state.socket = newer;
         speaking.seen();
         drop(speaking);
         Ok(Voice(client))
@@ -143,7 +148,7 @@ impl Ledger {
 
     /// Forgets the clients that were last seen too long before `now`, and notes that the connected ones are seen.
     pub(crate) fn sweep(&self, now: SystemTime) {
-        let Clients { by_scope, count } = &mut *self.clients.lock();
+        let Clients { by_scope, counts } = &mut *self.clients.lock();
         by_scope.retain(|_, scope| {
             scope.retain(|_, client| {
                 let mut speaking = client.lock();
@@ -151,7 +156,7 @@ impl Ledger {
                     speaking.seen();
                 } else if now.duration_since(speaking.state.last_seen).is_ok_and(|age| age > MEMORY) {
                     speaking.forget();
-                    *count -= 1;
+                    counts[kind_of(&client.body)] -= 1;
                 }
                 !speaking.state.forgotten
             });
@@ -180,15 +185,17 @@ impl Clients {
 
     fn insert(&mut self, client: Arc<Client>) -> Arc<Client> {
         let ClientKey { scope, name } = client.key.clone();
-        self.count += 1;
+        self.counts[kind_of(&client.body)] += 1;
         self.by_scope.entry(scope).or_default().insert(name, client.clone());
         client
     }
 
     fn make_room_for(&mut self, who: &Introduction) -> Result<(), Error> {
-        let refusal = |whose: &str, limit: usize| {
-            ErrorCode::RateLimited.because(format!("this {whose} has {limit} clients and idempotency keys"))
-        };
+        if self.counts[kind_of(&who.body)] >= who.room_limit {
+            let kind = ["clients", "idempotency keys"][kind_of(&who.body)];
+            let message = format!("this room remembers {} {kind} already (--max-clients)", who.room_limit);
+            return Err(ErrorCode::RateLimited.because(message));
+        }
         if let Some(scope) =
             self.by_scope.get_mut(&who.key.scope).filter(|scope| scope.len() >= who.scope_limit)
         {
@@ -196,18 +203,18 @@ impl Clients {
                 let state = client.state.lock();
                 (state.sessions == 0).then(|| (state.last_seen, client.key.name.clone()))
             };
-            let (_, oldest) = scope
-                .values()
-                .filter_map(last_seen)
-                .min()
-                .ok_or_else(|| refusal("subject", who.scope_limit))?;
-            scope.remove(&oldest).inspect(|client| client.lock().forget());
-            self.count -= 1;
-        } else if self.count >= who.room_limit {
-            return Err(refusal("room", who.room_limit));
+            let oldest = scope.values().filter_map(last_seen).min().and_then(|(_, name)| scope.remove(&name));
+            let oldest = oldest
+                .ok_or_else(|| ErrorCode::RateLimited.because("all of this subject's clients are in use"))?;
+            oldest.lock().forget();
+            self.counts[kind_of(&oldest.body)] -= 1;
         }
         Ok(())
     }
+}
+
+fn kind_of(body: &Option<String>) -> usize {
+    body.is_some().into()
 }
 
 fn newcomer(key: ClientKey, body: Option<String>) -> StoredClient {

@@ -114,11 +114,12 @@ impl<'a> Pass<'a> {
 
     #[inline]
     fn count(&self, applied: &Applied) {
+        // Not left to the write that made the record, which may be slower than this one to get here.
+        if !self.room.exists() {
+            self.room.exists.store(true, Relaxed);
+        }
         match applied.effect {
-            Effect::Created => {
-                self.room.players.fetch_add(1, Relaxed);
-                self.room.exists.store(true, Relaxed);
-            }
+            Effect::Created => drop(self.room.players.fetch_add(1, Relaxed)),
             Effect::Removed => drop(self.room.players.fetch_sub(1, Relaxed)),
             Effect::Kept | Effect::Changed => {}
         }

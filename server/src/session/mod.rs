@@ -25,6 +25,8 @@ use records::{Records, is_record_op};
 
 /// How many holds a closing connection ends before it lets other tasks run.
 const RELEASE_SLICE: usize = 1024;
+/// How many updates, which may each merge a full state, run before the gate and the thread are let go.
+const UPDATE_SLICE: usize = 64;
 
 pub(crate) struct Session {
     node: Arc<Node>,
@@ -113,11 +115,22 @@ impl Session {
         }
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_records(&mut batch) {
+            if self.inside.is_some() && is_record_op(op) {
+                tokio::task::yield_now().await;
+                continue;
+            }
             let result = self.run_other(op, encoding).await;
-            if let (Err(error), Some(Inside { voice: Some(_), .. })) = (&result, &self.inside) {
+            // Resent writes may follow a refused `hello`, and must not run as if there were no client.
+            let names_client = matches!(op, Op::Hello(hello) if hello.client.is_some());
+            let has_client =
+                names_client || self.inside.as_ref().is_some_and(|inside| inside.voice.is_some());
+            if let (Err(error), true) = (&result, has_client) {
                 stop_client(&self.bell, error);
             }
             batch.answer(self.node.workers.current(), &Reply::new(id, result));
+        }
+        if self.inside.is_none() {
+            self.bell.end(Ending::UNAUTHORIZED);
         }
         self.ticket.take()
     }
@@ -126,11 +139,14 @@ impl Session {
     pub(crate) fn run_without_waiting(&mut self, requests: &[Received], replies: &mut impl Replies) {
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_records(&mut batch) {
-            batch.answer(self.node.workers.current(), &Reply::new(id, Err(needs_socket(op))));
+            if !is_record_op(op) {
+                batch.answer(self.node.workers.current(), &Reply::new(id, Err(needs_socket(op))));
+            }
         }
     }
 
-    /// Runs record ops under one pass of the gate, up to the first other op, which it returns.
+    /// Runs record ops under one pass of the gate, and returns the first op that it leaves: one of
+    /// another kind, or the next after a turn's worth of slow ones.
     #[inline]
     fn run_records<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Option<(u64, &'a Op)> {
         let worker = self.node.workers.current();
@@ -141,7 +157,9 @@ impl Session {
         }
         let mut pass = room.enter();
         let (mut client, mut wrote) = (voice.as_ref().map(Voice::speak), false);
-        while let Some((id, op)) = next.filter(|(_, op)| is_record_op(op)) {
+        let mut updates = 0;
+        while let Some((id, op)) = next.filter(|(_, op)| is_record_op(op) && updates < UPDATE_SLICE) {
+            updates += usize::from(matches!(op, Op::Update(_)));
             let is_write = op.is_write();
             let admitted = admit(&self.bell, quota.as_deref())
                 .and_then(|()| if is_write { room.check_storage() } else { Ok(()) });
@@ -186,6 +204,11 @@ impl Session {
             _ => return Err(needs_socket(op)),
         }
         Ok(Answer::Done {})
+    }
+
+    /// Whether the caller is trusted with as much of the server as it likes.
+    pub(crate) fn is_host(&self) -> bool {
+        self.inside.as_ref().is_some_and(|inside| inside.quota.is_none())
     }
 
     /// Gives `send` some of the pushes that are due, and says whether more may be.

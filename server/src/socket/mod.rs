@@ -13,7 +13,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use scorewire_protocol::{Encoding, Received, ReplyWriter, RoomName, decode_requests};
-use tokio::time::{Instant, Sleep, sleep_until, timeout};
+use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use tokio_tungstenite::tungstenite::Message;
 
 use crate::bell::Ending;
@@ -28,6 +28,9 @@ use wire::{Over, Wire};
 const TURN: usize = 2048;
 /// How many decoded requests' worth of memory a connection keeps between frames.
 const KEPT_REQUESTS: usize = 64;
+/// A guest's frame of more than this many bytes waits `GUEST_BYTE` for each: 4 MB a second.
+const GUEST_FRAME: usize = 16 << 10;
+const GUEST_BYTE: Duration = Duration::from_nanos(250);
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
 /// One frame in this many has its latency measured, which keeps the clock off the hot path.
@@ -109,7 +112,11 @@ impl Connection {
         if !self.pushed && !self.outbox.is_full() && self.session.bell.take_news() {
             return Poll::Ready(Ok(Event::News));
         }
+        let held_back = self.wire.owes_pongs();
         self.wire.flush(cx)?;
+        if held_back && !self.wire.owes_pongs() {
+            self.streak = TURN;
+        }
         let due = self.session.deadline.map_or(self.next_ping, |(deadline, _)| deadline.min(self.next_ping));
         if self.timer.deadline() != due {
             self.timer.as_mut().reset(due);
@@ -134,16 +141,20 @@ impl Connection {
     #[inline]
     fn hand_over(&mut self, cx: &mut Context<'_>) -> Result<(), Over> {
         while self.outbox.has_ready(cx) && self.wire.can_send(cx)? {
-            let Some(frame) = self.outbox.pop() else { break };
-            if let Some(asked) = frame.asked {
+            let (fragment, asked) = self.outbox.pop();
+            if let Some(asked) = asked {
                 self.node.latency.observe(asked.elapsed().as_secs_f64());
             }
-            self.wire.send(frame.into())?;
+            self.wire.send(fragment)?;
         }
         Ok(())
     }
 
     async fn answer(&mut self, encoding: Encoding, payload: Bytes) {
+        // A quota counts requests, and would let a guest keep a worker busy with frames that hold none.
+        if payload.len() > GUEST_FRAME && !self.session.is_host() {
+            Box::pin(sleep(GUEST_BYTE * payload.len() as u32)).await;
+        }
         let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
         self.frames = self.frames.wrapping_add(1);
         let form = decode_requests(encoding, &payload, &mut self.requests);

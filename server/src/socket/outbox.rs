@@ -17,6 +17,8 @@ use crate::room::keeper::Ticket;
 
 /// Past this the connection is not read from, so the outbox holds at most this and one more frame.
 const FULL_BYTES: usize = 256 << 10;
+/// A larger frame leaves in fragments, because the socket's buffer keeps its largest size for good.
+const FRAGMENT_BYTES: usize = 256 << 10;
 /// What a frame costs beside its payload, so that tiny frames are bounded too.
 const FRAME_OVERHEAD: usize = 128;
 
@@ -24,6 +26,8 @@ const FRAME_OVERHEAD: usize = 128;
 pub(super) struct Outbox {
     frames: VecDeque<Outgoing>,
     bytes: usize,
+    /// A part of the first frame has left.
+    begun: bool,
     /// The commit that the first frame waits for.
     commit: Option<BoxFuture<'static, Result<(), Error>>>,
 }
@@ -68,10 +72,25 @@ impl Outbox {
         Poll::Ready(())
     }
 
-    /// Takes the frame that `has_ready` has just announced.
+    /// Takes the next fragment of the frame that `has_ready` has just announced, and its `asked` once.
     #[inline]
-    pub(super) fn pop(&mut self) -> Option<Outgoing> {
-        self.frames.pop_front().inspect(|frame| self.bytes -= frame.payload.len() + FRAME_OVERHEAD)
+    pub(super) fn pop(&mut self) -> (Message, Option<Instant>) {
+        let first = &mut self.frames[0];
+        let last = first.payload.len() <= FRAGMENT_BYTES;
+        let kind = match (std::mem::replace(&mut self.begun, !last), first.encoding) {
+            (true, _) => Data::Continue,
+            (false, Encoding::Json) => Data::Text,
+            (false, Encoding::Binary) => Data::Binary,
+        };
+        let fragment =
+            if last { std::mem::take(&mut first.payload) } else { first.payload.split_to(FRAGMENT_BYTES) };
+        let asked = first.asked.take();
+        self.bytes -= fragment.len();
+        if last {
+            self.frames.pop_front();
+            self.bytes -= FRAME_OVERHEAD;
+        }
+        (Message::Frame(Frame::message(fragment, OpCode::Data(kind), last)), asked)
     }
 
     #[inline]
@@ -82,14 +101,6 @@ impl Outbox {
     #[inline]
     pub(super) fn is_full(&self) -> bool {
         self.bytes >= FULL_BYTES
-    }
-}
-
-impl From<Outgoing> for Message {
-    #[inline]
-    fn from(frame: Outgoing) -> Self {
-        let kind = if frame.encoding == Encoding::Json { Data::Text } else { Data::Binary };
-        Self::Frame(Frame::message(frame.payload, OpCode::Data(kind), true))
     }
 }
 

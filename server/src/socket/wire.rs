@@ -18,8 +18,10 @@ use crate::listener::Stream;
 const READ_BUFFER: usize = 4 << 10;
 /// Frames gather up to this before they are written without a flush.
 const WRITE_BUFFER: usize = 32 << 10;
-/// Room for the largest reply. It bounds the pongs owed to a peer that pings and never reads.
-const WRITE_BUFFER_CAP: usize = 32 << 20;
+/// A backstop: no more than a fragment and some pongs are ever buffered.
+const WRITE_BUFFER_CAP: usize = 1 << 20;
+/// How many pongs may wait for a peer before its pings are no longer read.
+const OWED_PONGS: u8 = 64;
 
 /// Why a connection is over: the server's reason, or `None` where the peer left.
 pub(super) type Over = Option<Ending>;
@@ -27,6 +29,8 @@ pub(super) type Over = Option<Ending>;
 pub(super) struct Wire {
     socket: WebSocketStream<Stream>,
     unflushed: bool,
+    /// Pings since the last flush that finished.
+    pings: u8,
     /// The peer has sent something since this was last cleared.
     pub(super) alive: bool,
 }
@@ -41,7 +45,7 @@ impl Wire {
             .max_frame_size(Some(limits::FRAME_BYTES));
         let socket =
             WebSocketStream::from_partially_read(stream, already_read, Role::Server, Some(config)).await;
-        Self { socket, unflushed: false, alive: true }
+        Self { socket, unflushed: false, pings: 0, alive: true }
     }
 
     /// The next data frame, or `None` for a ping or a pong.
@@ -50,15 +54,28 @@ impl Wire {
         &mut self,
         cx: &mut Context<'_>,
     ) -> Poll<Result<Option<(Encoding, Bytes)>, Over>> {
+        if self.owes_pongs() {
+            return Poll::Pending;
+        }
         let message = ready!(self.socket.poll_next_unpin(cx));
         self.alive = true;
         Poll::Ready(match message {
             Some(Ok(Message::Binary(payload))) => Ok(Some((Encoding::Binary, payload))),
             Some(Ok(Message::Text(payload))) => Ok(Some((Encoding::Json, payload.into()))),
             Some(Ok(Message::Close(_))) | None => Err(None),
+            Some(Ok(Message::Ping(_))) => {
+                (self.unflushed, self.pings) = (true, self.pings + 1);
+                Ok(None)
+            }
             Some(Ok(_)) => Ok(None),
             Some(Err(error)) => Err(ending_for(&error)),
         })
+    }
+
+    /// Whether reading has stopped until the next flush finishes.
+    #[inline]
+    pub(super) fn owes_pongs(&self) -> bool {
+        self.pings >= OWED_PONGS
     }
 
     /// Whether `send` may be called. If not, the task is woken when it may.
@@ -74,8 +91,8 @@ impl Wire {
     }
 
     pub(super) fn flush(&mut self, cx: &mut Context<'_>) -> Result<(), Over> {
-        if self.unflushed {
-            self.unflushed = !is_done(self.socket.poll_flush_unpin(cx))?;
+        if self.unflushed && is_done(self.socket.poll_flush_unpin(cx))? {
+            (self.unflushed, self.pings) = (false, 0);
         }
         Ok(())
     }

@@ -3,6 +3,8 @@
 pub(crate) mod copy;
 pub(crate) mod redis;
 pub(crate) mod sqlite;
+#[cfg(all(test, unix))]
+mod suite;
 pub(crate) mod tenure;
 
 use std::ops::Bound;
@@ -49,12 +51,17 @@ pub(crate) trait Storage: Send + Sync {
 
 /// The right to write one room.
 #[async_trait]
-pub(crate) trait Lease: Send {
+pub(crate) trait Lease: Send + Sync {
     /// Stores all of `commit` or none of it, and returns only once it would survive a power cut.
     async fn commit(&mut self, commit: Commit) -> Result<(), StorageError>;
 
     /// Deletes the room, as lastingly as a commit.
     async fn delete(&mut self) -> Result<(), StorageError>;
+
+    /// Fails if storage no longer has this lease or its last commit, as after a failover that lost writes.
+    async fn verify(&self) -> Result<(), StorageError> {
+        Ok(())
+    }
 
     async fn release(&mut self) {}
 

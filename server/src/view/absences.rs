@@ -46,9 +46,9 @@ impl Absences {
         self.by_age.first()?.0.checked_add(patience)
     }
 
-    /// Takes an absence that has lasted `patience`, as a rule that removes the record if it still lasts.
-    pub(super) fn pop_due(&mut self, patience: Duration) -> Option<(PlayerId, Rule)> {
-        self.next_due(patience).filter(|due| *due <= Instant::now())?;
+    /// Takes an absence that had lasted `patience` by `now`, as a rule that removes the record if it still lasts.
+    pub(super) fn pop_due(&mut self, patience: Duration, now: Instant) -> Option<(PlayerId, Rule)> {
+        self.next_due(patience).filter(|due| *due <= now)?;
         let (_, player) = self.by_age.pop_first()?;
         let Absence { born, visits, .. } = self.by_player.remove(&player)?;
         Some((player, Rule::DropAbsent { born, visits }))

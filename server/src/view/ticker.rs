@@ -64,7 +64,9 @@ impl View {
     async fn tick(&mut self, room: &Arc<Room>, patience: Option<Duration>) {
         self.catch_up(room).await;
         if let Some(patience) = patience {
-            while self.drop_absent(room, patience) {
+            // Absences that begin during this tick wait for the next, or steady writes could keep it going.
+            let now = Instant::now();
+            while self.drop_absent(room, patience, now) {
                 self.catch_up(room).await;
                 yield_now().await;
             }
@@ -82,14 +84,14 @@ impl View {
     }
 
     /// Removes a slice of the records that have been offline too long, and says whether there were any.
-    fn drop_absent(&mut self, room: &Arc<Room>, patience: Duration) -> bool {
+    fn drop_absent(&mut self, room: &Arc<Room>, patience: Duration, now: Instant) -> bool {
         let Some(absences) = &mut self.absences else { return false };
         let mut pass = room.enter();
         // The setting may have changed during this tick. Under the gate it cannot.
         if pass.settings().drop_offline_after != Some(patience.as_secs()) {
             return false;
         }
-        let due = std::iter::from_fn(|| absences.pop_due(patience)).take(SLICE);
+        let due = std::iter::from_fn(|| absences.pop_due(patience, now)).take(SLICE);
         // A refusal means that the player came back, or was removed by someone else.
         due.map(|(player, rule)| pass.write(&player, rule).ok()).count() > 0
     }

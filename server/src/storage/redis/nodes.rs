@@ -86,6 +86,7 @@ impl Nodes {
     /// Returns when a node is no longer live, or this one cannot tell.
     pub(crate) async fn departure_of(&self, id: &str) {
         let mut members = self.members.subscribe();
+        members.mark_changed();
         // A node that has just joined is not on the list that this one has yet, so Redis has the last word.
         while members.changed().await.is_ok() {
             if self.tenure().is_none() || !matches!(self.find(id).await, Ok(Some(_))) {

@@ -1,0 +1,140 @@
+//! What every storage must do, run over SQLite, one Redis server and a Redis Cluster.
+
+#[allow(dead_code, reason = "the tests of the whole program use the rest")]
+#[path = "../../tests/server/harness/redis.rs"]
+mod servers;
+
+use std::collections::BTreeMap;
+
+use scorewire_protocol::{Order, State};
+
+use super::*;
+
+/// A room as the maps that its commits describe.
+#[derive(Debug, Default, PartialEq)]
+struct Model {
+    settings: Option<Settings>,
+    records: BTreeMap<PlayerId, StoredRecord>,
+    clients: BTreeMap<ClientKey, StoredClient>,
+    failures: BTreeMap<(ClientKey, u64), Failure>,
+}
+
+impl Model {
+    fn apply(&mut self, commit: Commit) {
+        self.records.retain(|player, _| !commit.removed.contains(player));
+        self.clients.retain(|key, _| !commit.forgotten_clients.contains(key));
+        self.failures.retain(|key, _| !commit.forgotten_failures.contains(key));
+        let Contents { settings, records, clients, failures } = commit.put;
+        self.settings = settings.or(self.settings.take());
+        self.records.extend(records.into_iter().map(|record| (record.player.clone(), record)));
+        self.clients.extend(clients.into_iter().map(|client| (client.key.clone(), client)));
+        self.failures
+            .extend(failures.into_iter().map(|failure| ((failure.client.clone(), failure.id), failure)));
+    }
+
+    fn of(put: Contents) -> Self {
+        let mut model = Self::default();
+        model.apply(Commit { put, ..Commit::default() });
+        model
+    }
+}
+
+fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
+    let name = |rng: &mut fastrand::Rng| ["owner", "1", "01", "a:b", "Ж🎯", "'\" --"][rng.usize(..6)];
+    let key = |rng: &mut fastrand::Rng| ClientKey { scope: name(rng).into(), name: name(rng).into() };
+    let mut commit = Commit::default();
+    if first || rng.bool() {
+        let mut settings = Settings::default();
+        (settings.order, settings.max_players) = (Order::Asc, Some(rng.u64(..)));
+        commit.put.settings = Some(settings);
+    }
+    // The first commit is larger than one command's arguments and one page of a load.
+    let bulk = (0..if first { 6000 } else { rng.usize(..2) * 300 }).map(|at| format!("bulk{at}"));
+    for player in bulk.chain([name(rng).to_owned()]) {
+        let state = State::new(["{}", r#"{"n":1.50,"s":"\u0000"}"#][rng.usize(..2)]).unwrap();
+        let (nickname, team) =
+            (rng.bool().then(|| name(rng).parse().unwrap()), rng.bool().then(|| name(rng).parse().unwrap()));
+        let standing = Standing {
+            score: rng.i64(..),
+            version: rng.u64(..),
+            scored: rng.bool(),
+            ..Standing::unborn(rng.u64(..))
+        };
+        commit.put.records.push(StoredRecord::new(
+            player.parse().unwrap(),
+            standing,
+            Fields { nickname, team, state }.into(),
+        ));
+    }
+    commit.removed.extend([name(rng).parse().unwrap(), format!("bulk{}", rng.usize(..600)).parse().unwrap()]);
+    let (incarnation, body) = (name(rng).into(), rng.bool().then(|| "00ff".into()));
+    commit.put.clients.push(StoredClient {
+        key: key(rng),
+        incarnation,
+        last_id: rng.u64(..),
+        last_seen: rng.u64(..),
+        body,
+    });
+    commit.forgotten_clients.push(key(rng));
+    commit.put.failures.push(Failure {
+        client: key(rng),
+        id: u64::MAX,
+        error: ErrorCode::Conflict.because(name(rng)),
+    });
+    commit.forgotten_failures.push((key(rng), u64::MAX));
+    commit
+}
+
+async fn check(storage: &dyn Storage) {
+    let (mut rng, rooms) =
+        (fastrand::Rng::with_seed(8), ["B", "a", "a:1"].map(|name| RoomName::new(name).unwrap()));
+    let mut models = [(); 3].map(|()| Model::default());
+    for step in 0..24 {
+        let (room, model) = (&rooms[step % 3], &mut models[step % 3]);
+        let (mut lease, contents) = storage.open(room).await.unwrap();
+        let count = contents.records.len();
+        assert!(Model::of(contents) == *model && count == model.records.len(), "step {step}");
+        if step == 10 || step == 21 {
+            lease.delete().await.unwrap();
+            *model = Model::default();
+        } else {
+            for _ in 0..5 {
+                let mut commit = random_commit(&mut rng, model.settings.is_none());
+                model.apply(commit.clone());
+                commit.players = model.records.len() as u64;
+                lease.commit(commit).await.unwrap();
+            }
+        }
+        lease.release().await;
+    }
+    let listed =
+        |at: usize| Listing { room: rooms[at].clone(), players: models[at].records.len() as u64, online: 0 };
+    assert_eq!(storage.list(Bound::Unbounded, 9).await.unwrap(), [listed(1), listed(2)]);
+    assert_eq!(storage.list(Bound::Included(&rooms[1]), 1).await.unwrap(), [listed(1)]);
+    assert_eq!(storage.list(Bound::Excluded(&rooms[1]), 9).await.unwrap(), [listed(2)]);
+    assert!(storage.is_healthy());
+    storage.close().await;
+    assert!(storage.open(&rooms[1]).await.is_err());
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn sqlite() {
+    let folder = tempfile::tempdir().unwrap();
+    check(&open_folder(folder.path().into()).await.unwrap()).await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn one_redis_server() {
+    if servers::installed("redis-server") {
+        let server = servers::Redis::start(&[]);
+        check(&open_redis(&RedisConfig::new(server.url()), Contact::default()).await.unwrap()).await;
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_redis_cluster() {
+    if servers::installed("redis-server") {
+        let servers = servers::Redis::cluster();
+        check(&open_redis(&RedisConfig::new(servers[0].url()), Contact::default()).await.unwrap()).await;
+    }
+}

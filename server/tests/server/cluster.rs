@@ -1,0 +1,330 @@
+//! Several nodes on real Redis servers.
+
+use std::time::Instant;
+
+use crate::access::{bearer, connect_with_tls, guarded, token};
+use crate::harness::load::Load;
+use crate::harness::redis::{Redis, free_port, installed};
+use crate::harness::*;
+use crate::storage::{check_sample, fill_sample, sample};
+
+const ROOMS: [&str; 2] = ["one", "two"];
+
+macro_rules! needs_redis {
+    () => {
+        if !installed("redis-server") {
+            return;
+        }
+    };
+}
+
+fn node(redis: &Redis) -> Server {
+    Server::at_fixed_port(&["--redis", &redis.url()])
+}
+
+/// Makes `node` the owner of `room`, as a forwarded request does.
+fn place(node: &Server, room: &str) {
+    assert_eq!(
+        node.http_with(&format!("PUT /v1/rooms/{room}"), &["Scorewire-Forwarded: 1"], json!({})).0,
+        200
+    );
+}
+
+/// Two nodes, each the owner of one of `ROOMS`.
+fn two_nodes(flags: &[&str]) -> [Server; 2] {
+    ROOMS.map(|room| {
+        let node = Server::at_fixed_port(flags);
+        place(&node, room);
+        node
+    })
+}
+
+#[test]
+fn any_node_serves_any_room_and_rooms_spread() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let (first, second) = (node(&redis), node(&redis));
+    // The later node has seen both on the list from its start.
+    let mut sockets: Vec<_> = (10..40).map(|at| second.connect(&format!("room{at}"))).collect();
+    sockets
+        .iter_mut()
+        .for_each(|socket| drop(socket.all_ok([join("ann"), json!({"op": "watch", "what": "top"})])));
+    let held = [&first, &second].map(|node| node.metric("rooms"));
+    assert!(held[0] + held[1] == 30.0 && held.iter().all(|rooms| *rooms >= 3.0), "{held:?}");
+    for (at, socket) in (10..).zip(&mut sockets) {
+        assert_eq!(first.http(&format!("POST /v1/rooms/room{at}"), add(0, "ann", at)).1["ok"]["score"], at);
+        socket.follow_until(|copy| copy.latest["top"]["entries"][0]["score"] == at);
+    }
+    let listed = |online: u8| {
+        Value::from_iter(
+            (12..40).map(|at| json!({"room": format!("room{at}"), "players": 1, "online": online})),
+        )
+    };
+    eventually(|| first.get("/v1/rooms?after=room11")["rooms"] == listed(1));
+    for (at, mut socket) in (10..12).zip(sockets.drain(..2)) {
+        assert_eq!(first.http(&format!("DELETE /v1/rooms/room{at}"), Value::Null).0, 204);
+        assert_eq!(socket.close_code(), Some(4004));
+    }
+    drop(sockets);
+    eventually(|| second.get("/v1/rooms")["rooms"] == listed(0));
+    first.get("/v1/rooms/unknown/top");
+    eventually(|| redis.cli(&["keys", "scorewire:room:*"]).lines().count() == 28);
+}
+
+#[test]
+fn first_connections_that_race_through_two_nodes_meet_in_one_room() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let nodes = [node(&redis), node(&redis)];
+    for room in 0..20 {
+        let mut sockets = in_parallel(2, |at| nodes[at].connect(&format!("room{room}")));
+        assert_eq!([0, 1].map(|at| sockets[at].ok(add(0, "ann", 1))["score"].take()), [1, 2]);
+    }
+}
+
+#[test]
+fn a_forwarded_request_is_checked_by_the_owner_and_never_forwarded_again() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let [owner, entry] = [(); 2].map(|()| guarded(&["--redis", &redis.url()]));
+    let [host, viewer] = ["host", "viewer"].map(|role| bearer(&token(role, json!({}))));
+    let post =
+        |node: &Server, headers: &[&str]| node.http_with("POST /v1/rooms/arena", headers, add(0, "ann", 1)).0;
+    let marked = "Scorewire-Forwarded: 1";
+    assert_eq!(post(&owner, &[&host, marked]), 200);
+    assert_eq!(
+        [&[][..], &[marked], &[&viewer], &[&host], &[&host, marked]].map(|headers| post(&entry, headers)),
+        [401, 401, 403, 200, 503]
+    );
+    let mut socket = entry.connect("arena");
+    assert_eq!((socket.outcome(get("ann")), socket.close_code()), ("unauthorized".into(), Some(1008)));
+}
+
+#[test]
+fn totals_stay_exact_when_a_node_is_killed() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let [mut victim, survivor] = two_nodes(&["--redis", &redis.url()]);
+    let load = Load::start(&[&survivor], &ROOMS, 1);
+    let mut tunnelled = survivor.connect("one");
+    tunnelled.ok(get("p0"));
+    victim.kill();
+    let killed = Instant::now();
+    assert_eq!(tunnelled.close_code(), Some(1013));
+    eventually(|| survivor.http("GET /v1/rooms/one/top", Value::Null).0 == 200);
+    println!("served again after {:?}", killed.elapsed());
+    load.finish(&survivor);
+}
+
+#[test]
+fn a_node_that_wakes_after_its_lease_serves_nothing_stale() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let [frozen, other] = two_nodes(&["--redis", &redis.url()]);
+    let load = Load::start(&[&frozen, &other], &ROOMS, 2);
+    let (mut reader, mut writer, mut tunnelled) =
+        (frozen.connect("one"), frozen.connect("one"), other.connect("one"));
+    for socket in [&mut reader, &mut writer, &mut tunnelled] {
+        socket.ok(add(0, "marker", 1));
+    }
+    frozen.signal("STOP");
+    assert_eq!(tunnelled.close_code(), Some(1013));
+    eventually(|| {
+        other.http("POST /v1/rooms/one", json!({"op": "set", "player": "marker", "score": 100})).0 == 200
+    });
+    reader.send(&get("marker"));
+    writer.send(&add(0, "marker", 1));
+    frozen.signal("CONT");
+    for socket in [&mut reader, &mut writer] {
+        let answer = socket.try_reply().map(|reply| outcome(&reply).to_owned());
+        assert!(answer == Ok("unavailable".into()) || answer == Err(Some(1013)), "{answer:?}");
+    }
+    load.finish(&frozen);
+    assert_eq!(frozen.get("/v1/rooms/one/players/marker")["score"], 100);
+}
+
+#[test]
+fn a_commit_is_fenced_even_where_its_node_still_trusts_its_lease() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let server = node(&redis);
+    for tampering in [["owner", "departed.node"], ["commits", "-5"]] {
+        let mut socket = server.connect("arena");
+        socket.ok(json!({"op": "set", "player": "ann", "score": 1, "create": true}));
+        redis.cli(&[&["hset", "scorewire:room:arena"][..], &tampering].concat());
+        assert_eq!(
+            (socket.outcome(add(0, "ann", 1)), socket.close_code()),
+            ("unavailable".into(), Some(1013))
+        );
+        assert_eq!(server.get("/v1/rooms/arena/players/ann")["score"], 1);
+    }
+}
+
+#[test]
+fn a_room_with_no_writes_notices_that_redis_lost_its_lease() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let server = node(&redis);
+    let mut watcher = server.connect("arena");
+    watcher.all_ok([add(0, "ann", 1), json!({"op": "watch", "what": "top"})]);
+    redis.cli(&["hdel", "scorewire:room:arena", "owner"]);
+    assert_eq!(watcher.close_code(), Some(1013));
+}
+
+#[test]
+fn a_room_that_moves_in_redis_while_it_loads_is_read_whole() {
+    needs_redis!();
+    let mut redis = Redis::start(&["--appendonly", "yes", "--appendfsync", "always"]);
+    let fill = "for at = 1, 60000 do redis.call('HSET', KEYS[1], 'r:' .. at, '[1,1,' .. at .. ',true,null,null,{}]') end";
+    redis.cli(&["eval", fill, "1", "scorewire:room:arena"]);
+    redis.cli(&["hset", "scorewire:room:arena", "settings", "{}"]);
+    let server = node(&redis);
+    std::thread::scope(|scope| {
+        let loading = scope.spawn(|| server.http("GET /v1/rooms/arena", Value::Null));
+        // A restarted Redis hashes with a new seed, so the cursor of the scan means something else.
+        while !redis.cli(&["info", "commandstats"]).contains("hscan") {}
+        redis.restart();
+        let (status, room) = loading.join().unwrap();
+        assert!(status == 503 || room["players"] == 60_000, "{room}");
+    });
+}
+
+#[test]
+fn sigterm_hands_rooms_over_at_once() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let [mut leaving, staying] = two_nodes(&["--redis", &redis.url()]);
+    let load = Load::start(&[&staying], &ROOMS, 3);
+    leaving.signal("TERM");
+    assert_eq!(leaving.exit_code(), Some(0));
+    assert_eq!(redis.cli(&["hlen", "scorewire:nodes"]), "1");
+    staying.get("/v1/rooms/one/top");
+    load.finish(&staying);
+}
+
+#[test]
+fn service_stops_while_redis_is_away_and_resumes_by_itself() {
+    needs_redis!();
+    let mut redis = Redis::start(&["--appendonly", "yes", "--appendfsync", "always"]);
+    let nodes = two_nodes(&["--redis", &redis.url()]);
+    assert!(!nodes[0].log().contains("WARN"), "{}", nodes[0].log());
+    let load = Load::start(&[&nodes[0], &nodes[1]], &ROOMS, 4);
+    redis.restart();
+    load.wait_for_progress();
+    redis.kill();
+    eventually(|| nodes.iter().all(|node| !node.is_healthy()));
+    for line in ["GET /v1/rooms/one/top", "GET /v1/rooms/two/top", "GET /v1/rooms"] {
+        assert_eq!(nodes[0].http(line, Value::Null).0, 503);
+    }
+    redis.restart();
+    load.finish(&nodes[0]);
+}
+
+#[test]
+fn totals_stay_exact_while_redis_cluster_moves_a_slot_and_fails_over() {
+    needs_redis!();
+    let mut redis = Redis::cluster();
+    let urls = redis.iter().map(Redis::url).collect::<Vec<_>>().join(",");
+    let nodes = two_nodes(&["--redis", &urls, "--redis-replicas", "1"]);
+    let load = Load::start(&[&nodes[0], &nodes[1]], &ROOMS, 5);
+
+    let key = "scorewire:room:one";
+    let slot = redis[0].cli(&["cluster", "keyslot", key]);
+    let from = (0..3).find(|at| redis[*at].cli(&["exists", key]) == "1").unwrap();
+    let to = (from + 1) % 3;
+    redis[to].cli(&["cluster", "setslot", &slot, "importing", &redis[from].id()]);
+    redis[from].cli(&["cluster", "setslot", &slot, "migrating", &redis[to].id()]);
+    assert_eq!(
+        redis[from].cli(&["migrate", "127.0.0.1", &redis[to].port.to_string(), key, "0", "5000"]),
+        "OK"
+    );
+    load.wait_for_progress();
+    for at in [to, from] {
+        redis[at].cli(&["cluster", "setslot", &slot, "node", &redis[to].id()]);
+    }
+    load.wait_for_progress();
+
+    // Writes wait for a replica, so they go on once the old primary has come back as one.
+    redis[to].kill();
+    eventually(|| redis[to + 3].cli(&["role"]).starts_with("master"));
+    redis[to].restart();
+    load.finish(&nodes[1]);
+}
+
+#[test]
+fn a_write_that_no_replica_has_is_not_acknowledged() {
+    needs_redis!();
+    let primary = Redis::start(&[]);
+    let mut replica = Redis::start(&["--replicaof", "127.0.0.1", &primary.port.to_string()]);
+    let server = Server::start(&["--redis", &primary.url(), "--redis-replicas", "1"]);
+    eventually(|| server.http("POST /v1/rooms/arena", add(0, "ann", 0)).0 == 200);
+    assert!(replica.cli(&["hget", "scorewire:room:arena", "r:ann"]).starts_with("[0,1,"));
+    replica.kill();
+    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
+}
+
+#[tokio::test]
+async fn nodes_reach_redis_and_each_other_over_tls_with_a_password_that_stays_out_of_logs() {
+    needs_redis!();
+    let (folder, port) = (Folder::new(), free_port().to_string());
+    let (authority, key) = folder.certificate("redis");
+    let tls = [
+        "--tls-port",
+        &port,
+        "--tls-cert-file",
+        &authority,
+        "--tls-key-file",
+        &key,
+        "--tls-auth-clients",
+        "no",
+    ];
+    let _redis = Redis::start(&[&tls[..], &["--requirepass", "hunter2"]].concat());
+    let (url, trust) = (format!("rediss://:hunter2@127.0.0.1:{port}"), format!("SSL_CERT_FILE={authority}"));
+    let nodes = ROOMS.map(|name| {
+        let (certificate, key) = folder.certificate(name);
+        (
+            Server::under(
+                &["env", &trust],
+                &["--redis", &url, "--tls-cert", &certificate, "--tls-key", &key],
+            ),
+            certificate,
+        )
+    });
+    let mut clients = Vec::new();
+    for ((node, certificate), expected) in nodes.iter().zip(1..) {
+        clients.push(connect_with_tls(node, "arena", certificate).await.unwrap());
+        assert_eq!(clients.last().unwrap().add("ann", 1).create().await.unwrap().score, expected);
+        assert!(!node.log().contains("hunter2") && node.log().contains("appendonly"));
+    }
+    let (code, _, error) = run(&["serve", "--listen", "127.0.0.1:0", "--redis", &url]);
+    assert!(code == 1 && error.contains(&port) && !error.contains("hunter2"), "{error}");
+}
+
+#[test]
+fn a_folder_moves_into_redis_and_back_whole_and_overwrites_nothing() {
+    needs_redis!();
+    let (redis, folder) = (Redis::start(&[]), Folder::new());
+    let (url, before, after) = (redis.url(), folder.join("before"), folder.join("after"));
+    fill_sample(&Server::start(&["--data", &before]));
+    let copy = |from: &str, to: &str| run(&["copy", "--from", from, "--to", to, "--redis-prefix", "game:"]);
+    assert_eq!(copy(&before, &url).1, "copied 1 rooms with 4 records\n");
+    let (code, _, error) = copy(&before, &url);
+    assert!(code == 1 && error.contains("already has a room \"sample\""), "{error}");
+    assert_eq!(copy(&url, &after).0, 0);
+    check_sample(&Server::start(&["--data", &after]));
+    check_sample(&Server::start(&["--redis", &url, "--redis-prefix", "game:"]));
+    assert_eq!(node(&redis).get("/v1/rooms")["rooms"], json!([]));
+}
+
+#[test]
+fn the_sample_of_format_1_opens_whole_and_a_newer_format_does_not() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    for command in serde_json::from_str::<Vec<Vec<String>>>(&sample("format-1.redis.json")).unwrap() {
+        redis.cli(&command.iter().map(String::as_str).collect::<Vec<_>>());
+    }
+    check_sample(&node(&redis));
+    redis.cli(&["set", "scorewire:format", "2"]);
+    let (code, _, error) = run(&["serve", "--listen", "127.0.0.1:0", "--redis", &redis.url()]);
+    assert!(code == 1 && error.contains("format version \"2\""), "{error}");
+}

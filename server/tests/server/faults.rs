@@ -1,0 +1,152 @@
+//! A disk that is slow, full, failing or damaged. `strace` makes the real system calls wait or fail.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use crate::harness::redis::installed;
+use crate::harness::*;
+
+/// A server whose syncs of the write-ahead log suffer `fault`, on a folder that has a record.
+fn with_faulty_syncs(folder: &Folder, fault: &str) -> Server {
+    let mut first = Server::start(&["--data", folder.path()]);
+    first.connect("arena").ok(add(0, "ann", 1));
+    first.signal("TERM");
+    first.exit_code();
+    let (log, inject) = (folder.join("scorewire.db-wal"), format!("inject=fsync,fdatasync:{fault}"));
+    let strace = [
+        "strace",
+        "-f",
+        "-qq",
+        "--seccomp-bpf",
+        "-o",
+        "/dev/null",
+        "-P",
+        &log,
+        "-e",
+        "trace=fsync,fdatasync",
+        "-e",
+        &inject,
+    ];
+    Server::under(&strace, &["--data", folder.path()])
+}
+
+#[test]
+fn no_reply_that_saw_a_write_leaves_before_its_sync() {
+    if !installed("strace") {
+        return;
+    }
+    const SYNC: Duration = Duration::from_millis(400);
+    let folder = Folder::new();
+    let server = with_faulty_syncs(&folder, &format!("delay_exit={}", SYNC.as_micros()));
+    let (mut writer, mut other) = (server.connect_as("arena", "c1").0, server.connect("arena"));
+    for (round, kind) in
+        (1..).zip(["the write", "no change", "a refusal", "a duplicate", "a last id", "HTTP", "a deletion"])
+    {
+        let (start, score) = (Instant::now(), 1 + round);
+        writer.send(&add(round, "ann", 1));
+        // Reads run ahead of the commit, which shows that the write is in memory.
+        while other.ok(get("ann"))["score"] != score {}
+        match kind {
+            "the write" => drop(writer.reply()),
+            "no change" => drop(other.ok(add(0, "ann", 0))),
+            "a refusal" => assert_eq!(
+                other.outcome(json!({"op": "add", "player": "ann", "by": 1, "if_version": round})),
+                "conflict"
+            ),
+            "a duplicate" | "a last id" => {
+                writer = server.connect("arena");
+                let hello = json!({"op": "hello", "client": "c1"});
+                writer.call(if kind == "a last id" { hello } else { json!([hello, add(round, "ann", 1)]) });
+            }
+            "HTTP" => drop(server.http("POST /v1/rooms/arena", add(0, "ann", 0))),
+            _ => drop(server.http("DELETE /v1/rooms/arena", Value::Null)),
+        }
+        assert!(start.elapsed() >= SYNC, "{kind} was answered after {:?}", start.elapsed());
+    }
+}
+
+#[test]
+fn a_failed_sync_is_never_acknowledged_or_served_afterwards() {
+    if !installed("strace") {
+        return;
+    }
+    let folder = Folder::new();
+    // The log's header and the first commit get their syncs, and no later one does.
+    let mut server = with_faulty_syncs(&folder, "error=EIO:when=3+");
+    let (mut socket, _) = server.connect_as("arena", "c1");
+    let replies = socket.call(json!([add(1, "ann", 10), {"id": 2, "op": "top"}]));
+    assert_eq!((column(&replies, "id"), outcome(&replies[0])), (json!([1, 2]), "unavailable"));
+    assert_eq!((socket.close_code(), server.is_healthy()), (Some(1013), false));
+    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 100)).0, 503);
+    assert_eq!(server.http("PUT /v1/rooms/arena", json!({"order": "asc"})).0, 503);
+    assert_eq!(server.get("/v1/rooms/arena/top")["entries"][0]["score"], 1);
+    server.kill();
+    let server = Server::start(&["--data", folder.path()]);
+    let (mut socket, welcome) = server.connect_as("arena", "c1");
+    assert_eq!((&welcome["last_id"], &socket.ok(add(1, "ann", 10))["score"]), (&json!(0), &json!(11)));
+}
+
+#[test]
+fn a_full_disk_refuses_writes_until_there_is_space_again() {
+    if !installed("prlimit") {
+        return;
+    }
+    let folder = Folder::new();
+    let limited = ["sh", "-c", "trap '' XFSZ; exec prlimit --fsize=200000:unlimited \"$@\"", "sh"];
+    let server = Server::under(&limited, &["--data", folder.path()]);
+    let mut socket = server.connect("arena");
+    let stored = (0..).take_while(|_| socket.outcome(add(0, "ann", 1)) == "ok").count();
+    assert!(stored > 0 && !server.is_healthy());
+    let mut socket = server.connect("arena");
+    assert_eq!(
+        (socket.outcome(add(0, "ann", 1)), &socket.ok(get("ann"))["score"]),
+        ("unavailable".into(), &json!(stored))
+    );
+    std::process::Command::new("prlimit")
+        .args(["--pid", &server.pid.to_string(), "--fsize=unlimited"])
+        .status()
+        .unwrap();
+    eventually(|| server.is_healthy());
+    assert_eq!(socket.ok(add(0, "ann", 1))["score"], stored + 1);
+}
+
+#[test]
+fn a_folder_that_cannot_be_used_stops_start_up_and_stays_as_it_was() {
+    let original = Folder::new();
+    let mut server = Server::start(&["--data", original.path()]);
+    server.connect("arena").all_ok((0..2000).map(|at| add(0, &format!("p{at}"), at)));
+    let refusal = |folder: &Folder, cause: &str| {
+        let (code, output, error) = run(&["serve", "--listen", "127.0.0.1:0", "--data", folder.path()]);
+        assert!(
+            code == 1 && output.is_empty() && error.contains(folder.path()) && error.contains(cause),
+            "{cause}: {error}"
+        );
+    };
+    refusal(&original, "another server");
+    server.signal("TERM");
+    server.exit_code();
+
+    let good = std::fs::read(original.join("scorewire.db")).unwrap();
+    let patched = |at: usize, bytes: &[u8]| [&good[..at], bytes, &good[at + bytes.len()..]].concat();
+    for (name, bytes, cause) in [
+        ("scorewire.db", b"notes, not a database".repeat(50), "damaged"),
+        ("scorewire.db", Vec::new(), "damaged"),
+        ("scorewire.db", good[..good.len() / 2].to_vec(), "damaged"),
+        ("scorewire.db", patched(good.len() - 8192, &[0xFF; 4096]), "damaged"),
+        ("scorewire.db", patched(60, &2_u32.to_be_bytes()), "format version 2"),
+        ("scorewire.db", patched(68, &[0; 4]), "not a Scorewire database"),
+        ("scorewire.db-wal", good.clone(), "but no scorewire.db"),
+    ] {
+        let folder = Folder::new();
+        folder.write(name, &bytes);
+        refusal(&folder, cause);
+        let files = std::fs::read_dir(folder.path()).unwrap().map(Result::unwrap);
+        let files: BTreeMap<_, _> = files
+            .map(|file| (file.file_name().into_string().unwrap(), std::fs::read(file.path()).unwrap()))
+            .collect();
+        assert!(
+            files[name] == bytes && (name == "scorewire.db" || !files.contains_key("scorewire.db")),
+            "{cause}"
+        );
+    }
+}

@@ -1,0 +1,63 @@
+//! Starts servers and talks to them as a stranger's client would.
+
+pub(crate) mod load;
+mod process;
+pub(crate) mod redis;
+mod socket;
+mod web;
+
+use std::time::{Duration, Instant};
+
+pub(crate) use process::{Folder, Server, run};
+pub(crate) use serde_json::{Value, json};
+pub(crate) use socket::Socket;
+
+/// How long anything may take on a loaded machine before a test gives up on it.
+pub(crate) const WAIT: Duration = Duration::from_secs(40);
+
+/// Polls for what no event announces.
+#[track_caller]
+pub(crate) fn eventually(mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + WAIT;
+    while !holds() {
+        assert!(Instant::now() < deadline, "still false after {WAIT:?}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+pub(crate) fn in_parallel<T: Send>(count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+    std::thread::scope(|scope| {
+        let work = &work;
+        let threads: Vec<_> = (0..count).map(|at| scope.spawn(move || work(at))).collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    })
+}
+
+pub(crate) fn add(id: u64, player: &str, by: i64) -> Value {
+    json!({"id": id, "op": "add", "player": player, "by": by, "create": true})
+}
+
+pub(crate) fn get(player: &str) -> Value {
+    json!({"op": "get", "player": player})
+}
+
+pub(crate) fn join(player: &str) -> Value {
+    json!({"op": "join", "player": player})
+}
+
+/// One field of each element.
+pub(crate) fn column(rows: &Value, field: &str) -> Value {
+    rows.as_array().unwrap().iter().map(|row| row[field].clone()).collect()
+}
+
+/// A reply's error code, or "ok".
+pub(crate) fn outcome(reply: &Value) -> &str {
+    reply["error"]["code"]
+        .as_str()
+        .unwrap_or_else(|| if reply["ok"].is_object() { "ok" } else { panic!("{reply}") })
+}
+
+/// A number from the environment, for making a test longer or repeating a failure.
+pub(crate) fn setting(name: &str, default: u64) -> u64 {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}

@@ -1,0 +1,78 @@
+//! HTTP, one request to a connection.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use super::{Server, Value, WAIT};
+
+pub(crate) struct Response {
+    pub(crate) status: u16,
+    /// The header lines, in lower case.
+    pub(crate) head: String,
+    pub(crate) body: Vec<u8>,
+}
+
+impl Response {
+    pub(crate) fn json(&self) -> Value {
+        serde_json::from_slice(&self.body).unwrap_or(Value::Null)
+    }
+}
+
+impl Server {
+    /// `line` is a method and a path.
+    pub(crate) fn request(&self, line: &str, headers: &[&str], body: &[u8]) -> Response {
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        stream.set_read_timeout(Some(WAIT)).unwrap();
+        let mut head = format!("{line} HTTP/1.1\r\nConnection: close\r\nContent-Length: {}\r\n", body.len());
+        if !headers.iter().any(|header| header.starts_with("Host:")) {
+            head += &format!("Host: {}\r\n", self.address);
+        }
+        head.extend(headers.iter().map(|header| format!("{header}\r\n")));
+        // A server may refuse a request, and hang up, before all of it is sent.
+        stream.write_all(&[head.as_bytes(), b"\r\n", body].concat()).ok();
+        let mut bytes = Vec::new();
+        stream.read_to_end(&mut bytes).ok();
+        let end = bytes.windows(4).position(|four| four == b"\r\n\r\n").expect("a response");
+        let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
+        Response { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() }
+    }
+
+    pub(crate) fn http_with(&self, line: &str, headers: &[&str], body: Value) -> (u16, Value) {
+        let body = if body.is_null() { String::new() } else { body.to_string() };
+        let response = self.request(line, headers, body.as_bytes());
+        (response.status, response.json())
+    }
+
+    pub(crate) fn http(&self, line: &str, body: Value) -> (u16, Value) {
+        self.http_with(line, &[], body)
+    }
+
+    #[track_caller]
+    pub(crate) fn get(&self, path: &str) -> Value {
+        let (status, body) = self.http(&format!("GET {path}"), Value::Null);
+        assert_eq!(status, 200, "{body}");
+        body
+    }
+
+    #[track_caller]
+    pub(crate) fn configure(&self, room: &str, settings: Value) {
+        assert_eq!(self.http(&format!("PUT /v1/rooms/{room}"), settings).0, 200);
+    }
+
+    pub(crate) fn is_healthy(&self) -> bool {
+        self.request("GET /healthz", &[], b"").status == 200
+    }
+
+    pub(crate) fn metrics(&self) -> String {
+        String::from_utf8(self.request("GET /metrics", &[], b"").body).unwrap()
+    }
+
+    /// The sum of the samples whose names and labels start so.
+    pub(crate) fn metric(&self, start: &str) -> f64 {
+        let text = self.metrics();
+        let samples = text
+            .lines()
+            .filter(|line| line.strip_prefix("scorewire_").is_some_and(|rest| rest.starts_with(start)));
+        samples.map(|line| line.rsplit(' ').next().unwrap().parse::<f64>().unwrap()).sum()
+    }
+}

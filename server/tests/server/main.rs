@@ -1,0 +1,18 @@
+//! The `scorewire` program, tested from outside through real sockets on the loopback address.
+
+#![cfg(unix)]
+
+mod access;
+mod boards;
+mod cluster;
+mod connections;
+mod crashes;
+mod faults;
+mod harness;
+mod http;
+mod manual;
+mod pushes;
+mod records;
+mod retries;
+mod rooms;
+mod storage;
