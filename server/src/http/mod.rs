@@ -56,10 +56,14 @@ pub(crate) fn router(node: Arc<Node>, cluster: Option<Arc<Redis>>) -> Router {
         .route("/v1/rooms", get(rooms::list))
         .route("/healthz", get(status::health))
         .route("/metrics", get(status::metrics))
-        .fallback(async || Refusal::from(ErrorCode::NotFound.because("no such route")))
+        .fallback(no_route)
         .layer(cors)
         .layer(from_fn_with_state(node.clone(), guard))
         .with_state(node)
+}
+
+async fn no_route() -> Refusal {
+    ErrorCode::NotFound.because("no such route").into()
 }
 
 async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) -> Result<Response, Refusal> {
