@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use anyhow::{Result, ensure};
 use foldhash::fast::RandomState;
-use papaya::{Compute, Operation};
+use papaya::{Compute, Operation, ResizeMode};
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
 use serde::{Deserialize, Serialize};
 use smol_str::{SmolStr, format_smolstr};
@@ -61,6 +61,15 @@ impl Change for AddPoint {
 /// papaya behind the store's trait, with the same hasher as the rest.
 struct Papaya<C: Change>(papaya::HashMap<C::Key, Entry<C::Shared>, RandomState>);
 
+impl<C: Change> Papaya<C> {
+    /// Faster here than its defaults: a resize that finishes at once, and fewer, larger batches of garbage.
+    fn new() -> Self {
+        let builder =
+            papaya::HashMap::builder().hasher(RandomState::default()).resize_mode(ResizeMode::Blocking);
+        Self(builder.collector(seize::Collector::new().batch_size(1024)).build())
+    }
+}
+
 impl<C: Change> Store<C> for Papaya<C> {
     fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
         let mut decided = None;
@@ -93,7 +102,7 @@ impl<C: Change> Store<C> for Papaya<C> {
 
 fn backend(name: &str) -> Result<Backend<AddPoint>> {
     if name == PAPAYA {
-        return Ok(Backend::new(PAPAYA, "lock-free reads", || Box::new(Papaya(papaya::HashMap::default()))));
+        return Ok(Backend::new(PAPAYA, "lock-free reads", || Box::new(Papaya::new())));
     }
     crate::records::backend(name)
 }
