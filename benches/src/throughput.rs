@@ -38,7 +38,8 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
 
 pub(crate) fn report(options: &Options) -> Result<()> {
     let duration = Duration::from_millis(options.size(30, 150));
-    let loads = [(1, 1000), (2, 1000), (16, 1000), (2, options.size(20_000, 250_000))];
+    let many = options.size(20_000, 250_000);
+    let loads = [(1, 1000), (2, 1000), (16, 1000), (2, many)];
     let backends = records::names();
     let trials: Vec<Trial> = backends
         .iter()
@@ -48,14 +49,11 @@ pub(crate) fn report(options: &Options) -> Result<()> {
         .collect();
     let results = options.measure::<1>(&trials, 3)?;
 
-    let columns = loads.map(|(threads, records)| format!("{threads} on {} k records", records / 1000));
-    let mut table = Table::new(
-        "Three reads to a write: millions of operations a second, by threads",
-        ["backend"],
-        &columns,
-    );
+    let columns = ["1 thread", "2 threads", "16 threads", &format!("2 threads, {} k records", many / 1000)];
+    let title = "Three reads to a write, on 1,000 records unless said";
+    let mut table = Table::new(format!("{title}: millions of operations a second"), ["backend"], columns);
     let axis = "millions of operations a second (log scale; more is better)";
-    let mut chart = Chart::new("Three reads to a write, by threads and records", axis, Scale::Log, &columns);
+    let mut chart = Chart::new(title, axis, Scale::Log, columns);
     for (backend, row) in backends.iter().zip(results.chunks(loads.len())) {
         table.row([backend], row.concat());
         chart.row(backend, row.concat());

@@ -8,6 +8,8 @@ use std::time::{Duration, Instant};
 pub(crate) fn together<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync) -> (Vec<R>, Duration) {
     let ready = Barrier::new(threads);
     let timed = |thread: usize| {
+        // A thread's first allocation sets up its heap, which is no part of any experiment.
+        drop(std::hint::black_box(Box::new(thread)));
         ready.wait();
         (Instant::now(), work(thread), Instant::now())
     };
