@@ -1,11 +1,12 @@
 //! What non-blocking buys on any number of cores.
 //!
-//! One writer goes to sleep in mid-update, as if preempted, paged out or stopped in a debugger. One other
-//! thread meanwhile works as fast as it can. The figures are how much it finishes during the stall, and its
-//! slowest operation.
+//! One writer goes to sleep in mid-update, as if preempted, paged out or stopped in a debugger. Meanwhile
+//! another thread reads or writes that same record as fast as it can: the figures are how much it finishes
+//! during the stall, and its slowest operation. Then a crowd of threads write other records, one each, which
+//! shows how much of the map the stall has closed.
 
 use std::hint::black_box;
-use std::sync::mpsc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -16,96 +17,98 @@ use crate::records::{self, Records};
 
 const RECORDS: u64 = 1000;
 const STALLED: u64 = 0;
-const OTHER: u64 = RECORDS / 2;
+const CROWD: usize = 50;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
-enum Bystander {
-    ReadsTheRecord,
-    WritesTheRecord,
-    WritesAnother,
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+enum Bystanders {
+    Reader,
+    Writer,
+    Crowd,
 }
-
-const BYSTANDERS: [(Bystander, &str); 3] = [
-    (Bystander::ReadsTheRecord, "reading that record"),
-    (Bystander::WritesTheRecord, "writing that record"),
-    (Bystander::WritesAnother, "writing another"),
-];
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Trial {
     backend: String,
-    bystander: Bystander,
+    bystanders: Bystanders,
     stall: Duration,
 }
 
-/// Returns the bystander's thousands of operations during the stall, and its longest one in ms.
-pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
-    let records = Records::new(&trial.backend, RECORDS)?;
-    let (stalled, stall_begins) = mpsc::channel();
-    let stall_begins = std::sync::Mutex::new(stall_begins);
-    let (mut results, _) = together(2, |thread| {
-        if thread == 0 {
-            let stalled = stalled.clone();
-            records.add_interrupted(STALLED, move || {
-                stalled.send(Instant::now() + trial.stall).expect("the receiver outlives both threads");
-                std::thread::sleep(trial.stall);
-            });
-            return (0, Duration::ZERO);
-        }
-        let end = stall_begins.lock().expect("one thread locks it").recv().expect("the sender outlives it");
-        work_until(end, || match trial.bystander {
-            Bystander::ReadsTheRecord => drop(black_box(records.score(STALLED, || ()))),
-            Bystander::WritesTheRecord => records.add(STALLED),
-            Bystander::WritesAnother => records.add(OTHER),
-        })
-    });
-    let (in_time, longest) = results.remove(1);
-    let writes = if matches!(trial.bystander, Bystander::ReadsTheRecord) { 0 } else { in_time + 1 };
-    records.verify(writes + 1)?;
-    Ok([in_time as f64 / 1e3, longest.as_secs_f64() * 1e3])
+/// What one thread got done.
+#[derive(Default)]
+struct Progress {
+    started: u64,
+    in_time: u64,
+    longest: Duration,
 }
 
-/// Repeats `operation` until one ends after `end`. Returns how many ended in time, and the longest of all.
-fn work_until(end: Instant, operation: impl Fn()) -> (u64, Duration) {
-    let (mut in_time, mut longest, mut before) = (0, Duration::ZERO, Instant::now());
-    loop {
+/// Repeats `operation` until one ends after `end`, or `most` times.
+fn work_until(end: Instant, most: u64, operation: impl Fn()) -> Progress {
+    let (mut progress, mut before) = (Progress::default(), Instant::now());
+    while progress.started == progress.in_time && progress.started < most {
         operation();
         let after = Instant::now();
-        longest = longest.max(after - before);
-        if after >= end {
-            return (in_time, longest);
-        }
-        (in_time, before) = (in_time + 1, after);
+        progress.started += 1;
+        progress.in_time += u64::from(after < end);
+        progress.longest = progress.longest.max(after - before);
+        before = after;
     }
+    progress
+}
+
+/// Returns the bystanders' progress (thousands of operations, or the percentage of the crowd that got
+/// through), and their longest operation in ms.
+pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
+    let records = Records::new(&trial.backend, RECORDS)?;
+    let (bystanders, unit) =
+        if trial.bystanders == Bystanders::Crowd { (CROWD, CROWD as f64 / 100.0) } else { (1, 1e3) };
+    let end = Arc::new(OnceLock::new());
+    let (threads, _) = together(1 + bystanders, |thread| match (thread, trial.bystanders) {
+        (0, _) => {
+            let end = Arc::clone(&end);
+            records.add_interrupted(STALLED, move || {
+                end.get_or_init(|| Instant::now() + trial.stall);
+                std::thread::sleep(trial.stall);
+            });
+            Progress::default()
+        }
+        (_, Bystanders::Reader) => {
+            work_until(*end.wait(), u64::MAX, || _ = black_box(records.score(STALLED, || ())))
+        }
+        (_, Bystanders::Writer) => work_until(*end.wait(), u64::MAX, || records.add(STALLED)),
+        (_, Bystanders::Crowd) => work_until(*end.wait(), 1, || records.add(thread as u64)),
+    });
+
+    let started: u64 = threads.iter().map(|thread| thread.started).sum();
+    records.verify(1 + if trial.bystanders == Bystanders::Reader { 0 } else { started })?;
+    let in_time: u64 = threads.iter().map(|thread| thread.in_time).sum();
+    let longest = threads.iter().map(|thread| thread.longest).max().unwrap_or_default();
+    Ok([in_time as f64 / unit, longest.as_secs_f64() * 1e3])
 }
 
 pub(crate) fn report(options: &Options) -> Result<()> {
-    let stall = Duration::from_millis(options.size(20, 100));
-    let backends = records::names();
+    let stall = Duration::from_millis(options.size(30, 100));
+    let (backends, kinds) = (records::names(), [Bystanders::Reader, Bystanders::Writer, Bystanders::Crowd]);
     let trials: Vec<Trial> = backends
         .iter()
-        .flat_map(|name| BYSTANDERS.map(|(bystander, _)| Trial { backend: name.clone(), bystander, stall }))
+        .flat_map(|name| kinds.map(|bystanders| Trial { backend: name.clone(), bystanders, stall }))
         .collect();
     let results = options.measure::<2>(&trials, options.size(3, 5))?;
 
-    let columns = BYSTANDERS.map(|(_, name)| name);
-    let heading = format!("While one writer is stalled for {stall:?}");
-    let mut progress =
-        Table::new(format!("{heading}: thousands of operations by another thread"), ["backend"], columns);
-    let mut latency =
-        Table::new(format!("{heading}: the other thread's longest operation, ms"), ["backend"], columns);
-    let mut chart = Chart::new(
-        &heading,
-        "another thread's longest operation, ms (log scale; less is better)",
-        Scale::Log,
-        columns,
-    );
-    for (backend, row) in backends.iter().zip(results.chunks(columns.len())) {
-        progress.row([backend], row.iter().map(|figures| figures[0]));
-        latency.row([backend], row.iter().map(|figures| figures[1]));
-        chart.row(backend, row.iter().map(|figures| figures[1]));
+    let title = format!("While one writer is stalled for {stall:?}");
+    let columns = [
+        "reads of that record, k",
+        "longest read, ms",
+        "writes to it, k",
+        "longest write, ms",
+        "other records writable, %",
+    ];
+    let mut table = Table::new(&title, ["backend"], columns);
+    let axis = "another thread's longest operation, ms (log scale; less is better)";
+    let mut chart = Chart::new(&title, axis, Scale::Log, ["reading that record", "writing that record"]);
+    for (backend, &[reader, writer, crowd]) in backends.iter().zip(results.as_chunks().0) {
+        table.row([backend], [reader[0], reader[1], writer[0], writer[1], crowd[0]]);
+        chart.row(backend, [reader[1], writer[1]]);
     }
-    options.publish("stalled-writer-progress", &progress)?;
-    options.publish("stalled-writer-latency", &latency)?;
+    options.publish("stalled-writer", &table)?;
     options.draw("stalled-writer", &chart)
 }

@@ -15,7 +15,7 @@ fn each_experiment_prints_a_table_and_writes_csv_and_a_chart() {
         ("litmus", "litmus", "StoreBuffering"),
         ("fill-and-drain", "drain", "split-count stack"),
         ("producers-consumers", "producers-consumers", "Michael-Scott queue"),
-        ("stalled-writer", "stalled-writer-progress", "lock-free"),
+        ("stalled-writer", "stalled-writer", "lock-free"),
         ("store", "store-speed", "papaya"),
         ("stm", "stm-speed", "serial irrevocable"),
     ] {
