@@ -111,7 +111,7 @@ fn check_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
     if text.is_empty() {
         return Err(bad_request(format!("\"{field}\" is empty")));
     }
-    if text.chars().any(char::is_control) {
+    if !text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && text.chars().any(char::is_control) {
         return Err(bad_request(format!("\"{field}\" has a control character")));
     }
     Ok(())

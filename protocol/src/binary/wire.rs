@@ -1,7 +1,7 @@
 //! Values as bytes. This is the only module that knows bincode.
 //!
-//! bincode reads and writes integers and borrowed strings. Lists are walked here, so that a claimed length
-//! never sizes an allocation.
+//! bincode reads and writes the integers. Strings and lists are walked here, so that a claimed length never
+//! sizes an allocation.
 
 use bincode::config::standard;
 use bincode::error::EncodeError;
@@ -9,6 +9,9 @@ use bincode::{BorrowDecode, Encode};
 
 use crate::error::bad_request;
 use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, State, StatePatch, Team};
+
+/// The largest integer that bincode writes as one byte.
+const ONE_BYTE: u8 = 250;
 
 /// A value with a binary layout.
 pub(super) trait Wire: Sized {
@@ -49,7 +52,7 @@ impl<'a> Reader<'a> {
         self.0.is_empty()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take<T: Wire>(&mut self, field: &'static str) -> Result<T, Error> {
         T::take(self, field)
     }
@@ -57,7 +60,25 @@ impl<'a> Reader<'a> {
     /// Splits off the next element: its kind and body.
     #[inline]
     pub(super) fn element(&mut self) -> Result<Reader<'a>, Error> {
-        self.decode("element length").map(Self)
+        self.bytes("element length").map(Self)
+    }
+
+    #[inline(always)]
+    fn bytes(&mut self, field: &'static str) -> Result<&'a [u8], Error> {
+        let length = usize::try_from(self.take::<u64>(field)?).ok();
+        let (bytes, rest) =
+            length.and_then(|length| self.0.split_at_checked(length)).ok_or_else(|| malformed(field))?;
+        self.0 = rest;
+        Ok(bytes)
+    }
+
+    /// Takes the next byte if it is at most `most`. Nearly every value is one such byte, and bincode's
+    /// general path costs several times as much.
+    #[inline(always)]
+    fn small(&mut self, most: u8) -> Option<u8> {
+        let (first, rest) = self.0.split_first().filter(|(first, _)| **first <= most)?;
+        self.0 = rest;
+        Some(*first)
     }
 
     #[inline]
@@ -77,13 +98,11 @@ pub(super) fn malformed(field: &str) -> Error {
 /// Writes an element whose body `body` appends.
 #[inline]
 pub(super) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut Vec<u8>)) {
-    /// The largest integer that bincode writes as one byte.
-    const ONE_BYTE: usize = 250;
     let start = out.len();
     out.extend_from_slice(&[0, kind]);
     body(out);
     let length = out.len() - start - 1;
-    if length <= ONE_BYTE {
+    if length <= ONE_BYTE.into() {
         out[start] = length as u8;
     } else {
         let mut prefix = Vec::new();
@@ -107,34 +126,50 @@ fn encode(out: &mut Vec<u8>, value: impl Encode) {
     bincode::encode_into_writer(value, Append(out), standard()).expect("appending to a vector cannot fail");
 }
 
+#[inline(always)]
+fn put_text(out: &mut Vec<u8>, text: &[u8]) {
+    match u8::try_from(text.len()) {
+        Ok(length @ ..=ONE_BYTE) => out.push(length),
+        _ => encode(out, text.len()),
+    }
+    out.extend_from_slice(text);
+}
+
+/// Each number gives the largest byte that is a whole value of it, and how to read that byte.
 macro_rules! numbers {
-    ($($number:ty),*) => {$(
+    ($($number:ty: $most:expr, $read:expr;)*) => {$(
         impl Wire for $number {
-            #[inline]
+            #[inline(always)]
             fn put(&self, out: &mut Vec<u8>) {
                 encode(out, *self);
             }
 
-            #[inline]
+            #[inline(always)]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
-                reader.decode(field)
+                reader.small($most).map($read).map_or_else(|| reader.decode(field), Ok)
             }
         }
     )*};
 }
-numbers!(bool, u8, u32, u64, i64);
+numbers! {
+    bool: 1, |byte| byte == 1;
+    u8: u8::MAX, |byte| byte;
+    u32: ONE_BYTE, u32::from;
+    u64: ONE_BYTE, u64::from;
+    i64: ONE_BYTE, |zigzag| i64::from(zigzag >> 1) ^ -i64::from(zigzag & 1);
+}
 
 macro_rules! texts {
     ($($text:ty: $show:path, $read:expr;)*) => {$(
         impl Wire for $text {
             #[inline]
             fn put(&self, out: &mut Vec<u8>) {
-                encode(out, $show(self));
+                put_text(out, $show(self).as_ref());
             }
 
             #[inline]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
-                reader.decode::<&str>(field).and_then($read)
+                str::from_utf8(reader.bytes(field)?).map_err(|_| malformed(field)).and_then($read)
             }
         }
     )*};
