@@ -1,9 +1,9 @@
-//! Names that are checked when they are made. Short ones live inline, and all are cheap to clone.
+//! Names that are checked when they are made. Those of up to 24 bytes live inline.
 
 use std::fmt;
 
+use compact_str::CompactString;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
-use smol_str::SmolStr;
 
 use crate::error::{bad_request, excerpt};
 use crate::{Error, ErrorCode, limits};
@@ -12,13 +12,13 @@ macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $check:expr) => {
         $(#[$doc])*
         #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-        pub struct $name(SmolStr);
+        pub struct $name(CompactString);
 
         impl $name {
             /// Checks `text` against the limits.
-            #[inline]
+            #[inline(always)]
             pub fn new(text: &str) -> Result<Self, Error> {
-                $check(text).map(|()| Self(SmolStr::new(text)))
+                $check(text).map(|()| Self(CompactString::new(text)))
             }
 
             /// The name as text.
@@ -100,8 +100,13 @@ impl From<PlayerId> for Nickname {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn check_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
+    let is_plain = (1..=most).contains(&text.len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    if is_plain { Ok(()) } else { check_any_text(field, text, most) }
+}
+
+fn check_any_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
     if text.len() > most {
         let length = text.len();
         return Err(
@@ -111,7 +116,7 @@ fn check_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
     if text.is_empty() {
         return Err(bad_request(format!("\"{field}\" is empty")));
     }
-    if !text.bytes().all(|byte| (b' '..=b'~').contains(&byte)) && text.chars().any(char::is_control) {
+    if text.chars().any(char::is_control) {
         return Err(bad_request(format!("\"{field}\" has a control character")));
     }
     Ok(())

@@ -67,7 +67,7 @@ pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Resul
     let mut frame = Reader::new(frame);
     match frame.take::<u8>("form")? {
         SINGLE => {
-            received.push(read_request(frame.element()?));
+            read_request(frame.element()?, received);
             if frame.is_empty() {
                 Ok(Form::Single)
             } else {
@@ -79,7 +79,7 @@ pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Resul
                 if received.len() == limits::FRAME_REQUESTS {
                     return Err(too_many_requests());
                 }
-                received.push(read_request(frame.element()?));
+                read_request(frame.element()?, received);
             }
             Ok(Form::Array)
         }
@@ -87,42 +87,50 @@ pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Resul
     }
 }
 
-#[inline]
-fn read_request(mut element: Reader<'_>) -> Received {
-    match element.take("kind").and_then(|kind| Ok((kind, element.take("id")?))) {
-        Ok((kind, id)) => Received { id, op: read_op(kind, &mut element) },
-        Err(error) => Received { id: 0, op: Err(error) },
+/// Checks the request where it ends up, since moving one costs more than reading it.
+#[inline(always)]
+fn read_request(mut element: Reader<'_>, received: &mut Vec<Received>) {
+    let (kind, id) = match element.take("kind").and_then(|kind| Ok((kind, element.take("id")?))) {
+        Ok(head) => head,
+        Err(error) => return received.push(Received { id: 0, op: Err(error) }),
+    };
+    let request = received.push_mut(Received { id, op: Ok(Op::Query(Query::Teams)) });
+    let Ok(op) = &mut request.op else { return };
+    if let Err(error) = read_op(kind, &mut element, op) {
+        request.op = Err(error);
     }
 }
 
-#[inline]
-fn read_op(kind: u8, body: &mut Reader<'_>) -> Result<Op, Error> {
-    let op = match kind {
-        HELLO => Op::Hello(body.take("hello")?),
-        JOIN => Op::Join(body.take("join")?),
-        LEAVE => Op::Leave(body.take("player")?),
-        REMOVE => Op::Remove(body.take("player")?),
-        GET => Op::Get(body.take("player")?),
-        ADD => Op::Add(body.take("add")?),
-        SET => Op::Set(body.take("set")?),
-        BEST => Op::Best(body.take("best")?),
-        UPDATE => Op::Update(body.take("update")?),
-        TOP => Op::Query(read_top(body)?),
-        AROUND => Op::Query(read_around(body)?),
-        TEAMS => Op::Query(Query::Teams),
-        WATCH => Op::Watch(match read_kind(body)? {
-            WatchKind::Players => Watch::Players,
-            WatchKind::Top => Watch::Query(read_top(body)?),
-            WatchKind::Around => Watch::Query(read_around(body)?),
-            WatchKind::Teams => Watch::Query(Query::Teams),
-        }),
-        UNWATCH => Op::Unwatch(read_kind(body)?),
+#[inline(always)]
+fn read_op(kind: u8, body: &mut Reader<'_>, op: &mut Op) -> Result<(), Error> {
+    match kind {
+        HELLO => *op = Op::Hello(body.take("hello")?),
+        JOIN => *op = Op::Join(body.take("join")?),
+        LEAVE => *op = Op::Leave(body.take("player")?),
+        REMOVE => *op = Op::Remove(body.take("player")?),
+        GET => *op = Op::Get(body.take("player")?),
+        ADD => *op = Op::Add(body.take("add")?),
+        SET => *op = Op::Set(body.take("set")?),
+        BEST => *op = Op::Best(body.take("best")?),
+        UPDATE => *op = Op::Update(body.take("update")?),
+        TOP => *op = Op::Query(read_top(body)?),
+        AROUND => *op = Op::Query(read_around(body)?),
+        TEAMS => *op = Op::Query(Query::Teams),
+        WATCH => {
+            *op = Op::Watch(match read_kind(body)? {
+                WatchKind::Players => Watch::Players,
+                WatchKind::Top => Watch::Query(read_top(body)?),
+                WatchKind::Around => Watch::Query(read_around(body)?),
+                WatchKind::Teams => Watch::Query(Query::Teams),
+            })
+        }
+        UNWATCH => *op = Op::Unwatch(read_kind(body)?),
         _ => return Err(bad_request(format!("unknown request kind {kind}"))),
-    };
+    }
     if !body.is_empty() {
         return Err(bad_request(format!("unknown bytes follow the fields of \"{}\"", op.name())));
     }
-    op.check().map(|()| op)
+    op.check()
 }
 
 fn read_top(body: &mut Reader<'_>) -> Result<Query, Error> {

@@ -25,12 +25,12 @@ pub(super) trait Wire: Sized {
 macro_rules! layout {
     ($name:ident { $($field:ident),* }) => {
         impl Wire for $name {
-            #[inline]
+            #[inline(always)]
             fn put(&self, out: &mut Vec<u8>) {
                 $(self.$field.put(out);)*
             }
 
-            #[inline]
+            #[inline(always)]
             fn take(reader: &mut Reader<'_>, _: &'static str) -> Result<Self, Error> {
                 Ok(Self { $($field: reader.take(stringify!($field))?),* })
             }
@@ -162,12 +162,12 @@ numbers! {
 macro_rules! texts {
     ($($text:ty: $show:path, $read:expr;)*) => {$(
         impl Wire for $text {
-            #[inline]
+            #[inline(always)]
             fn put(&self, out: &mut Vec<u8>) {
                 put_text(out, $show(self).as_ref());
             }
 
-            #[inline]
+            #[inline(always)]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
                 str::from_utf8(reader.bytes(field)?).map_err(|_| malformed(field)).and_then($read)
             }
@@ -195,7 +195,7 @@ impl Wire for ErrorCode {
 }
 
 impl<T: Wire> Wire for Option<T> {
-    #[inline]
+    #[inline(always)]
     fn put(&self, out: &mut Vec<u8>) {
         self.is_some().put(out);
         if let Some(value) = self {
@@ -203,7 +203,7 @@ impl<T: Wire> Wire for Option<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
         if reader.take(field)? { reader.take(field).map(Some) } else { Ok(None) }
     }

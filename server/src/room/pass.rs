@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
-use scorewire_protocol::{Error, PlayerId, Record, Settings};
+use scorewire_protocol::{Answer, Error, PlayerId, Settings};
 
 use super::keeper::Ticket;
 use super::ledger::{Introduction, Voice};
@@ -43,13 +43,16 @@ impl<'a> Pass<'a> {
         Ok(voice)
     }
 
+    /// Puts the record in place of an empty answer: a record is large enough that returning it costs more than finding it.
     #[inline]
-    pub(crate) fn get(&self, player: &PlayerId) -> Result<Record, Error> {
-        let mut record = None;
-        self.room
-            .store
-            .read(player, &mut |view| record = Some(view.shared.record(player, view.words.into())));
-        record.ok_or_else(|| Refusal::Missing.error(&self.room.name, player))
+    pub(crate) fn get(&self, player: &PlayerId, answer: &mut Answer) -> Result<(), Error> {
+        self.room.store.read(player, &mut |view| {
+            *answer = Answer::Record(view.shared.record(player, view.words.into()))
+        });
+        match answer {
+            Answer::Record(_) => Ok(()),
+            _ => Err(Refusal::Missing.error(&self.room.name, player)),
+        }
     }
 
     pub(crate) fn standing(&self, player: &PlayerId) -> Option<Standing> {
@@ -58,7 +61,7 @@ impl<'a> Pass<'a> {
         standing
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn write(&mut self, player: &PlayerId, rule: Rule) -> Result<Applied, Error> {
         // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
         let stamp = self.room.stamps.fetch_add(1, Relaxed);
@@ -103,7 +106,7 @@ impl<'a> Pass<'a> {
         self.apply(player, &change)
     }
 
-    #[inline]
+    #[inline(always)]
     fn apply(&self, player: &PlayerId, change: &RecordChange) -> Result<Applied, Refusal> {
         let Outcome(outcome) = self.room.store.apply(player, change);
         if let Ok(applied) = &outcome {

@@ -96,7 +96,7 @@ impl Profile {
     }
 
     /// The record as a client sees it.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn record(&self, player: &PlayerId, standing: Standing) -> Record {
         let mut record = Record::new(player.clone());
         (record.score, record.version, record.online) = (standing.score, standing.version, standing.online());

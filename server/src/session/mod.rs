@@ -164,18 +164,19 @@ impl Session {
             let admitted = admit(&self.bell, quota.as_deref())
                 .and_then(|()| if is_write { room.check_storage() } else { Ok(()) });
             wrote |= is_write && admitted.is_ok();
-            let reply = match (admitted, &mut client) {
+            let mut reply = Reply::new(id, Ok(Answer::Done {}));
+            match (admitted, &mut client) {
                 (Ok(()), Some(client)) if is_write => {
                     // Under an idempotency key the body is fixed, so a write's place in it is its number.
                     let number = if self.stays { id } else { batch.position() };
-                    records.run_once(&mut pass, client, number, id, op)
+                    records.run_once(&mut pass, client, number, op, &mut reply);
                 }
-                (Ok(()), _) => Reply::new(id, records.run(&mut pass, op)),
+                (Ok(()), _) => records.run(&mut pass, op, &mut reply),
                 (Err(error), client) => {
                     client.iter().for_each(|_| stop_client(&self.bell, &error));
-                    Reply::new(id, Err(error))
+                    reply.result = Err(error);
                 }
-            };
+            }
             batch.answer(worker, &reply);
             next = batch.next(worker);
         }

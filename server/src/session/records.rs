@@ -29,21 +29,20 @@ impl Records {
         pass: &mut Pass<'_>,
         client: &mut Speaking<'_>,
         number: u64,
-        id: u64,
         op: &Op,
-    ) -> Reply {
-        let (repeated, result) = match client.is_repeat(number) {
-            Err(error) => (false, Err(error)),
-            Ok(true) => (true, self.repeat(pass, op)),
-            Ok(false) => {
-                let result = self.run(pass, op);
-                client.took(number, result.as_ref().err());
-                (false, result)
+        reply: &mut Reply,
+    ) {
+        match client.is_repeat(number) {
+            Err(error) => reply.result = Err(error),
+            Ok(true) => {
+                reply.result = self.repeat(pass, op);
+                reply.duplicate = reply.result.is_ok();
             }
-        };
-        let mut reply = Reply::new(id, result);
-        reply.duplicate = repeated && reply.result.is_ok();
-        reply
+            Ok(false) => {
+                self.run(pass, op, reply);
+                client.took(number, reply.result.as_ref().err());
+            }
+        }
     }
 
     /// Answers a write that was applied before with the present values.
@@ -52,7 +51,10 @@ impl Records {
             Op::Add(write) | Op::Set(write) | Op::Best(write) => {
                 pass.standing(&write.player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
             }
-            Op::Update(update) => pass.get(&update.player).ok().map(Answer::Record),
+            Op::Update(update) => {
+                let mut answer = Answer::Done {};
+                pass.get(&update.player, &mut answer).ok().map(|()| answer)
+            }
             Op::Join(Join { player, .. }) => {
                 // Only the id is remembered, so this need not be the join that was allowed then.
                 self.grant.act_as(player)?;
@@ -63,31 +65,37 @@ impl Records {
         Ok(present.unwrap_or(Answer::Done {}))
     }
 
-    #[inline]
-    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op) -> Result<Answer, Error> {
-        self.grant.permit(op, pass.settings())?;
-        match op {
-            Op::Get(player) => pass.get(player).map(Answer::Record),
-            Op::Add(write) => self.score(pass, Scoring::Add, write),
-            Op::Set(write) => self.score(pass, Scoring::Set, write),
-            Op::Best(write) => self.score(pass, Scoring::Best, write),
-            Op::Join(join) => self.join(pass, join),
-            Op::Update(update) => self.update(pass, update),
-            Op::Remove(player) => pass.write(player, Rule::Remove).map(|_| Answer::Done {}),
-            Op::Leave(player) => {
-                self.holds.iter_mut().for_each(|holds| holds.release(pass, player));
-                Ok(Answer::Done {})
-            }
-            _ => Err(ErrorCode::BadRequest.because(format!("\"{}\" is not served here", op.name()))),
+    /// Runs an op, and fills in its reply, which comes as `{}`.
+    #[inline(always)]
+    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, reply: &mut Reply) {
+        let Ok(answer) = &mut reply.result else { return };
+        if let Err(error) = self.answer(pass, op, answer) {
+            reply.result = Err(error);
         }
     }
 
     #[inline]
-    fn score(&self, pass: &mut Pass<'_>, how: Scoring, write: &ScoreWrite) -> Result<Answer, Error> {
+    fn answer(&mut self, pass: &mut Pass<'_>, op: &Op, answer: &mut Answer) -> Result<(), Error> {
+        self.grant.permit(op, pass.settings())?;
+        match op {
+            Op::Get(player) => pass.get(player, answer)?,
+            Op::Add(write) => *answer = Answer::Scored(self.score(pass, Scoring::Add, write)?),
+            Op::Set(write) => *answer = Answer::Scored(self.score(pass, Scoring::Set, write)?),
+            Op::Best(write) => *answer = Answer::Scored(self.score(pass, Scoring::Best, write)?),
+            Op::Join(join) => *answer = self.join(pass, join)?,
+            Op::Update(update) => *answer = self.update(pass, update)?,
+            Op::Remove(player) => drop(pass.write(player, Rule::Remove)?),
+            Op::Leave(player) => self.holds.iter_mut().for_each(|holds| holds.release(pass, player)),
+            _ => return Err(ErrorCode::BadRequest.because(format!("\"{}\" is not served here", op.name()))),
+        }
+        Ok(())
+    }
+
+    fn score(&self, pass: &mut Pass<'_>, how: Scoring, write: &ScoreWrite) -> Result<Scored, Error> {
         let ScoreWrite { value, create, if_version, .. } = *write;
         let rule = Rule::Score { how, value, create, if_version, team: self.grant.team.clone() };
-        let standing = pass.write(&write.player, rule)?.standing;
-        Ok(Answer::Scored(Scored::new(standing.score, standing.version)))
+        pass.write(&write.player, rule)
+            .map(|applied| Scored::new(applied.standing.score, applied.standing.version))
     }
 
     fn join(&mut self, pass: &mut Pass<'_>, join: &Join) -> Result<Answer, Error> {

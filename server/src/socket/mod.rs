@@ -31,6 +31,7 @@ const KEPT_REQUESTS: usize = 64;
 /// A guest's frame of more than this many bytes waits `GUEST_BYTE` for each: 4 MB a second.
 const GUEST_FRAME: usize = 16 << 10;
 const GUEST_BYTE: Duration = Duration::from_nanos(250);
+const SCRATCH_BYTES: usize = 512;
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
 /// One frame in this many has its latency measured, which keeps the clock off the hot path.
@@ -51,6 +52,8 @@ struct Connection {
     session: Session,
     outbox: Outbox,
     requests: Vec<Received>,
+    /// Where small replies are written.
+    scratch: Vec<u8>,
     /// Requests since the task last paused.
     streak: usize,
     /// A part of a large update has been fetched in this turn.
@@ -72,6 +75,7 @@ pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, alrea
         session,
         outbox: Outbox::default(),
         requests: Vec::new(),
+        scratch: Vec::new(),
         streak: 0,
         pushed: false,
         frames: 0,
@@ -158,12 +162,22 @@ impl Connection {
         let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
         self.frames = self.frames.wrapping_add(1);
         let form = decode_requests(encoding, &payload, &mut self.requests);
-        let buffer = Vec::with_capacity(64 + 2 * payload.len());
+        let mut buffer = std::mem::take(&mut self.scratch);
+        buffer.clear();
+        buffer.reserve(2 * payload.len());
         // Letting go of the payload lets the socket use its read buffer again.
         drop(payload);
         let mut replies = ReplyWriter::new(encoding, form, buffer);
         let ticket = self.session.run(encoding, &self.requests, &mut replies).await;
-        self.outbox.push(Outgoing { encoding, payload: replies.finish().into(), ticket, asked });
+        let frame = replies.finish();
+        // A small frame is copied, which takes one allocation where handing its buffer over takes two.
+        let payload = if frame.capacity() <= SCRATCH_BYTES {
+            self.scratch = frame;
+            Bytes::copy_from_slice(&self.scratch)
+        } else {
+            frame.into()
+        };
+        self.outbox.push(Outgoing { encoding, payload, ticket, asked });
         self.streak += self.requests.len();
         self.requests.clear();
         self.requests.shrink_to(KEPT_REQUESTS);
