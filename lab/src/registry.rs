@@ -49,27 +49,27 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
         ),
         Backend::new(
             "seqlock",
-            "blocking, for five stores to one record; reads retry and never delay a write",
+            "blocking: an edit locks one record, other writes two nodes; reads retry and delay no write",
             seqlock::store,
         ),
         Backend::new(
             "rcu",
-            "blocking writes, which copy the record; wait-free reads",
+            "blocking writes, which copy the record; wait-free reads after a thread's first",
             chains::store::<C, Rcu>,
         ),
         Backend::new(
             "stm-hopscotch",
-            "blocking at commit: transactions on a hopscotch hash table",
+            "blocking, at commit or after 8 aborts: transactions on a hopscotch hash table",
             crate::stm::hopscotch_store,
         ),
         Backend::new(
             "stm-rbtree",
-            "blocking at commit: transactions on a red-black tree",
+            "blocking, at commit or after 8 aborts: transactions on a red-black tree",
             crate::stm::red_black_store,
         ),
         Backend::new(
             "wait-free",
-            "wait-free reads and changes to a record, allocator and epochs aside; creating and removing lock",
+            "wait-free reads and edits of a record, allocator and epochs aside; creating and removing lock",
             wait_free::store,
         ),
     ]

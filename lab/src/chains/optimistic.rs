@@ -8,7 +8,8 @@
 //! **Linearization.** Reads and writes alike: any instant while the validated window is locked.
 //!
 //! **Progress.** Blocking and free of deadlock, but a thread can fail to validate for ever. A stalled thread
-//! stops only those who need one of its two nodes. They wait pinned, which delays the freeing of garbage.
+//! stops those who need one of its two nodes, and those who queue behind them. They wait pinned,
+//! which delays the freeing of garbage.
 
 use std::ptr;
 

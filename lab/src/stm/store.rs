@@ -3,7 +3,8 @@
 //! **Algorithm.** The structure maps a key's 64-bit hash to a chain of the records that have it: one, unless
 //! keys collide. A record's words are transactional variables, so an edit allocates nothing. Its key and
 //! shared part never change, so to replace those is to replace the record. The method is the lazy one, which
-//! holds no lock while a rule decides.
+//! holds no lock while a rule decides. After 8 aborts, though, a transaction locks all that it reads, the root
+//! included, and so stops every other until it ends.
 //!
 //! **Linearization.** That of the transaction.
 //!

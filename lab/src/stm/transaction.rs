@@ -1,8 +1,8 @@
 //! The retry loop, and the memory that a transaction allocates and frees.
 //!
 //! **Algorithm.** Run the body. If it or its commit meets a conflict, undo it, back off and run it again.
-//! After a few aborts, run it in a way that cannot abort, so that a long transaction does not starve among
-//! short ones. A body that panics is undone too, except by the irrevocable method.
+//! After a few aborts, run it in a way that cannot abort, so that short transactions cannot undo a long one
+//! for ever; it may still wait for a lock without bound. A body that panics is undone too, except by the irrevocable method.
 //!
 //! A node that one transaction frees may still be read by another that is doomed and does not know yet. So
 //! transactions run pinned, and freed nodes wait for their epoch.

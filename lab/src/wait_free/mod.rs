@@ -13,13 +13,15 @@
 //! **Linearization.** A write, its own or one that it helps: the compare-and-swap that installs it, in the
 //! order in which that round applied them. A read, and a write that changes nothing: the load of the version.
 //!
-//! **What is wait-free.** Reading, and any change to a record that exists: the walk of one bucket, then at
-//! most three rounds, each of which runs at most one change for each thread. No lock is taken and no thread
+//! **What is wait-free.** Reading, and any change that leaves a record in place: the walk of one bucket, then
+//! at most three rounds, each of which runs at most one change for each thread. No lock is taken and no thread
 //! is waited for, and the number of threads need not be known.
 //!
 //! **What is not.** Creating a record, tidying away a removed one, and listing the keys take the locks of the
-//! [lazy chain](crate::chains::lazy) that holds the cells, though no change ever runs under them. A bucket is
-//! short only as long as hashes differ. Each round allocates, and the allocator may lock. Old versions are
+//! [lazy chain](crate::chains::lazy) that holds the cells, though no change ever runs under them. The walk takes
+//! a step for each node linked before the key, even meanwhile, and a bucket is short only while hashes differ
+//! and no creator stalls as it adds buckets.
+//! Each round allocates, and the allocator may lock. Old versions are
 //! freed by epochs, whose bookkeeping is only lock-free, and they pile up while any thread stalls in a call.
 
 mod board;

@@ -77,6 +77,17 @@ fn race<L: 'static, R: 'static>(
     right: fn(&Map) -> R,
     check: fn(&Map, L, R),
 ) {
+    race_once(keys, left, right, check);
+    // Loom's search is not symmetric, so each side gets to be the thread that starts.
+    race_once(keys, right, left, move |map, right, left| check(map, left, right));
+}
+
+fn race_once<L: 'static, R: 'static>(
+    keys: &'static [u8],
+    left: fn(&Map) -> L,
+    right: fn(&Map) -> R,
+    check: impl Fn(&Map, L, R) + Send + Sync + 'static,
+) {
     explore(2, move || {
         let map = Arc::new(Map(RawMap::new()));
         keys.iter().for_each(|&key| assert!(map.insert(key, 0)));
