@@ -53,7 +53,7 @@ impl Stage {
     pub(super) fn new(plan: Plan, target: Target) -> (Self, mpsc::UnboundedReceiver<Event>) {
         let (events, inbox) = mpsc::unbounded_channel();
         let stage = Self {
-            names: Names::new(plan.settings.records),
+            names: Names::new(plan.settings.records, plan.settings.rooms),
             room: format!("sim-{}-{:08x}", plan.workload.name(), rand::random::<u32>()),
             door: Semaphore::new(0),
             cues: watch::Sender::new(Cue::SetUp),

@@ -90,13 +90,13 @@ impl Step {
             Self::Rank(record) => Op::Query(Query::Around { player: names.id(record), radius: 0 }),
             Self::Top => Op::Query(TOP_PAGE),
             Self::Join(record) => {
-                Op::Join(Join::new(names.id(record)).nickname(nickname(record)).team(team(record)))
+                Op::Join(Join::new(names.id(record)).nickname(nickname(record)).team(names.team(record)))
             }
             Self::Leave(record) => Op::Leave(names.id(record)),
             Self::Remove(record) => Op::Remove(names.id(record)),
             Self::Create(record, score) => Op::Set(ScoreWrite::new(names.id(record), score).create()),
             Self::Name(record) => {
-                Op::Update(Update::new(names.id(record)).nickname(nickname(record)).team(team(record)))
+                Op::Update(Update::new(names.id(record)).nickname(nickname(record)).team(names.team(record)))
             }
             Self::WatchPlayers => Op::Watch(Watch::Players),
             Self::WatchTop => Op::Watch(Watch::Query(TOP_PAGE)),
@@ -106,16 +106,24 @@ impl Step {
 
 /// Records' ids, which are their numbers in decimal. Only as many are kept as stay in the CPU's cache.
 #[derive(Debug)]
-pub(crate) struct Names(Vec<PlayerId>);
+pub(crate) struct Names {
+    ids: Vec<PlayerId>,
+    rooms: usize,
+}
 
 impl Names {
-    pub(crate) fn new(records: usize) -> Self {
-        Self((0..records.min(4096)).map(spell).collect())
+    pub(crate) fn new(records: usize, rooms: usize) -> Self {
+        Self { ids: (0..records.min(4096)).map(spell).collect(), rooms }
     }
 
     #[inline]
     fn id(&self, record: usize) -> PlayerId {
-        self.0.get(record).cloned().unwrap_or_else(|| spell(record))
+        self.ids.get(record).cloned().unwrap_or_else(|| spell(record))
+    }
+
+    /// Records are dealt to the rooms in turn, and the teams alternate within each room.
+    fn team(&self, record: usize) -> Team {
+        Team::new(["offense", "defense"][record / self.rooms % 2]).expect("a valid team")
     }
 
     pub(crate) fn number(id: &PlayerId) -> Option<usize> {
@@ -129,10 +137,6 @@ fn spell(record: usize) -> PlayerId {
 
 fn nickname(record: usize) -> Nickname {
     Nickname::new(&format!("Player {record}")).expect("a valid nickname")
-}
-
-fn team(record: usize) -> Team {
-    Team::new(["offense", "defense"][record % 2]).expect("a valid team")
 }
 
 fn position(x: u32, y: u32) -> StatePatch {
