@@ -122,15 +122,17 @@ fn a_node_that_wakes_after_its_lease_serves_nothing_stale() {
     let redis = Redis::start(&[]);
     let [frozen, other] = two_nodes(&["--redis", &redis.url()]);
     let load = Load::start(&[&frozen, &other], &ROOMS, 2);
+    // A room of its own, which no failing commit of the load closes before the read gets there.
+    place(&frozen, "quiet");
     let (mut reader, mut writer, mut tunnelled) =
-        (frozen.connect("one"), frozen.connect("one"), other.connect("one"));
+        (frozen.connect("quiet"), frozen.connect("quiet"), other.connect("quiet"));
     for socket in [&mut reader, &mut writer, &mut tunnelled] {
         socket.ok(add(0, "marker", 1));
     }
     frozen.signal("STOP");
     assert_eq!(tunnelled.close_code(), Some(1013));
     eventually(|| {
-        other.http("POST /v1/rooms/one", json!({"op": "set", "player": "marker", "score": 100})).0 == 200
+        other.http("POST /v1/rooms/quiet", json!({"op": "set", "player": "marker", "score": 100})).0 == 200
     });
     reader.send(&get("marker"));
     writer.send(&add(0, "marker", 1));
@@ -140,7 +142,7 @@ fn a_node_that_wakes_after_its_lease_serves_nothing_stale() {
         assert!(answer == Ok("unavailable".into()) || answer == Err(Some(1013)), "{answer:?}");
     }
     load.finish(&frozen);
-    assert_eq!(frozen.get("/v1/rooms/one/players/marker")["score"], 100);
+    assert_eq!(frozen.get("/v1/rooms/quiet/players/marker")["score"], 100);
 }
 
 #[test]

@@ -22,7 +22,9 @@ pub(crate) fn installed(program: &str) -> bool {
     if !found {
         // The test runner does not capture a direct write.
         let test = std::thread::current().name().unwrap_or_default().to_owned();
-        writeln!(std::io::stderr(), "skipped {test}: {program} is not installed").unwrap();
+        std::io::stderr()
+            .write_all(format!("skipped {test}: {program} is not installed\n").as_bytes())
+            .unwrap();
     }
     found
 }
