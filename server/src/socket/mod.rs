@@ -2,6 +2,7 @@
 //!
 //! Frames are answered for as long as the socket has any, and only then flushed, so one read costs one write.
 
+mod gathered;
 mod outbox;
 mod wire;
 
@@ -14,7 +15,6 @@ use std::time::Duration;
 use bytes::Bytes;
 use scorewire_protocol::{Encoding, Received, ReplyWriter, RoomName, decode_requests};
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
-use tokio_tungstenite::tungstenite::Message;
 
 use crate::bell::Ending;
 use crate::listener::Stream;
@@ -26,12 +26,15 @@ use wire::{Over, Wire};
 
 /// How many requests a connection runs before it lets the others on its thread have a turn.
 const TURN: usize = 2048;
+/// With this much unsent, a connection is not read from. It thus holds at most this and one more frame.
+const FULL_BYTES: usize = 256 << 10;
 /// How many decoded requests' worth of memory a connection keeps between frames.
 const KEPT_REQUESTS: usize = 64;
 /// A guest's frame of more than this many bytes waits `GUEST_BYTE` for each: 4 MB a second.
 const GUEST_FRAME: usize = 16 << 10;
 const GUEST_BYTE: Duration = Duration::from_nanos(250);
-const SCRATCH_BYTES: usize = 512;
+/// The most memory that a connection keeps for writing replies in.
+const SCRATCH_BYTES: usize = 4 << 10;
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
 /// One frame in this many has its latency measured, which keeps the clock off the hot path.
@@ -52,7 +55,7 @@ struct Connection {
     session: Session,
     outbox: Outbox,
     requests: Vec<Received>,
-    /// Where small replies are written.
+    /// Where replies are written.
     scratch: Vec<u8>,
     /// Requests since the task last paused.
     streak: usize,
@@ -102,25 +105,22 @@ impl Connection {
 
     fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event, Over>> {
         self.check_bell()?;
-        self.hand_over(cx)?;
-        while self.streak < TURN && !self.outbox.is_full() {
+        while self.streak < TURN && !self.is_full() {
             let Poll::Ready(frame) = self.wire.poll_read(cx)? else { break };
             self.streak += 1;
             if let Some((encoding, payload)) = frame {
                 return Poll::Ready(Ok(Event::Frame(encoding, payload)));
             }
         }
+        let was_full = self.is_full();
         // Listening comes before looking, so that no ring is missed.
         self.session.bell.listen(cx);
         self.check_bell()?;
-        if !self.pushed && !self.outbox.is_full() && self.session.bell.take_news() {
+        self.hand_over(cx);
+        if !self.pushed && !self.is_full() && self.session.bell.take_news() {
             return Poll::Ready(Ok(Event::News));
         }
-        let held_back = self.wire.owes_pongs();
         self.wire.flush(cx)?;
-        if held_back && !self.wire.owes_pongs() {
-            self.streak = TURN;
-        }
         let due = self.session.deadline.map_or(self.next_ping, |(deadline, _)| deadline.min(self.next_ping));
         if self.timer.deadline() != due {
             self.timer.as_mut().reset(due);
@@ -130,7 +130,7 @@ impl Connection {
         }
         // A flush may have made room that no wake-up will announce.
         let worn = (std::mem::take(&mut self.streak) >= TURN) | std::mem::take(&mut self.pushed);
-        if worn || (self.outbox.has_ready(cx) && self.wire.can_send(cx)?) {
+        if worn || (was_full && !self.is_full()) {
             return Poll::Ready(Ok(Event::TurnOver));
         }
         Poll::Pending
@@ -141,17 +141,24 @@ impl Connection {
         self.session.bell.ending().map_or(Ok(()), |ending| Err(Some(ending)))
     }
 
-    /// Moves frames from the outbox to the socket for as long as it takes them.
     #[inline]
-    fn hand_over(&mut self, cx: &mut Context<'_>) -> Result<(), Over> {
-        while self.outbox.has_ready(cx) && self.wire.can_send(cx)? {
-            let (fragment, asked) = self.outbox.pop();
-            if let Some(asked) = asked {
-                self.node.latency.observe(asked.elapsed().as_secs_f64());
-            }
-            self.wire.send(fragment)?;
+    fn is_full(&self) -> bool {
+        self.outbox.bytes() + self.wire.unsent() >= FULL_BYTES
+    }
+
+    /// Moves the frames that may leave from the outbox to the socket.
+    fn hand_over(&mut self, cx: &mut Context<'_>) {
+        while let Some(frame) = self.outbox.pop_ready(cx) {
+            self.send(frame.encoding, &frame.payload, frame.asked);
         }
-        Ok(())
+    }
+
+    #[inline]
+    fn send(&mut self, encoding: Encoding, payload: &[u8], asked: Option<std::time::Instant>) {
+        if let Some(asked) = asked {
+            self.node.latency.observe(asked.elapsed().as_secs_f64());
+        }
+        self.wire.send(encoding, payload);
     }
 
     async fn answer(&mut self, encoding: Encoding, payload: Bytes) {
@@ -162,22 +169,19 @@ impl Connection {
         let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
         self.frames = self.frames.wrapping_add(1);
         let form = decode_requests(encoding, &payload, &mut self.requests);
-        let mut buffer = std::mem::take(&mut self.scratch);
-        buffer.clear();
-        buffer.reserve(2 * payload.len());
         // Letting go of the payload lets the socket use its read buffer again.
         drop(payload);
-        let mut replies = ReplyWriter::new(encoding, form, buffer);
+        let mut replies = ReplyWriter::new(encoding, form, std::mem::take(&mut self.scratch));
         let ticket = self.session.run(encoding, &self.requests, &mut replies).await;
         let frame = replies.finish();
-        // A small frame is copied, which takes one allocation where handing its buffer over takes two.
-        let payload = if frame.capacity() <= SCRATCH_BYTES {
-            self.scratch = frame;
-            Bytes::copy_from_slice(&self.scratch)
+        if ticket.is_none() && self.outbox.is_empty() {
+            self.send(encoding, &frame, asked);
         } else {
-            frame.into()
-        };
-        self.outbox.push(Outgoing { encoding, payload, ticket, asked });
+            self.outbox.push(Outgoing { encoding, payload: Bytes::copy_from_slice(&frame), ticket, asked });
+        }
+        if frame.capacity() <= SCRATCH_BYTES {
+            self.scratch = frame;
+        }
         self.streak += self.requests.len();
         self.requests.clear();
         self.requests.shrink_to(KEPT_REQUESTS);
@@ -206,7 +210,8 @@ impl Connection {
         }
         self.unanswered_pings += 1;
         self.next_ping = now + self.node.config.ping;
-        self.wire.send(Message::Ping(Bytes::new()))
+        self.wire.ping();
+        Ok(())
     }
 
     async fn close(&mut self, over: Over) {
@@ -217,9 +222,9 @@ impl Connection {
         self.session.leave().await;
         let farewell = async {
             if over.is_some() {
-                poll_fn(|cx| match self.hand_over(cx) {
-                    Ok(()) if !self.outbox.is_empty() => Poll::Pending,
-                    _ => Poll::Ready(()),
+                poll_fn(|cx| {
+                    self.hand_over(cx);
+                    if self.outbox.is_empty() { Poll::Ready(()) } else { Poll::Pending }
                 })
                 .await;
             }

@@ -1,5 +1,4 @@
-//! A connection's frames that have not been handed to its socket, in order and bounded in bytes.
-//! A reply to a write waits here for its commit, and the frames after it wait behind it.
+//! A connection's frames that may not leave yet: replies that wait for their commit, and what comes after them.
 
 use std::collections::VecDeque;
 use std::task::{Context, Poll, ready};
@@ -9,16 +8,9 @@ use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use scorewire_protocol::{Decoder, Encoding, Error, Reply, ReplyWriter, ServerFrame};
-use tokio_tungstenite::tungstenite::Message;
-use tokio_tungstenite::tungstenite::protocol::frame::Frame;
-use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 
 use crate::room::keeper::Ticket;
 
-/// Past this the connection is not read from, so the outbox holds at most this and one more frame.
-const FULL_BYTES: usize = 256 << 10;
-/// A larger frame leaves in fragments, because the socket's buffer keeps its largest size for good.
-const FRAGMENT_BYTES: usize = 256 << 10;
 /// What a frame costs beside its payload, so that tiny frames are bounded too.
 const FRAME_OVERHEAD: usize = 128;
 
@@ -26,8 +18,6 @@ const FRAME_OVERHEAD: usize = 128;
 pub(super) struct Outbox {
     frames: VecDeque<Outgoing>,
     bytes: usize,
-    /// A part of the first frame has left.
-    begun: bool,
     /// The commit that the first frame waits for.
     commit: Option<BoxFuture<'static, Result<(), Error>>>,
 }
@@ -47,14 +37,13 @@ impl Outbox {
         self.frames.push_back(frame);
     }
 
-    /// Whether there is a frame that may leave. If it waits for a commit, the task is woken after that.
+    /// Takes the first frame if it may leave. If it waits for a commit, the task is woken after that.
     #[inline]
-    pub(super) fn has_ready(&mut self, cx: &mut Context<'_>) -> bool {
-        match self.frames.front() {
-            None => false,
-            Some(Outgoing { ticket: None, .. }) if self.commit.is_none() => true,
-            Some(_) => self.poll_commit(cx).is_ready(),
+    pub(super) fn pop_ready(&mut self, cx: &mut Context<'_>) -> Option<Outgoing> {
+        if self.frames.is_empty() || self.poll_commit(cx).is_pending() {
+            return None;
         }
+        self.frames.pop_front().inspect(|frame| self.bytes -= frame.payload.len() + FRAME_OVERHEAD)
     }
 
     fn poll_commit(&mut self, cx: &mut Context<'_>) -> Poll<()> {
@@ -72,35 +61,14 @@ impl Outbox {
         Poll::Ready(())
     }
 
-    /// Takes the next fragment of the frame that `has_ready` has just announced, and its `asked` once.
-    #[inline]
-    pub(super) fn pop(&mut self) -> (Message, Option<Instant>) {
-        let first = &mut self.frames[0];
-        let last = first.payload.len() <= FRAGMENT_BYTES;
-        let kind = match (std::mem::replace(&mut self.begun, !last), first.encoding) {
-            (true, _) => Data::Continue,
-            (false, Encoding::Json) => Data::Text,
-            (false, Encoding::Binary) => Data::Binary,
-        };
-        let fragment =
-            if last { std::mem::take(&mut first.payload) } else { first.payload.split_to(FRAGMENT_BYTES) };
-        let asked = first.asked.take();
-        self.bytes -= fragment.len();
-        if last {
-            self.frames.pop_front();
-            self.bytes -= FRAME_OVERHEAD;
-        }
-        (Message::Frame(Frame::message(fragment, OpCode::Data(kind), last)), asked)
-    }
-
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
         self.frames.is_empty()
     }
 
     #[inline]
-    pub(super) fn is_full(&self) -> bool {
-        self.bytes >= FULL_BYTES
+    pub(super) fn bytes(&self) -> usize {
+        self.bytes
     }
 }
 
