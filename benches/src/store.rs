@@ -8,11 +8,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use compact_str::{CompactString, format_compact};
 use foldhash::fast::RandomState;
 use papaya::{Compute, Operation, ResizeMode};
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
 use serde::{Deserialize, Serialize};
-use smol_str::{SmolStr, format_smolstr};
 
 use crate::harness::{Chart, Options, Scale, Spread, Table, repeat_for, together};
 
@@ -43,7 +43,7 @@ struct AddPoint;
 type Profile = Arc<u64>;
 
 impl Change for AddPoint {
-    type Key = SmolStr;
+    type Key = CompactString;
     type Shared = Profile;
     type Outcome = u64;
 
@@ -109,7 +109,8 @@ fn backend(name: &str) -> Result<Backend<AddPoint>> {
 
 /// Returns millions of operations a second, and the resident bytes that each record took.
 pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
-    let keys: Vec<SmolStr> = (0..trial.records).map(|number| format_smolstr!("player-{number}")).collect();
+    let keys: Vec<CompactString> =
+        (0..trial.records).map(|number| format_compact!("player-{number}")).collect();
     let before = resident_bytes();
     let store = black_box(backend(&trial.backend)?.create());
     for key in &keys {

@@ -17,6 +17,10 @@ pub trait Store<C: Change>: Send + Sync {
     /// Lists each key that is present for the whole call, once. Other keys may or may not be listed.
     fn keys(&self) -> Vec<C::Key>;
 
+    /// A hint that these keys are about to be used. A backend may start loading them into the processor's
+    /// cache together, where using them would wait for each in turn.
+    fn prefetch(&self, _keys: &mut dyn Iterator<Item = &C::Key>) {}
+
     /// Copies `key`'s entry out.
     fn get(&self, key: &C::Key) -> Option<Entry<C::Shared>> {
         let mut found = None;
@@ -71,6 +75,11 @@ impl<C: Change> std::fmt::Debug for Backend<C> {
 /// Every backend of this crate, the default first.
 pub fn backends<C: Change>() -> Vec<Backend<C>> {
     vec![
+        Backend::new(
+            "lock-free-epoch",
+            "lock-free: compare-and-swap chains, values reclaimed by epochs",
+            || Box::new(LockFreeStore::<C, EpochCell<_>, AcquireRelease>::new()),
+        ),
         Backend::new("lock-free", "lock-free: compare-and-swap chains, values swapped as Arcs", || {
             Box::new(LockFreeStore::<C, ArcCell<_>, AcquireRelease>::new())
         }),
@@ -79,9 +88,6 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
             "lock-free: as lock-free, with sequentially consistent orderings",
             || Box::new(LockFreeStore::<C, ArcCell<_>, SeqCst>::new()),
         ),
-        Backend::new("lock-free-epoch", "lock-free: as lock-free, with values reclaimed by epochs", || {
-            Box::new(LockFreeStore::<C, EpochCell<_>, AcquireRelease>::new())
-        }),
         Backend::new("mutex", "blocking: one lock for readers and writers", || Box::new(MutexStore::new())),
         Backend::new("rwlock", "blocking: one lock that readers share", || Box::new(RwLockStore::new())),
         Backend::new("dashmap", "blocking: a reader-writer lock for each shard", || {

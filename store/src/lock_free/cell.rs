@@ -15,6 +15,12 @@ pub(crate) trait Cell: Send + Sync + 'static {
 
     fn load<'g>(&'g self, guard: &'g Guard) -> Option<Self::Seen<'g>>;
 
+    /// Starts loading the value into the cache, if that is cheaper than reading it.
+    fn prefetch(&self) {}
+
+    /// The same, a little later, for what the value points to.
+    fn prefetch_further(&self, _guard: &Guard) {}
+
     /// Swaps `next` in, or empties the cell, if it still holds `seen`. Returns whether it did.
     fn replace(&self, seen: Self::Seen<'_>, next: Option<Self::Next>, guard: &Guard) -> bool;
 }

@@ -11,6 +11,7 @@ use crossbeam_epoch::Guard;
 
 use super::atomics::{AtomicPtr, fence};
 use super::cell::{Cell, EntryCell};
+use super::prefetch::prefetch;
 use super::record::{self, Record};
 use crate::{Entry, View, Words};
 
@@ -62,6 +63,16 @@ impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
                 return Some(Snapshot { record, words, shared: shared.cast(), pinned: PhantomData });
             }
         }
+    }
+
+    #[inline]
+    fn prefetch(&self) {
+        prefetch(self.0.load(Relaxed));
+    }
+
+    #[inline]
+    fn prefetch_further(&self, guard: &Guard) {
+        self.load(guard).inspect(|seen| prefetch(seen.shared));
     }
 
     #[inline]

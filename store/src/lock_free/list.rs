@@ -13,7 +13,11 @@ use crossbeam_epoch::Guard;
 use super::atomics::Orderings;
 use super::buckets::{Buckets, parent};
 use super::link::{AtomicLink, Link, Target};
+use super::prefetch::prefetch;
 use crate::retries;
+
+/// Few chains are longer.
+const PREFETCHED_STEPS: usize = 3;
 
 pub(super) struct Node<T, O> {
     next: AtomicLink<Self, O>,
@@ -80,6 +84,42 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
                 Target::Bucket(_) | Target::End => return None,
             };
         }
+    }
+
+    /// Takes the first steps of many walks side by side, so that their cache misses overlap, and returns
+    /// the items that it meets under these hashes. It changes nothing, and may miss any.
+    pub(super) fn prefetch<'g>(
+        &'g self,
+        hashes: impl Iterator<Item = usize>,
+        _guard: &'g Guard,
+    ) -> Vec<&'g T> {
+        // SAFETY: the prefix came from `prefix_of`.
+        let bucket = |hash| unsafe { self.buckets.get(self.buckets.prefix_of(hash)) };
+        let hashes = Vec::from_iter(hashes);
+        hashes.iter().for_each(|&hash| prefetch(bucket(hash)));
+        let ask = |link: Link<Node<T, O>>| match link.target() {
+            // A joining bucket's link is marked, and the list may not hold its target.
+            Target::Node(node) if link != Link::UNCLAIMED && !link.is_marked() => {
+                // A node may lie across two lines.
+                prefetch(node);
+                prefetch(node.wrapping_add(1).wrapping_byte_sub(1));
+                Some(node)
+            }
+            _ => None,
+        };
+        let (mut walks, mut found) = (Vec::with_capacity(hashes.len()), Vec::with_capacity(hashes.len()));
+        walks.extend(hashes.into_iter().filter_map(|hash| Some((hash, ask(bucket(hash).load())?))));
+        for _ in 0..PREFETCHED_STEPS {
+            walks.retain_mut(|(hash, at)| {
+                // SAFETY: the node was in the list while the guard was pinned, so it is not freed yet.
+                let node = unsafe { &**at };
+                if node.hash == *hash {
+                    found.push(&node.item);
+                }
+                node.hash < *hash && ask(node.next.load()).map(|next| *at = next).is_some()
+            });
+        }
+        found
     }
 
     /// Links `item` in, unless an unmarked node with this hash `conflicts` with it. Returns whether it did.

@@ -35,6 +35,7 @@ mod list;
 mod map;
 #[cfg(all(test, loom))]
 mod models;
+mod prefetch;
 mod raw;
 mod record;
 mod store;

@@ -11,6 +11,9 @@ use super::cell::Cell;
 use super::list::{List, Node};
 use crate::retries;
 
+/// A smaller map is in the cache already.
+const CACHED_KEYS: usize = 8192;
+
 /// What to do with a value that is present.
 pub(super) enum Update<V> {
     Keep,
@@ -103,6 +106,15 @@ where
                 return Some(outcome);
             }
             retries::count();
+        }
+    }
+
+    pub(super) fn prefetch<'k>(&self, keys: impl Iterator<Item = &'k K>) {
+        if self.len() >= CACHED_KEYS {
+            let guard = &pin();
+            let found = self.list.prefetch(keys.map(|key| self.hash(key)), guard);
+            found.iter().for_each(|(_, cell)| cell.prefetch());
+            found.iter().for_each(|(_, cell)| cell.prefetch_further(guard));
         }
     }
 

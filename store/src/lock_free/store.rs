@@ -51,4 +51,8 @@ where
     fn keys(&self) -> Vec<C::Key> {
         self.0.keys()
     }
+
+    fn prefetch(&self, keys: &mut dyn Iterator<Item = &C::Key>) {
+        self.0.prefetch(keys);
+    }
 }
