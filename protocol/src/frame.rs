@@ -1,6 +1,6 @@
 //! Whole frames, in either encoding: the way in and out of this crate.
 
-use crate::{Error, ErrorCode, Push, Received, Reply, Request, binary, json, limits};
+use crate::{Error, ErrorCode, Push, Received, RecordRef, Reply, Request, binary, json, limits};
 
 /// How a frame is written.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -87,11 +87,20 @@ impl ReplyWriter {
         }
     }
 
-    /// Appends a reply only if the frame then has at most `bytes`, and says whether it did.
+    /// Appends the reply to a `get`.
     #[inline]
-    pub fn push_within(&mut self, reply: &Reply, bytes: usize) -> bool {
+    pub fn push_record(&mut self, id: u64, record: RecordRef<'_>) {
+        match self.0.encoding {
+            Encoding::Json => json::write_record_reply(self.0.next_element(), id, record),
+            Encoding::Binary => binary::write_record_reply(self.0.next_element(), id, record),
+        }
+    }
+
+    /// Keeps what `push` appends only if the frame then has at most `bytes`, and says whether it did.
+    #[inline]
+    pub fn within(&mut self, bytes: usize, push: impl FnOnce(&mut Self)) -> bool {
         let before = self.0.bytes.len();
-        self.push(reply);
+        push(self);
         let fits = self.0.bytes.len() < bytes;
         if !fits {
             self.0.bytes.truncate(before);

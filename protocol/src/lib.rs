@@ -34,7 +34,9 @@ pub use frame::{
 };
 pub use names::{ClientId, Nickname, PlayerId, RoomName, Team};
 pub use push::{PlayerChange, PlayersPush, Push, Removal};
-pub use reply::{Answer, BoardEntry, Joined, Page, Record, Reply, Scored, TeamTotal, Teams, Welcome};
+pub use reply::{
+    Answer, BoardEntry, Joined, Page, Record, RecordRef, Reply, Scored, TeamTotal, Teams, Welcome,
+};
 pub use request::{Hello, Join, Op, Query, Received, Request, ScoreWrite, Update, Watch, WatchKind};
 pub use settings::{Field, Order, Settings};
 pub use state::{State, StatePatch};

@@ -106,12 +106,55 @@ pub struct Record {
     pub state: State,
 }
 
-impl Record {
-    /// An offline record with every default.
+/// A [`Record`] that borrows its text, so that a server can write one without copying it first.
+#[doc(hidden)]
+#[derive(Clone, Copy, Debug)]
+pub struct RecordRef<'a> {
+    pub player: &'a PlayerId,
+    /// `None` where it is the player's id.
+    pub nickname: Option<&'a Nickname>,
+    pub team: Option<&'a Team>,
+    pub score: i64,
+    pub version: u64,
+    pub online: bool,
+    /// `None` where it is empty.
+    pub state: Option<&'a State>,
+}
+
+impl<'a> RecordRef<'a> {
     #[inline]
-    pub fn new(player: PlayerId) -> Self {
-        let nickname = player.clone().into();
-        Self { player, nickname, team: None, score: 0, version: 1, online: false, state: State::default() }
+    pub(crate) fn nickname(self) -> &'a str {
+        self.nickname.map_or(self.player.as_str(), Nickname::as_str)
+    }
+
+    #[inline]
+    pub(crate) fn state(self) -> &'a str {
+        self.state.map_or("{}", State::as_json)
+    }
+}
+
+impl<'a> From<&'a Record> for RecordRef<'a> {
+    #[inline]
+    fn from(record: &'a Record) -> Self {
+        let &Record { ref player, ref nickname, ref team, score, version, online, ref state } = record;
+        Self {
+            player,
+            nickname: Some(nickname),
+            team: team.as_ref(),
+            score,
+            version,
+            online,
+            state: Some(state),
+        }
+    }
+}
+
+impl From<RecordRef<'_>> for Record {
+    #[inline]
+    fn from(RecordRef { player, nickname, team, score, version, online, state }: RecordRef<'_>) -> Self {
+        let nickname = nickname.cloned().unwrap_or_else(|| player.clone().into());
+        let (team, state) = (team.cloned(), state.cloned().unwrap_or_default());
+        Self { player: player.clone(), nickname, team, score, version, online, state }
     }
 }
 

@@ -105,12 +105,12 @@ pub struct Config {
     pub player_clients: u16,
 }
 
-impl Config {
+impl Default for Config {
     /// A server in memory, on a free port of the loopback address.
-    pub fn new(backend: Backend) -> Self {
+    fn default() -> Self {
         Self {
             listen: (Ipv4Addr::LOCALHOST, 0).into(),
-            backend,
+            backend: backends()[0],
             data: Data::InMemory,
             unload_after: Duration::from_secs(60),
             access: Access::Local,

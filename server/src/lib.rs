@@ -3,7 +3,7 @@
 //! ```
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), scorewire::StartError> {
-//! let config = scorewire::Config::new(scorewire::backends()[0]);
+//! let config = scorewire::Config::default();
 //! let server = scorewire::Server::start(config).await?;
 //! println!("connect to ws://{}/v1/rooms/arena/ws", server.address());
 //! server.shutdown().await;

@@ -19,7 +19,7 @@ pub struct LocalSession(Session);
 impl LocalRoom {
     /// An empty room on `backend`.
     pub fn new(backend: Backend) -> Self {
-        Self(Node::new(Config::new(backend), None))
+        Self(Node::new(Config { backend, ..Config::default() }, None))
     }
 
     /// Starts a session, as a host.

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
-use scorewire_protocol::{ErrorCode, Op, Received, Reply};
+use scorewire_protocol::{ErrorCode, Op, Received};
 use thread_local::ThreadLocal;
 
 /// Every op, then one row for what could not be read as a request.
@@ -87,10 +87,9 @@ impl Workers {
 
 impl Worker {
     #[inline]
-    pub(crate) fn count(&self, request: &Received, reply: &Reply) {
+    pub(crate) fn count(&self, request: &Received, refusal: Option<ErrorCode>) {
         let op = request.op.as_ref().map_or(OPS - 1, Op::index);
-        let outcome = reply.result.as_ref().map_or_else(|error| error.code as usize, |_| 0);
-        self.requests[op][outcome].add(1);
+        self.requests[op][refusal.map_or(0, |code| code as usize)].add(1);
     }
 
     pub(crate) fn requests(&self) -> u64 {

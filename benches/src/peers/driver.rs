@@ -118,9 +118,13 @@ impl Load {
         let (before, stopwatch) =
             (answered.load(Relaxed), Stopwatch::start(&self.servers, std::process::id())?);
         sleep(duration).await;
-        let turn = stopwatch.stop((answered.load(Relaxed) - before) as f64)?;
         stop.store(true, Relaxed);
         finish(players).await?;
+        if self.watched {
+            // This waits for the ranking of every write, so that none is left for the next side's turn.
+            self.places[0].sweep(&[Step::Top], 1).await?;
+        }
+        let turn = stopwatch.stop((answered.load(Relaxed) - before) as f64)?;
         if let Some(ended) = watchers.try_join_next() {
             ended?.context("the watcher was cut off")?;
         }

@@ -98,7 +98,7 @@ struct Host {
 }
 
 fn host(adjust: impl FnOnce(&mut Config)) -> Host {
-    let mut config = Config::new(scorewire::backends()[0]);
+    let mut config = Config::default();
     adjust(&mut config);
     let runtime = tokio::runtime::Runtime::new().unwrap();
     let server = runtime.block_on(Server::start(config)).unwrap();

@@ -26,7 +26,7 @@ const NO_CODE: u16 = 1005;
 ///
 /// # #[tokio::main]
 /// # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-/// # let server = scorewire::Server::start(scorewire::Config::new(scorewire::backends()[0])).await?;
+/// # let server = scorewire::Server::start(scorewire::Config::default()).await?;
 /// # let url = &format!("ws://{}", server.address());
 /// let mut connection = Connection::open(&Endpoint::new(url)?, &"arena".parse()?, Encoding::Binary).await?;
 /// for id in 1..=32 {

@@ -6,7 +6,7 @@
 //!
 //! # #[tokio::main]
 //! # async fn main() -> Result<(), Box<dyn std::error::Error>> {
-//! # let server = scorewire::Server::start(scorewire::Config::new(scorewire::backends()[0])).await?;
+//! # let server = scorewire::Server::start(scorewire::Config::default()).await?;
 //! # let url = &format!("ws://{}", server.address());
 //! let client = Client::connect(url, "arena").await?;
 //! client.join(Join::new("ann".parse()?).team(Some("red".parse()?))).await?;

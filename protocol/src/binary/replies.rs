@@ -1,17 +1,50 @@
 //! Replies as bytes.
 
-use super::wire::{Reader, Wire, layout, write_element};
-use crate::{Answer, BoardEntry, Error, Joined, Page, Record, Reply, Scored, TeamTotal, Teams, Welcome};
+use super::wire::{Reader, Wire, layout, put_text, write_element};
+use crate::{
+    Answer, BoardEntry, Error, Joined, Page, Record, RecordRef, Reply, Scored, TeamTotal, Teams, Welcome,
+};
 
+// A type that stands in a list or in another type cannot gain a field in place: see "Growth" in docs/binary.md.
 layout!(Error { code, message });
 layout!(Welcome { protocol, backend, last_id, incarnation });
 layout!(Joined { created, record });
-layout!(Record { player, nickname, team, score, version, online, state });
 layout!(Scored { score, version });
 layout!(Page { count, entries });
 layout!(BoardEntry { rank, player, nickname, team, score });
 layout!(Teams { teams });
 layout!(TeamTotal { team, score, players });
+
+impl Wire for Record {
+    fn put(&self, out: &mut Vec<u8>) {
+        put_record(out, self.into());
+    }
+
+    #[inline]
+    fn take(reader: &mut Reader<'_>, _: &'static str) -> Result<Self, Error> {
+        Ok(Self {
+            player: reader.take("player")?,
+            nickname: reader.take("nickname")?,
+            team: reader.take("team")?,
+            score: reader.take("score")?,
+            version: reader.take("version")?,
+            online: reader.take("online")?,
+            state: reader.take("state")?,
+        })
+    }
+}
+
+#[inline(always)]
+fn put_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
+    record.player.put(out);
+    put_text(out, record.nickname().as_bytes());
+    record.team.is_some().put(out);
+    record.team.inspect(|team| team.put(out));
+    record.score.put(out);
+    record.version.put(out);
+    record.online.put(out);
+    put_text(out, record.state().as_bytes());
+}
 
 const ERROR: u8 = 0;
 const DONE: u8 = 1;
@@ -35,6 +68,14 @@ pub(crate) fn write_reply(out: &mut Vec<u8>, reply: &Reply) {
         Ok(Answer::Page(page)) => write(out, PAGE, reply, |out| page.put(out)),
         Ok(Answer::Teams(teams)) => write(out, TEAMS, reply, |out| teams.put(out)),
     }
+}
+
+#[inline]
+pub(crate) fn write_record_reply(out: &mut Vec<u8>, id: u64, record: RecordRef<'_>) {
+    write_element(out, RECORD, |out| {
+        id.put(out);
+        put_record(out, record);
+    });
 }
 
 #[inline]

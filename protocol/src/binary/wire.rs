@@ -96,7 +96,7 @@ pub(super) fn malformed(field: &str) -> Error {
 }
 
 /// Writes an element whose body `body` appends.
-#[inline]
+#[inline(always)]
 pub(super) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.extend_from_slice(&[0, kind]);
@@ -105,10 +105,15 @@ pub(super) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut 
     if length <= ONE_BYTE.into() {
         out[start] = length as u8;
     } else {
-        let mut prefix = Vec::new();
-        encode(&mut prefix, length);
-        out.splice(start..=start, prefix);
+        widen_length(out, start, length);
     }
+}
+
+#[inline(never)]
+fn widen_length(out: &mut Vec<u8>, at: usize, length: usize) {
+    let mut prefix = Vec::new();
+    encode(&mut prefix, length);
+    out.splice(at..=at, prefix);
 }
 
 #[inline]
@@ -127,7 +132,7 @@ fn encode(out: &mut Vec<u8>, value: impl Encode) {
 }
 
 #[inline(always)]
-fn put_text(out: &mut Vec<u8>, text: &[u8]) {
+pub(super) fn put_text(out: &mut Vec<u8>, text: &[u8]) {
     match u8::try_from(text.len()) {
         Ok(length @ ..=ONE_BYTE) => out.push(length),
         _ => encode(out, text.len()),

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeSeed, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+use super::flat::Flat;
 use super::integer;
 use crate::error::{bad_request, excerpt};
 use crate::{Error, PlayerId};
@@ -34,15 +35,29 @@ impl<'a> Fields<'a> {
         self.deserialize(&mut deserializer).and_then(|()| deserializer.end()).map_err(malformed)
     }
 
-    /// Takes a field in which `null` has a meaning of its own.
+    /// As `read`, for the next object of `flat`.
     #[inline]
+    pub(super) fn read_flat(&mut self, flat: &mut Flat<'a>) -> Option<()> {
+        self.0.clear();
+        flat.object(|key, json| self.add(key.into(), json))
+    }
+
+    #[inline(always)]
+    fn add(&mut self, key: Cow<'a, str>, json: &'a str) {
+        if self.0.len() < MOST_FIELDS {
+            self.0.push((key, json));
+        }
+    }
+
+    /// Takes a field in which `null` has a meaning of its own.
+    #[inline(always)]
     pub(super) fn nullable(&mut self, name: &'static str) -> Option<Option<Value<'a>>> {
         let at = self.0.iter().position(|(key, _)| key == name)?;
         let (_, json) = self.0.swap_remove(at);
         Some((json != "null").then_some(Value { name, json }))
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn optional<T>(
         &mut self,
         name: &'static str,
@@ -51,13 +66,13 @@ impl<'a> Fields<'a> {
         self.nullable(name).flatten().map(read).transpose()
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn required(&mut self, name: &'static str) -> Result<Value<'a>, Error> {
         self.nullable(name).flatten().ok_or_else(|| bad_request(format!("missing field \"{name}\"")))
     }
 
     /// Refuses the first field that is not among `known`. A misspelt field is named before the one it misses.
-    #[inline]
+    #[inline(always)]
     pub(super) fn allow_only(&self, known: &[&str]) -> Result<(), Error> {
         for (at, (key, _)) in self.0.iter().enumerate() {
             if !known.contains(&&**key) {
@@ -73,7 +88,7 @@ impl<'a> Fields<'a> {
 }
 
 impl<'a> Value<'a> {
-    #[inline]
+    #[inline(always)]
     pub(super) fn text(self) -> Result<Cow<'a, str>, Error> {
         match self.json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
             Some(plain) if !plain.bytes().any(|byte| byte == b'\\') => Ok(plain.into()),
@@ -156,9 +171,7 @@ impl<'a> Visitor<'a> for &mut Fields<'a> {
     fn visit_map<A: MapAccess<'a>>(self, mut map: A) -> Result<(), A::Error> {
         self.0.clear();
         while let Some((Key(key), value)) = map.next_entry::<Key<'a>, &'a RawValue>()? {
-            if self.0.len() < MOST_FIELDS {
-                self.0.push((key, value.get()));
-            }
+            self.add(key, value.get());
         }
         Ok(())
     }

@@ -4,12 +4,13 @@
 //! and an error can name its field. What the server sends goes through serde's derives.
 
 mod fields;
+mod flat;
 mod integer;
 mod replies;
 mod requests;
 mod settings;
 
-pub(crate) use replies::{read_server_frame, write_reply};
+pub(crate) use replies::{read_server_frame, write_record_reply, write_reply};
 pub(crate) use requests::{read_requests, write_request};
 pub(crate) use settings::change_settings;
 

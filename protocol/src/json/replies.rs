@@ -5,26 +5,73 @@ use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
 
 use super::fields::malformed;
+use super::flat::is_plain;
 use super::write;
-use crate::{Answer, Error, Form, Push, Reply, ServerFrame};
+use crate::{Answer, Error, Form, Push, RecordRef, Reply, ServerFrame};
 
 pub(crate) fn write_reply(out: &mut Vec<u8>, reply: &Reply) {
-    out.extend_from_slice(b"{\"id\":");
-    write(out, &reply.id);
+    number(out, r#"{"id":"#, reply.id);
+    raw(out, if reply.result.is_ok() { r#","ok":"# } else { r#","error":"# });
     match &reply.result {
-        Ok(answer) => {
-            out.extend_from_slice(b",\"ok\":");
-            write(out, answer);
+        // The two commonest answers skip serde, which would search each key for characters to escape.
+        Ok(Answer::Record(record)) => write_record(out, record.into()),
+        Ok(Answer::Scored(scored)) => {
+            number(out, r#"{"score":"#, scored.score);
+            number(out, r#","version":"#, scored.version);
+            raw(out, "}");
         }
-        Err(error) => {
-            out.extend_from_slice(b",\"error\":");
-            write(out, error);
-        }
+        Ok(answer) => write(out, answer),
+        Err(error) => write(out, error),
     }
     if reply.duplicate {
-        out.extend_from_slice(b",\"duplicate\":true");
+        raw(out, r#","duplicate":true"#);
     }
-    out.push(b'}');
+    raw(out, "}");
+}
+
+pub(crate) fn write_record_reply(out: &mut Vec<u8>, id: u64, record: RecordRef<'_>) {
+    number(out, r#"{"id":"#, id);
+    raw(out, r#","ok":"#);
+    write_record(out, record);
+    raw(out, "}");
+}
+
+#[inline(always)]
+fn write_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
+    name(out, r#"{"player":"#, record.player.as_str());
+    name(out, r#","nickname":"#, record.nickname());
+    match record.team {
+        Some(team) => name(out, r#","team":"#, team.as_str()),
+        None => raw(out, r#","team":null"#),
+    }
+    number(out, r#","score":"#, record.score);
+    number(out, r#","version":"#, record.version);
+    raw(out, if record.online { r#","online":true,"state":"# } else { r#","online":false,"state":"# });
+    raw(out, record.state());
+    raw(out, "}");
+}
+
+#[inline(always)]
+fn raw(out: &mut Vec<u8>, json: &str) {
+    out.extend_from_slice(json.as_bytes());
+}
+
+#[inline(always)]
+fn number(out: &mut Vec<u8>, key: &str, value: impl itoa::Integer) {
+    raw(out, key);
+    raw(out, itoa::Buffer::new().format(value));
+}
+
+#[inline(always)]
+fn name(out: &mut Vec<u8>, key: &str, text: &str) {
+    raw(out, key);
+    if text.bytes().all(is_plain) {
+        raw(out, "\"");
+        raw(out, text);
+        raw(out, "\"");
+    } else {
+        write(out, &text);
+    }
 }
 
 #[derive(Deserialize)]

@@ -7,6 +7,7 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::value::RawValue;
 
 use super::fields::{Fields, Value, malformed};
+use super::flat::Flat;
 use crate::error::{bad_request, excerpt};
 use crate::frame::too_many_requests;
 use crate::{
@@ -19,6 +20,25 @@ const DEFAULT_RADIUS: u32 = 5;
 
 pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Result<Form, Error> {
     let json = str::from_utf8(frame).map_err(malformed)?;
+    read_flat(json, received).map_or_else(|| read_any(json, received), Ok)
+}
+
+fn read_flat(json: &str, received: &mut Vec<Received>) -> Option<Form> {
+    let (mut flat, mut fields) = (Flat::new(json), Fields::default());
+    let form = flat.take(b'[').map_or(Form::Single, |()| Form::Array);
+    while received.len() < limits::FRAME_REQUESTS {
+        fields.read_flat(&mut flat)?;
+        received.push(read_request(&mut fields));
+        if form == Form::Single || flat.take(b']').is_some() {
+            return flat.is_done().then_some(form);
+        }
+        flat.take(b',')?;
+    }
+    None
+}
+
+fn read_any(json: &str, received: &mut Vec<Received>) -> Result<Form, Error> {
+    received.clear();
     if !json.trim_start().starts_with('[') {
         let mut fields = Fields::default();
         fields.read(json)?;
@@ -233,4 +253,33 @@ fn write_optional<M: SerializeMap>(
     value: &Option<impl Serialize>,
 ) -> Result<(), M::Error> {
     value.as_ref().map_or(Ok(()), |value| map.serialize_entry(name, value))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_quick_reader_agrees_with_the_full_one_on_every_small_mutation() {
+        let frames = [
+            r#"{"id":10,"op":"add","player":"añn","by":-5,"create":true}"#,
+            r#"[{"op": "get", "player": 0}, {"id": 2, "op": "join", "player": "a", "team": null}]"#,
+        ];
+        let mut quick = 0;
+        for frame in frames {
+            assert!(read_flat(frame, &mut Vec::new()).is_some(), "{frame}");
+            for (at, replaced) in frame.char_indices().flat_map(|(at, old)| [(at, 0), (at, old.len_utf8())]) {
+                for new in (0..128_u8).map(|byte| char::from(byte).to_string()).chain(["".into(), "é".into()])
+                {
+                    let json = [&frame[..at], &new, &frame[at + replaced..]].concat();
+                    let (mut flat, mut full) = (Vec::new(), Vec::new());
+                    if let Some(form) = read_flat(&json, &mut flat) {
+                        assert_eq!((read_any(&json, &mut full), full.clone()), (Ok(form), flat), "{json}");
+                        quick += 1;
+                    }
+                }
+            }
+        }
+        assert!(quick > 1000);
+    }
 }

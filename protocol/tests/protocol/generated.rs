@@ -68,10 +68,9 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
 fn record() -> impl Strategy<Value = Record> {
     (name(), name(), option::of(name()), any::<(i64, u64, bool)>(), object()).prop_map(
         |(player, nickname, team, numbers, state)| {
-            let mut record = Record::new(player);
-            (record.nickname, record.team, record.state) = (nickname, team, State::new(state).unwrap());
-            (record.score, record.version, record.online) = numbers;
-            record
+            let ((score, version, online), state) = (numbers, State::new(state).unwrap());
+            let (nickname, team, state) = (Some(&nickname), team.as_ref(), Some(&state));
+            RecordRef { player: &player, nickname, team, score, version, online, state }.into()
         },
     )
 }

@@ -43,7 +43,7 @@ impl Grant {
         self.subject.as_ref().map_or_else(|| role.into(), |subject| format!("{role}:{subject}"))
     }
 
-    /// Whether this caller may run an op on a record, in a room with these settings.
+    /// Whether this caller may change a record so, in a room with these settings. Every role may read.
     #[inline]
     pub(crate) fn permit(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
         if self.role == Role::Host { Ok(()) } else { self.permit_guest(op, settings) }
@@ -57,7 +57,6 @@ impl Grant {
             Ok(())
         };
         let (player, nickname, team, state) = match op {
-            Op::Get(_) => return Ok(()),
             Op::Leave(player) => return self.act_as(player),
             Op::Add(write) | Op::Set(write) | Op::Best(write) => {
                 return self.act_as(&write.player).and_then(|()| may_write(Field::Score, "score", true));

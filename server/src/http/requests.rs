@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use axum::http::{HeaderMap, HeaderValue, Uri, header};
+use axum::http::{HeaderMap, HeaderValue, Uri};
 use axum::response::Response;
 use scorewire_protocol::{
     ClientId, Encoding, Error, ErrorCode, Form, Received, Reply, ReplyWriter, decode_requests,
@@ -13,33 +13,24 @@ use super::IDEMPOTENCY_KEY;
 use super::caller::{Caller, WholeBody, query};
 use super::refusal::{Refusal, json, json_response};
 use crate::session::Session;
-use crate::session::batch::Replies;
-use crate::socket::refuse_all;
-
-const BINARY: &str = "application/vnd.scorewire";
+use crate::session::batch::{Replies, refuse_all};
 
 pub(super) async fn post(
     caller: Caller,
     headers: HeaderMap,
     WholeBody(body): WholeBody,
 ) -> Result<Response, Refusal> {
-    let is_binary = headers.get(header::CONTENT_TYPE).is_some_and(|media| media == BINARY);
-    let (encoding, body) =
-        if is_binary { (Encoding::Binary, &body[..]) } else { (Encoding::Json, without_bom(&body)) };
-    let mut requests = Vec::new();
-    let form = decode_requests(encoding, body, &mut requests);
-    let mut replies = WithStatus { frame: ReplyWriter::new(encoding, form, Vec::new()), last_error: None };
+    let (body, mut requests) = (without_bom(&body), Vec::new());
+    let form = decode_requests(Encoding::Json, body, &mut requests);
+    let mut replies =
+        WithStatus { frame: ReplyWriter::new(Encoding::Json, form, Vec::new()), last_error: None };
     let key = headers.get(IDEMPOTENCY_KEY).map(read_key).transpose()?;
     let stored = run(caller, key.as_ref().map(|key| (key, body)), &requests, &mut replies).await?;
     let (error, frame) = match (stored, replies.frame.finish()) {
         (Ok(()), frame) => (replies.last_error.filter(|_| form == Form::Single), frame),
-        (Err(error), frame) => (Some(error.code), refuse_all(encoding, &frame, &error)),
+        (Err(error), frame) => (Some(error.code), refuse_all(Encoding::Json, &frame, &error)),
     };
-    let mut response = json_response(error, frame);
-    if is_binary {
-        response.headers_mut().insert(header::CONTENT_TYPE, HeaderValue::from_static(BINARY));
-    }
-    Ok(response)
+    Ok(json_response(error, frame))
 }
 
 pub(super) async fn player(caller: Caller, uri: Uri) -> Result<Response, Refusal> {
@@ -111,7 +102,7 @@ struct WithStatus {
 }
 
 impl Replies for WithStatus {
-    fn push(&mut self, reply: &Reply, limit: Option<usize>) -> bool {
+    fn push(&mut self, reply: &Reply, limit: usize) -> bool {
         self.last_error = reply.result.as_ref().err().map(|error| error.code);
         Replies::push(&mut self.frame, reply, limit)
     }

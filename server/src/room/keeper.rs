@@ -194,7 +194,7 @@ impl Room {
         let mut gate = self.alone();
         gate.commit_notes.iter().for_each(|notes| notes.drain_into(&mut players));
         for player in players {
-            match self.read(&player) {
+            match self.read(&player, |standing, profile| (standing, profile.clone())) {
                 Some((standing, profile)) => {
                     commit.put.records.push(StoredRecord::new(player, standing, profile))
                 }

@@ -30,6 +30,9 @@ use notes::Notes;
 use pass::Pass;
 use record::{Profile, Standing};
 
+/// How many records to prefetch at once.
+pub(crate) const AHEAD: usize = 64;
+
 /// What is the same for every room of a server.
 pub(crate) struct Surroundings {
     pub(crate) backend: Backend,
@@ -192,9 +195,23 @@ impl Room {
         self.store.keys()
     }
 
+    /// What `reader` makes of a player's record, if there is one.
     #[inline]
-    pub(crate) fn read(&self, player: &PlayerId) -> Option<(Standing, Profile)> {
-        self.store.get(player).map(|entry| (entry.words.into(), entry.shared))
+    pub(crate) fn read<T>(&self, player: &PlayerId, reader: impl Fn(Standing, &Profile) -> T) -> Option<T> {
+        let mut found = None;
+        self.store.read(player, &mut |view| found = Some(reader(view.words.into(), view.shared)));
+        found
+    }
+
+    /// Tells the store which records come next. More than [`AHEAD`] would push each other out of the cache.
+    #[inline]
+    pub(crate) fn prefetch<'a>(&self, mut players: impl Iterator<Item = &'a PlayerId>) {
+        self.store.prefetch(&mut players);
+    }
+
+    /// A number that each write raises.
+    pub(crate) fn writes(&self) -> u64 {
+        self.stamps.load(Relaxed)
     }
 
     pub(crate) fn players(&self) -> u64 {

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
-use scorewire_protocol::{Answer, Error, PlayerId, Settings};
+use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
 
 use super::keeper::Ticket;
 use super::ledger::{Introduction, Voice};
@@ -43,22 +43,19 @@ impl<'a> Pass<'a> {
         Ok(voice)
     }
 
-    /// Puts the record in place of an empty answer: a record is large enough that returning it costs more than finding it.
+    /// Shows `reader` the record where it lies, since copying it out would cost more than finding it.
     #[inline]
-    pub(crate) fn get(&self, player: &PlayerId, answer: &mut Answer) -> Result<(), Error> {
+    pub(crate) fn get(&self, player: &PlayerId, mut reader: impl FnMut(RecordRef<'_>)) -> Result<(), Error> {
+        let mut found = false;
         self.room.store.read(player, &mut |view| {
-            *answer = Answer::Record(view.shared.record(player, view.words.into()))
+            found = true;
+            reader(view.shared.record(player, view.words.into()));
         });
-        match answer {
-            Answer::Record(_) => Ok(()),
-            _ => Err(Refusal::Missing.error(&self.room.name, player)),
-        }
+        if found { Ok(()) } else { Err(Refusal::Missing.error(&self.room.name, player)) }
     }
 
     pub(crate) fn standing(&self, player: &PlayerId) -> Option<Standing> {
-        let mut standing = None;
-        self.room.store.read(player, &mut |view| standing = Some(view.words.into()));
-        standing
+        self.room.read(player, |standing, _| standing)
     }
 
     #[inline(always)]

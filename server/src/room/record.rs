@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use scorewire_protocol::{Nickname, PlayerId, Record, State, Team};
+use scorewire_protocol::{Nickname, PlayerId, RecordRef, State, Team};
 use scorewire_store::Words;
 
 /// The part of a record that a score write or a join changes without allocating.
@@ -97,13 +97,16 @@ impl Profile {
 
     /// The record as a client sees it.
     #[inline(always)]
-    pub(crate) fn record(&self, player: &PlayerId, standing: Standing) -> Record {
-        let mut record = Record::new(player.clone());
-        (record.score, record.version, record.online) = (standing.score, standing.version, standing.online());
-        if self.0.is_some() {
-            (record.nickname, record.team, record.state) =
-                (self.nickname(player), self.team().cloned(), self.state());
+    pub(crate) fn record<'a>(&'a self, player: &'a PlayerId, standing: Standing) -> RecordRef<'a> {
+        let fields = self.0.as_deref();
+        RecordRef {
+            player,
+            nickname: fields.and_then(|fields| fields.nickname.as_ref()),
+            team: self.team(),
+            score: standing.score,
+            version: standing.version,
+            online: standing.online(),
+            state: fields.map(|fields| &fields.state),
         }
-        record
     }
 }

@@ -1,28 +1,42 @@
 //! A frame of requests on its way to being a frame of replies.
 
-use scorewire_protocol::{ErrorCode, Op, Received, Reply, ReplyWriter, limits};
+use scorewire_protocol::{
+    Answer, Decoder, Encoding, Error, ErrorCode, Op, Query, Received, RecordRef, Reply, ReplyWriter,
+    ServerFrame, limits,
+};
 
+use crate::room::{AHEAD, Room};
+use crate::view;
 use crate::workers::Worker;
 
 /// The most that the refusal of a read adds to a frame.
 const REFUSAL_BYTES: usize = 128;
 
-/// Where replies go.
+/// Where replies go. Each method appends one only if the frame stays within `limit`, and says whether it did.
 pub(crate) trait Replies {
-    /// Appends a reply. With a `limit`, does so only if the frame stays within it, and says whether it did.
-    fn push(&mut self, reply: &Reply, limit: Option<usize>) -> bool;
+    fn push(&mut self, reply: &Reply, limit: usize) -> bool;
+
+    #[inline]
+    fn push_record(&mut self, id: u64, record: RecordRef<'_>, limit: usize) -> bool {
+        self.push(&Reply::new(id, Ok(Answer::Record(record.into()))), limit)
+    }
 }
 
 impl Replies for ReplyWriter {
     #[inline]
-    fn push(&mut self, reply: &Reply, limit: Option<usize>) -> bool {
-        self.push_within(reply, limit.unwrap_or(usize::MAX))
+    fn push(&mut self, reply: &Reply, limit: usize) -> bool {
+        self.within(limit, |frame| frame.push(reply))
+    }
+
+    #[inline]
+    fn push_record(&mut self, id: u64, record: RecordRef<'_>, limit: usize) -> bool {
+        self.within(limit, |frame| frame.push_record(id, record))
     }
 }
 
 impl Replies for Vec<Reply> {
     #[inline]
-    fn push(&mut self, reply: &Reply, _: Option<usize>) -> bool {
+    fn push(&mut self, reply: &Reply, _: usize) -> bool {
         Vec::push(self, reply.clone());
         true
     }
@@ -31,6 +45,8 @@ impl Replies for Vec<Reply> {
 pub(crate) struct Batch<'a, R> {
     unanswered: &'a [Received],
     total: usize,
+    /// How many requests at the end have not been prefetched for.
+    unfetched: usize,
     replies: &'a mut R,
     /// A read did not fit, so later reads are not run.
     full: bool,
@@ -39,7 +55,7 @@ pub(crate) struct Batch<'a, R> {
 impl<'a, R: Replies> Batch<'a, R> {
     #[inline]
     pub(crate) fn new(requests: &'a [Received], replies: &'a mut R) -> Self {
-        Self { unanswered: requests, total: requests.len(), replies, full: false }
+        Self { unanswered: requests, total: requests.len(), unfetched: requests.len(), replies, full: false }
     }
 
     /// The next request to run. Those that cannot run are answered on the way.
@@ -60,21 +76,81 @@ impl<'a, R: Replies> Batch<'a, R> {
         (self.total - self.unanswered.len() + 1) as u64
     }
 
+    /// Prefetches for the next few requests, unless that was done with earlier ones.
+    #[inline]
+    pub(crate) fn look_ahead(&mut self, room: &Room) {
+        if (2..=self.unfetched).contains(&self.unanswered.len()) {
+            let (near, far) = self.unanswered.split_at(self.unanswered.len().min(AHEAD));
+            self.unfetched = far.len();
+            prefetch(room, near);
+        }
+    }
+
     /// Answers the request that `next` gave.
     #[inline]
     pub(crate) fn answer(&mut self, worker: &Worker, reply: &Reply) {
+        let outcome = reply.result.as_ref().err().map(|error| error.code);
+        self.settle(worker, outcome, |replies, _, limit| replies.push(reply, limit));
+    }
+
+    /// Answers the `get` that `next` gave.
+    #[inline]
+    pub(crate) fn answer_record(&mut self, worker: &Worker, record: RecordRef<'_>) {
+        self.settle(worker, None, |replies, id, limit| replies.push_record(id, record, limit));
+    }
+
+    #[inline(always)]
+    fn settle(
+        &mut self,
+        worker: &Worker,
+        outcome: Option<ErrorCode>,
+        push: impl FnOnce(&mut R, u64, usize) -> bool,
+    ) {
         let Some((request, later)) = self.unanswered.split_first() else { return };
         self.unanswered = later;
-        let limited = !self.full && request.op.as_ref().is_ok_and(is_read);
-        let limit = limited.then(|| limits::REPLY_BYTES.saturating_sub((later.len() + 1) * REFUSAL_BYTES));
-        if self.replies.push(reply, limit) {
-            worker.count(request, reply);
+        let limit = if !self.full && request.op.as_ref().is_ok_and(is_read) {
+            limits::REPLY_BYTES.saturating_sub((later.len() + 1) * REFUSAL_BYTES)
+        } else {
+            usize::MAX
+        };
+        if push(self.replies, request.id, limit) {
+            worker.count(request, outcome);
         } else {
             self.full = true;
-            let refusal = does_not_fit(reply.id);
-            self.replies.push(&refusal, None);
-            worker.count(request, &refusal);
+            self.replies.push(&does_not_fit(request.id), usize::MAX);
+            worker.count(request, Some(ErrorCode::TooLarge));
         }
+    }
+}
+
+/// The frame that answers the same requests as `replies`, each with `error`. Reading our own frame back for
+/// its ids spares every other frame from keeping them.
+#[cold]
+pub(crate) fn refuse_all(encoding: Encoding, replies: &[u8], error: &Error) -> Vec<u8> {
+    let Ok(ServerFrame::Replies(form, replies)) = Decoder::default().decode(encoding, replies) else {
+        unreachable!("the server wrote this frame of replies")
+    };
+    let mut frame = ReplyWriter::new(encoding, form, Vec::new());
+    replies.iter().for_each(|reply| frame.push(&Reply::new(reply.id, Err(error.clone()))));
+    frame.finish()
+}
+
+fn prefetch(room: &Room, requests: &[Received]) {
+    let ops = || requests.iter().filter_map(|request| request.op.as_ref().ok());
+    room.prefetch(ops().filter_map(|op| match op {
+        Op::Get(player) => Some(player),
+        Op::Add(write) | Op::Set(write) | Op::Best(write) => Some(&write.player),
+        _ => None,
+    }));
+    // A frame of `around`s starts with one, and any other is spared the look at the view.
+    if let Some(Op::Query(Query::Around { .. })) = ops().next() {
+        view::prefetch(
+            room,
+            ops().filter_map(|op| match op {
+                Op::Query(Query::Around { player, .. }) => Some(player),
+                _ => None,
+            }),
+        );
     }
 }
 
@@ -83,6 +159,7 @@ fn is_read(op: &Op) -> bool {
     matches!(op, Op::Get(_) | Op::Query(_))
 }
 
+#[cold]
 fn does_not_fit(id: u64) -> Reply {
     Reply::new(id, Err(ErrorCode::TooLarge.because("the reply frame would pass 8 MiB")))
 }

@@ -152,6 +152,7 @@ impl Session {
         let worker = self.node.workers.current();
         let mut next = batch.next(worker);
         let Some(Inside { records, voice, quota, room, .. }) = &mut self.inside else { return next };
+        batch.look_ahead(room);
         if !next.is_some_and(|(_, op)| is_record_op(op)) {
             return next;
         }
@@ -159,26 +160,33 @@ impl Session {
         let (mut client, mut wrote) = (voice.as_ref().map(Voice::speak), false);
         let mut updates = 0;
         while let Some((id, op)) = next.filter(|(_, op)| is_record_op(op) && updates < UPDATE_SLICE) {
-            updates += usize::from(matches!(op, Op::Update(_)));
-            let is_write = op.is_write();
-            let admitted = admit(&self.bell, quota.as_deref())
-                .and_then(|()| if is_write { room.check_storage() } else { Ok(()) });
-            wrote |= is_write && admitted.is_ok();
-            let mut reply = Reply::new(id, Ok(Answer::Done {}));
-            match (admitted, &mut client) {
-                (Ok(()), Some(client)) if is_write => {
-                    // Under an idempotency key the body is fixed, so a write's place in it is its number.
-                    let number = if self.stays { id } else { batch.position() };
-                    records.run_once(&mut pass, client, number, op, &mut reply);
+            let ran = admit(&self.bell, quota.as_deref()).and_then(|()| {
+                if let Op::Get(player) = op {
+                    return pass.get(player, |record| batch.answer_record(worker, record));
                 }
-                (Ok(()), _) => records.run(&mut pass, op, &mut reply),
-                (Err(error), client) => {
-                    client.iter().for_each(|_| stop_client(&self.bell, &error));
-                    reply.result = Err(error);
+                if op.is_write() {
+                    room.check_storage()?;
+                    wrote = true;
                 }
+                updates += usize::from(matches!(op, Op::Update(_)));
+                let mut reply = Reply::new(id, Ok(Answer::Done {}));
+                match &mut client {
+                    Some(client) if op.is_write() => {
+                        // Under an idempotency key the body is fixed, so a write's place in it is its number.
+                        let number = if self.stays { id } else { batch.position() };
+                        records.run_once(&mut pass, client, number, op, &mut reply);
+                    }
+                    _ => records.run(&mut pass, op, &mut reply),
+                }
+                batch.answer(worker, &reply);
+                Ok(())
+            });
+            if let Err(error) = ran {
+                client.iter().for_each(|_| stop_client(&self.bell, &error));
+                batch.answer(worker, &Reply::new(id, Err(error)));
             }
-            batch.answer(worker, &reply);
             next = batch.next(worker);
+            batch.look_ahead(room);
         }
         if wrote {
             self.ticket = pass.ticket();

@@ -1,4 +1,4 @@
-//! The ops on single records: each becomes a rule, and its outcome an answer.
+//! The ops that change single records: each becomes a rule, and its outcome an answer.
 
 use scorewire_protocol::{
     Answer, Error, ErrorCode, Join, Joined, Op, PlayerId, Reply, ScoreWrite, Scored, Update,
@@ -52,8 +52,10 @@ impl Records {
                 pass.standing(&write.player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
             }
             Op::Update(update) => {
-                let mut answer = Answer::Done {};
-                pass.get(&update.player, &mut answer).ok().map(|()| answer)
+                let mut answer = None;
+                pass.get(&update.player, |record| answer = Some(Answer::Record(record.into())))
+                    .ok()
+                    .and(answer)
             }
             Op::Join(Join { player, .. }) => {
                 // Only the id is remembered, so this need not be the join that was allowed then.
@@ -65,7 +67,7 @@ impl Records {
         Ok(present.unwrap_or(Answer::Done {}))
     }
 
-    /// Runs an op, and fills in its reply, which comes as `{}`.
+    /// Runs an op that changes a record, and fills in its reply, which comes as `{}`.
     #[inline(always)]
     pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, reply: &mut Reply) {
         let Ok(answer) = &mut reply.result else { return };
@@ -78,7 +80,6 @@ impl Records {
     fn answer(&mut self, pass: &mut Pass<'_>, op: &Op, answer: &mut Answer) -> Result<(), Error> {
         self.grant.permit(op, pass.settings())?;
         match op {
-            Op::Get(player) => pass.get(player, answer)?,
             Op::Add(write) => *answer = Answer::Scored(self.score(pass, Scoring::Add, write)?),
             Op::Set(write) => *answer = Answer::Scored(self.score(pass, Scoring::Set, write)?),
             Op::Best(write) => *answer = Answer::Scored(self.score(pass, Scoring::Best, write)?),
@@ -116,7 +117,7 @@ impl Records {
         if let Some(holds) = &mut self.holds {
             holds.taken(pass, player, applied.standing.born);
         }
-        let record = applied.profile.record(player, applied.standing);
+        let record = applied.profile.record(player, applied.standing).into();
         Ok(Answer::Joined(Joined::new(applied.effect == Effect::Created, record)))
     }
 
@@ -124,6 +125,6 @@ impl Records {
         let player = &update.player;
         let edit = Edit::new(player, update.nickname.clone(), update.team.clone(), update.state.clone());
         let applied = pass.write(player, Rule::Update { edit, if_version: update.if_version })?;
-        Ok(Answer::Record(applied.profile.record(player, applied.standing)))
+        Ok(Answer::Record(applied.profile.record(player, applied.standing).into()))
     }
 }

@@ -2,8 +2,8 @@
 //!
 //! Frames are answered for as long as the socket has any, and only then flushed, so one read costs one write.
 
-mod gathered;
 mod outbox;
+mod pipe;
 mod wire;
 
 use std::future::poll_fn;
@@ -13,14 +13,13 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use scorewire_protocol::{Encoding, Received, ReplyWriter, RoomName, decode_requests};
+use scorewire_protocol::{Encoding, Form, Received, ReplyWriter, RoomName, decode_requests};
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
 use crate::bell::Ending;
 use crate::listener::Stream;
 use crate::node::Node;
 use crate::session::Session;
-pub(crate) use outbox::refuse_all;
 use outbox::{Outbox, Outgoing};
 use wire::{Over, Wire};
 
@@ -31,7 +30,7 @@ const FULL_BYTES: usize = 256 << 10;
 /// How many decoded requests' worth of memory a connection keeps between frames.
 const KEPT_REQUESTS: usize = 64;
 /// A guest's frame of more than this many bytes waits `GUEST_BYTE` for each: 4 MB a second.
-const GUEST_FRAME: usize = 16 << 10;
+const GUEST_FRAME: u32 = 16 << 10;
 const GUEST_BYTE: Duration = Duration::from_nanos(250);
 /// The most memory that a connection keeps for writing replies in.
 const SCRATCH_BYTES: usize = 4 << 10;
@@ -43,7 +42,8 @@ const SAMPLE: u8 = 16;
 const CLOSING: Duration = Duration::from_secs(3);
 
 enum Event {
-    Frame(Encoding, Bytes),
+    /// A frame of this many bytes has been read into `requests`.
+    Frame(Encoding, Form, u32),
     News,
     Timer,
     TurnOver,
@@ -74,7 +74,7 @@ pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, alrea
     let next_ping = Instant::now() + node.config.ping;
     let _listed = node.sockets.add(&session.bell);
     let mut connection = Connection {
-        wire: Wire::new(stream, already_read).await,
+        wire: Wire::new(stream, already_read),
         session,
         outbox: Outbox::default(),
         requests: Vec::new(),
@@ -95,7 +95,7 @@ impl Connection {
     async fn run(&mut self) -> Result<std::convert::Infallible, Over> {
         loop {
             match poll_fn(|cx| self.poll_event(cx)).await? {
-                Event::Frame(encoding, payload) => self.answer(encoding, payload).await,
+                Event::Frame(encoding, form, bytes) => self.answer(encoding, form, bytes).await,
                 Event::News => Box::pin(self.fetch_pushes()).await,
                 Event::Timer => self.keep_time()?,
                 Event::TurnOver => tokio::task::yield_now().await,
@@ -106,10 +106,17 @@ impl Connection {
     fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event, Over>> {
         self.check_bell()?;
         while self.streak < TURN && !self.is_full() {
-            let Poll::Ready(frame) = self.wire.poll_read(cx)? else { break };
+            let decode = |encoding, payload: &[u8]| {
+                Event::Frame(
+                    encoding,
+                    decode_requests(encoding, payload, &mut self.requests),
+                    payload.len() as u32,
+                )
+            };
+            let Poll::Ready(frame) = self.wire.poll_read(cx, decode)? else { break };
             self.streak += 1;
-            if let Some((encoding, payload)) = frame {
-                return Poll::Ready(Ok(Event::Frame(encoding, payload)));
+            if let Some(frame) = frame {
+                return Poll::Ready(Ok(frame));
             }
         }
         let was_full = self.is_full();
@@ -161,16 +168,13 @@ impl Connection {
         self.wire.send(encoding, payload);
     }
 
-    async fn answer(&mut self, encoding: Encoding, payload: Bytes) {
+    async fn answer(&mut self, encoding: Encoding, form: Form, bytes: u32) {
         // A quota counts requests, and would let a guest keep a worker busy with frames that hold none.
-        if payload.len() > GUEST_FRAME && !self.session.is_host() {
-            Box::pin(sleep(GUEST_BYTE * payload.len() as u32)).await;
+        if bytes > GUEST_FRAME && !self.session.is_host() {
+            Box::pin(sleep(GUEST_BYTE * bytes)).await;
         }
         let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
         self.frames = self.frames.wrapping_add(1);
-        let form = decode_requests(encoding, &payload, &mut self.requests);
-        // Letting go of the payload lets the socket use its read buffer again.
-        drop(payload);
         let mut replies = ReplyWriter::new(encoding, form, std::mem::take(&mut self.scratch));
         let ticket = self.session.run(encoding, &self.requests, &mut replies).await;
         let frame = replies.finish();

@@ -7,9 +7,10 @@ use std::time::Instant;
 use bytes::Bytes;
 use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
-use scorewire_protocol::{Decoder, Encoding, Error, Reply, ReplyWriter, ServerFrame};
+use scorewire_protocol::{Encoding, Error};
 
 use crate::room::keeper::Ticket;
+use crate::session::batch::refuse_all;
 
 /// What a frame costs beside its payload, so that tiny frames are bounded too.
 const FRAME_OVERHEAD: usize = 128;
@@ -70,16 +71,4 @@ impl Outbox {
     pub(super) fn bytes(&self) -> usize {
         self.bytes
     }
-}
-
-/// The frame that answers the same requests as `replies`, each with `error`. Reading our own frame back for
-/// its ids spares every other frame from keeping them.
-#[cold]
-pub(crate) fn refuse_all(encoding: Encoding, replies: &[u8], error: &Error) -> Vec<u8> {
-    let Ok(ServerFrame::Replies(form, replies)) = Decoder::default().decode(encoding, replies) else {
-        unreachable!("the server wrote this frame of replies")
-    };
-    let mut frame = ReplyWriter::new(encoding, form, Vec::new());
-    replies.iter().for_each(|reply| frame.push(&Reply::new(reply.id, Err(error.clone()))));
-    frame.finish()
 }

@@ -1,20 +1,54 @@
 //! The ranking and the team totals. A row enters and leaves both in one step, so they always agree.
 
-use std::cmp::Reverse;
+use std::cmp::{Ordering, Reverse};
+use std::hint::black_box;
 
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 use scorewire_protocol::{BoardEntry, Order, Page, PlayerId, Team, TeamTotal, Teams};
+use slab::Slab;
 
 use super::ranks::Ranks;
-use super::rows::{Row, Rows};
+use super::rows::{CACHED_ROWS, NO_TOTAL, Row, Rows};
+use crate::room::AHEAD;
 
 /// Where a row ranks. Lower is better.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(C, packed(4))]
 struct Place {
-    score: i64,
-    stamp: u64,
+    /// The score above the stamp, so that one comparison orders both.
+    key: u128,
     number: u32,
+}
+
+impl Ord for Place {
+    fn cmp(&self, other: &Self) -> Ordering {
+        (self.key, self.number).cmp(&(other.key, other.number))
+    }
+}
+
+/// The tree's two tests take no branch, since the processor could not predict one.
+impl PartialOrd for Place {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+
+    #[inline]
+    fn lt(&self, other: &Self) -> bool {
+        let (ours, theirs) = (self.key, other.key);
+        (ours < theirs) | ((ours == theirs) & (self.number < other.number))
+    }
+
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        !other.lt(self)
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Move {
+    In,
+    Out,
 }
 
 #[derive(Default)]
@@ -27,19 +61,33 @@ struct Total {
 pub(super) struct Board {
     pub(super) order: Order,
     ranks: Ranks<Place>,
-    teams: HashMap<Team, Total, RandomState>,
+    /// What `ranks` has not been told yet. Empty whenever the board is read.
+    moves: Vec<(Place, Move)>,
+    /// Each team's place in `totals`. A ranked row has it too, so a new score needs no look at the profile.
+    teams: HashMap<Team, u32, RandomState>,
+    totals: Slab<Total>,
 }
 
 impl Board {
     pub(super) fn new(order: Order) -> Self {
-        Self { order, ranks: Ranks::default(), teams: HashMap::default() }
+        Self {
+            order,
+            ranks: Ranks::default(),
+            moves: Vec::new(),
+            teams: HashMap::default(),
+            totals: Slab::new(),
+        }
     }
 
     pub(super) fn enter(&mut self, number: u32, row: &mut Row) {
-        row.ranked = true;
-        self.ranks.insert(self.place(number, row));
+        (row.ranked, row.total) = (true, NO_TOTAL);
+        self.moves.push((self.place(number, row), Move::In));
         if let Some(team) = row.profile.team() {
-            let total = self.teams.entry(team.clone()).or_default();
+            row.total = *self
+                .teams
+                .entry(team.clone())
+                .or_insert_with(|| self.totals.insert(Total::default()) as u32);
+            let total = &mut self.totals[row.total as usize];
             total.score += i128::from(row.score);
             total.players += 1;
         }
@@ -49,16 +97,52 @@ impl Board {
         if !std::mem::take(&mut row.ranked) {
             return;
         }
-        self.ranks.remove(self.place(number, row));
-        if let Some(team) = row.profile.team()
-            && let Some(total) = self.teams.get_mut(team)
-        {
+        self.moves.push((self.place(number, row), Move::Out));
+        if let Some(team) = row.profile.team() {
+            let total = &mut self.totals[row.total as usize];
             total.score -= i128::from(row.score);
             total.players -= 1;
             if total.players == 0 {
+                self.totals.remove(row.total as usize);
                 self.teams.remove(team);
             }
         }
+    }
+
+    /// Gives a ranked row a new score and stamp.
+    pub(super) fn shift(&mut self, number: u32, row: &mut Row, score: i64, stamp: u64) {
+        self.moves.push((self.place(number, row), Move::Out));
+        if let Some(total) = self.totals.get_mut(row.total as usize) {
+            total.score += i128::from(score) - i128::from(row.score);
+        }
+        (row.score, row.stamp) = (score, stamp);
+        self.moves.push((self.place(number, row), Move::In));
+    }
+
+    /// Ranks all that has entered, left or shifted. In order, each branch of the tree is loaded only once.
+    pub(super) fn settle(&mut self) {
+        // The sort is stable, since one place may be left and entered again.
+        self.moves.sort_by_key(|(place, _)| place.key);
+        for moves in self.moves.chunks(AHEAD) {
+            if self.ranks.len() >= CACHED_ROWS {
+                self.ranks.prefetch(moves.iter().map(|(place, _)| *place));
+            }
+            for (place, how) in moves {
+                match how {
+                    Move::In => self.ranks.insert(*place),
+                    Move::Out => self.ranks.remove(*place),
+                }
+            }
+        }
+        self.moves.clear();
+        self.moves.shrink_to(AHEAD);
+    }
+
+    /// Prepares for `around` of each of these players.
+    pub(super) fn prefetch<'a>(&self, rows: &Rows, players: impl Iterator<Item = &'a PlayerId>) {
+        let numbers = rows.prefetch(players);
+        numbers.iter().for_each(|number| _ = black_box(rows[*number].profile.team().is_some()));
+        self.ranks.prefetch(numbers.iter().map(|number| self.place(*number, &rows[*number])));
     }
 
     pub(super) fn top(&self, rows: &Rows, offset: u64, limit: usize) -> Page {
@@ -86,7 +170,8 @@ impl Board {
     }
 
     pub(super) fn teams(&self) -> Teams {
-        let row = |(team, total): (&Team, &Total)| {
+        let row = |(team, total): (&Team, &u32)| {
+            let total = &self.totals[*total as usize];
             let score = total.score.clamp(i64::MIN.into(), i64::MAX.into()) as i64;
             TeamTotal::new(team.clone(), score, total.players)
         };
@@ -101,6 +186,6 @@ impl Board {
     fn place(&self, number: u32, row: &Row) -> Place {
         // `!` reverses the order of every i64, where negation would overflow at the minimum.
         let score = if self.order == Order::Desc { !row.score } else { row.score };
-        Place { score, stamp: row.stamp, number }
+        Place { key: u128::from(score.abs_diff(i64::MIN)) << 64 | u128::from(row.stamp), number }
     }
 }

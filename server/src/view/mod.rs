@@ -6,6 +6,7 @@
 mod absences;
 mod board;
 mod feed;
+mod fold;
 mod ranks;
 mod rows;
 mod ticker;
@@ -16,20 +17,19 @@ use std::sync::Arc;
 use bytes::Bytes;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
-use scorewire_protocol::{Answer, Encoding, Error, ErrorCode, Order, PlayerId, Query};
+use scorewire_protocol::{Answer, Encoding, Error, ErrorCode, PlayerId, Query};
 use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard, Notify};
-use tokio::task::{spawn_blocking, yield_now};
+use tokio::task::spawn_blocking;
 
 use crate::bell::Bells;
 use crate::room::Room;
 use crate::room::notes::Notes;
-use crate::room::record::{Profile, Standing};
 use absences::Absences;
 use board::Board;
-use feed::{Feed, News};
-use rows::{Row, Rows};
+use feed::Feed;
+use rows::Rows;
 
-/// How many records are folded before other tasks get a turn.
+/// How many records are handled before other tasks get a turn.
 const SLICE: usize = 512;
 
 /// A room's view, if it has one now, and the ways to stir it.
@@ -83,6 +83,15 @@ async fn lock(room: &Arc<Room>) -> Locked<'_> {
     MutexGuard::map(slot, |slot| &mut **slot.insert(view))
 }
 
+/// Prepares for `around` of each of these players, unless that would mean waiting.
+pub(crate) fn prefetch<'a>(room: &Room, players: impl Iterator<Item = &'a PlayerId>) {
+    if let Ok(slot) = room.live.view.try_lock()
+        && let Some(view) = &*slot
+    {
+        view.board.prefetch(&view.rows, players);
+    }
+}
+
 /// Makes sure that a room which drops offline players has a view to time them by.
 pub(crate) fn follow_settings(room: &Arc<Room>) {
     if room.settings(|settings| settings.drop_offline_after.is_some()) {
@@ -121,93 +130,6 @@ impl View {
             pushes: HashMap::default(),
             read: true,
         })
-    }
-
-    async fn catch_up(&mut self, room: &Room) {
-        let (order, drops) =
-            room.settings(|settings| (settings.order, settings.drop_offline_after.is_some()));
-        if order != self.board.order || drops != self.absences.is_some() {
-            self.rebuild(order, drops);
-        }
-        self.notes.drain_into(&mut self.backlog);
-        self.fold_backlog(room).await;
-    }
-
-    /// Empties the board and queues every row, so that the next fold follows the new settings.
-    fn rebuild(&mut self, order: Order, drops: bool) {
-        self.board = Board::new(order);
-        self.absences = drops.then(|| self.absences.take().unwrap_or_default());
-        self.revise();
-        for row in self.rows.iter_mut() {
-            row.ranked = false;
-            self.backlog.push(row.player.clone());
-        }
-    }
-
-    async fn fold_backlog(&mut self, room: &Room) {
-        while !self.backlog.is_empty() {
-            self.fold_slice(room);
-            if self.backlog.is_empty() {
-                self.backlog.shrink_to(SLICE);
-            } else {
-                yield_now().await;
-            }
-        }
-    }
-
-    fn fold_slice(&mut self, room: &Room) {
-        for _ in 0..SLICE {
-            let Some(player) = self.backlog.pop() else { return };
-            let record = room.read(&player);
-            if let Some(absences) = &mut self.absences {
-                absences.observe(&player, record.as_ref().map(|(standing, _)| *standing));
-            }
-            match (self.rows.find(&player), record) {
-                (Some(number), Some((standing, profile))) => {
-                    self.update(number, standing, profile, News::NONE)
-                }
-                (None, Some((standing, profile))) => {
-                    let number = self.rows.add(player);
-                    self.update(number, standing, profile, News::NEW);
-                }
-                (Some(number), None) => self.remove(number),
-                (None, None) => {}
-            }
-        }
-    }
-
-    fn update(&mut self, number: u32, standing: Standing, profile: Profile, known: News) {
-        let row = &mut self.rows[number];
-        let news = known | differences(row, standing, &profile);
-        let ranked = standing.scored || self.board.order == Order::Desc;
-        let moves = news.has(News::SCORE)
-            || news.has(News::TEAM)
-            || (row.stamp, row.ranked) != (standing.stamp, ranked);
-        if moves {
-            self.board.leave(number, row);
-        }
-        (row.score, row.stamp, row.online, row.profile) =
-            (standing.score, standing.stamp, standing.online(), profile);
-        if moves && ranked {
-            self.board.enter(number, row);
-        }
-        if let Some(feed) = &mut self.feed {
-            feed.note(number, row, news);
-        }
-        if moves || news.has(News::NICKNAME) {
-            self.revise();
-        }
-    }
-
-    fn remove(&mut self, number: u32) {
-        self.board.leave(number, &mut self.rows[number]);
-        self.rows.unlist(number);
-        match &mut self.feed {
-            // Watchers know the player by this number until the next patch, so the feed frees it then.
-            Some(feed) => feed.note(number, &mut self.rows[number], News::GONE),
-            None => drop(self.rows.free(number)),
-        }
-        self.revise();
     }
 
     fn revise(&mut self) {
@@ -249,16 +171,4 @@ pub(crate) fn empty_answer(room: &Room, query: &Query) -> Result<Answer, Error> 
 
 fn off_the_board(room: &Room, player: &PlayerId) -> Error {
     ErrorCode::NotFound.because(format!("no player {player:?} on the board of room {:?}", room.name))
-}
-
-fn differences(row: &Row, standing: Standing, profile: &Profile) -> News {
-    let news =
-        News::SCORE.when(row.score != standing.score) | News::ONLINE.when(row.online != standing.online());
-    if row.profile.is_same(profile) {
-        return news;
-    }
-    let (old, new) = (row.profile.fields(), profile.fields());
-    news | News::NICKNAME.when(old.nickname != new.nickname)
-        | News::TEAM.when(old.team != new.team)
-        | News::STATE.when(old.state != new.state)
 }

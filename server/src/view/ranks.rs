@@ -3,6 +3,9 @@
 //! It is a B+ tree whose branches count the keys under each child. Wide nodes keep a million keys four
 //! levels deep, and make a page of the ranking a walk along one or two leaves.
 
+use std::hint::black_box;
+
+const CACHE_LINE: usize = 64;
 /// The most keys in a leaf, and the most children in a branch.
 const WIDTH: usize = 64;
 /// A node narrower than this merges with a neighbour.
@@ -59,12 +62,28 @@ impl<K: Ord + Copy> Ranks<K> {
         }
     }
 
+    /// Touches the leaves of these keys in one tight loop, so that their cache misses overlap.
+    pub(super) fn prefetch(&self, keys: impl Iterator<Item = K>) {
+        let leaf_of = |key| {
+            let mut node = &self.root;
+            loop {
+                match node {
+                    Node::Leaf(keys) => return &keys[..],
+                    Node::Branch(branch) => node = &branch.children[branch.child_for(key)],
+                }
+            }
+        };
+        for leaf in Vec::from_iter(keys.map(leaf_of)) {
+            leaf.iter().step_by(CACHE_LINE / size_of::<K>()).for_each(|key| _ = black_box(*key));
+        }
+    }
+
     /// How many keys are below `key`.
     pub(super) fn position(&self, key: K) -> usize {
         let (mut node, mut below) = (&self.root, 0);
         loop {
             match node {
-                Node::Leaf(keys) => return below + keys.partition_point(|other| *other < key),
+                Node::Leaf(keys) => return below + count_while(keys, |other| other < key),
                 Node::Branch(branch) => {
                     let at = branch.child_for(key);
                     below += branch.counts[..at].iter().sum::<u32>() as usize;
@@ -100,7 +119,7 @@ impl<K: Ord + Copy> Node<K> {
                 if keys.len() == keys.capacity() {
                     keys.reserve_exact(NARROW / 2);
                 }
-                keys.insert(keys.partition_point(|other| *other < key), key);
+                keys.insert(count_while(keys, |other| other < key), key);
             }
             Self::Branch(branch) => {
                 let at = branch.child_for(key);
@@ -115,7 +134,7 @@ impl<K: Ord + Copy> Node<K> {
 
     fn remove(&mut self, key: K) {
         match self {
-            Self::Leaf(keys) => drop(keys.remove(keys.partition_point(|other| *other < key))),
+            Self::Leaf(keys) => drop(keys.remove(count_while(keys, |other| other < key))),
             Self::Branch(branch) => {
                 let at = branch.child_for(key);
                 branch.counts[at] -= 1;
@@ -145,7 +164,7 @@ impl<K: Ord + Copy> Node<K> {
 
 impl<K: Ord + Copy> Branch<K> {
     fn child_for(&self, key: K) -> usize {
-        self.bounds.partition_point(|bound| *bound <= key)
+        count_while(&self.bounds, |bound| bound <= key)
     }
 
     fn split_child(&mut self, at: usize) {
@@ -188,6 +207,14 @@ impl<K: Ord + Copy> Branch<K> {
             self.split_child(at);
         }
     }
+}
+
+/// How many of the sorted keys pass `test`. A binary search would wait for one cache miss after another; this
+/// reads every eighth key at once, and then the eight that hold the answer.
+#[inline]
+fn count_while<K: Copy>(keys: &[K], test: impl Fn(K) -> bool) -> usize {
+    let passed = 8 * keys.as_chunks::<8>().0.iter().filter(|chunk| test(chunk[7])).count();
+    passed + keys[passed..].iter().take(7).filter(|key| test(**key)).count()
 }
 
 #[cfg(test)]

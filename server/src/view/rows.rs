@@ -1,6 +1,7 @@
 //! The view's copy of the records, each under a small number.
 
 use std::hash::BuildHasher;
+use std::hint::black_box;
 use std::ops::{Index, IndexMut};
 
 use foldhash::fast::RandomState;
@@ -11,6 +12,10 @@ use slab::Slab;
 use super::feed::News;
 use crate::room::record::Profile;
 
+/// Fewer rows than this are in the processor's cache already.
+pub(super) const CACHED_ROWS: usize = 8192;
+pub(super) const NO_TOTAL: u32 = u32::MAX;
+
 pub(super) struct Row {
     pub(super) player: PlayerId,
     pub(super) profile: Profile,
@@ -19,6 +24,8 @@ pub(super) struct Row {
     pub(super) online: bool,
     /// Whether the board holds this row, under this score, stamp and team.
     pub(super) ranked: bool,
+    /// While it is ranked, which of the board's team totals holds it.
+    pub(super) total: u32,
     /// What watchers have not been told yet.
     pub(super) news: News,
 }
@@ -47,11 +54,29 @@ impl Rows {
         self.numbers.find(self.hasher.hash_one(player), |number| self[*number].player == *player).copied()
     }
 
+    /// Touches the likely rows of these players in tight loops, so that their cache misses overlap, and returns
+    /// their numbers. It does nothing where all rows are in the cache.
+    pub(super) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) -> Vec<u32> {
+        if self.len() < CACHED_ROWS {
+            return Vec::new();
+        }
+        let hashes = Vec::from_iter(players.map(|player| self.hasher.hash_one(player)));
+        let mut numbers = Vec::with_capacity(hashes.len());
+        numbers.extend(hashes.into_iter().filter_map(|hash| self.numbers.find(hash, |_| true).copied()));
+        // A row may lie across two cache lines.
+        numbers
+            .iter()
+            .map(|number| &self[*number])
+            .for_each(|row| _ = black_box((row.stamp, row.player.as_str().len())));
+        numbers
+    }
+
     /// Adds a blank row for a player that has none.
     pub(super) fn add(&mut self, player: PlayerId) -> u32 {
         let hash = self.hasher.hash_one(&player);
         let (profile, news) = (Profile::default(), News::NONE);
-        let row = Row { player, profile, score: 0, stamp: 0, online: false, ranked: false, news };
+        let row =
+            Row { player, profile, score: 0, stamp: 0, online: false, ranked: false, total: NO_TOTAL, news };
         let number = self.rows.insert(row) as u32;
         self.numbers
             .insert_unique(hash, number, |other| self.hasher.hash_one(&self.rows[*other as usize].player));

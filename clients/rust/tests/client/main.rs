@@ -14,7 +14,7 @@ use scorewire_client::protocol::{Join, Op, ScoreWrite};
 use scorewire_client::{Builder, Client, Endpoint, Error, Status, Watcher};
 
 async fn serve(adjust: impl FnOnce(&mut Config)) -> Server {
-    let mut config = Config::new(scorewire::backends()[0]);
+    let mut config = Config::default();
     config.tick = Duration::from_millis(5);
     adjust(&mut config);
     Server::start(config).await.unwrap()
