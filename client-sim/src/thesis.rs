@@ -38,10 +38,6 @@ pub(crate) struct Flags {
     #[arg(long)]
     in_process: bool,
 
-    /// How frames are written
-    #[arg(long, value_enum, default_value_t, conflicts_with = "in_process")]
-    encoding: Encoding,
-
     /// Where to write the logs and the report [default: a new folder in sim-results]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -76,7 +72,7 @@ fn plans(flags: &Flags) -> Vec<Plan> {
                 ops: Some(ops),
                 window: BATCH,
                 batch: BATCH,
-                encoding: flags.encoding,
+                encoding: Encoding::default(),
                 mix: if workload == Workload::Mixed {
                     Mix::new(&[(Kind::Get, 3), (Kind::Add, 1)])
                 } else {

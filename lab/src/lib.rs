@@ -4,7 +4,7 @@
 //! guarantees. The methods that can hold a map do so behind [`scorewire_store::Store`]:
 //!
 //! ```
-//! use scorewire_store::{Change, Decision, Entry, View};
+//! use scorewire_store::{Change, Decision, Entry, View, Words};
 //!
 //! #[derive(Clone)]
 //! struct AddPoint;
@@ -15,8 +15,9 @@
 //!     type Outcome = u64;
 //!
 //!     fn decide(&self, current: Option<View<'_, ()>>) -> (Decision<()>, u64) {
-//!         let score = current.map_or(0, |entry| entry.words[0]) + 1;
-//!         (Decision::Put(Entry { words: [score, 0, 0, 0, 0], shared: () }), score)
+//!         let mut words = current.map_or(Words::default(), |view| view.words);
+//!         words[0] += 1;
+//!         (Decision::Put(Entry { words, shared: () }), words[0])
 //!     }
 //! }
 //!

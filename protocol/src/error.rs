@@ -47,6 +47,7 @@ pub enum ErrorCode {
 
 impl ErrorCode {
     /// Every code, at the index of its number.
+    #[doc(hidden)]
     pub const ALL: &[Self] = &[
         Self::Unknown,
         Self::BadRequest,
@@ -63,7 +64,7 @@ impl ErrorCode {
     ];
 
     /// The code with this number in the binary encoding.
-    pub fn from_number(number: u8) -> Self {
+    pub(crate) fn from_number(number: u8) -> Self {
         Self::ALL.get(usize::from(number)).copied().unwrap_or(Self::Unknown)
     }
 

@@ -40,6 +40,7 @@ pub fn encode_requests<'a>(
 ///
 /// A bad element becomes an error in its place. A frame that cannot be split into elements, or has too
 /// many, becomes one error of the single form.
+#[doc(hidden)]
 pub fn decode_requests(encoding: Encoding, frame: &[u8], received: &mut Vec<Received>) -> Form {
     received.clear();
     let form = match encoding {
@@ -58,6 +59,7 @@ pub(crate) fn too_many_requests() -> Error {
 }
 
 /// Writes a push as a frame of its own.
+#[doc(hidden)]
 pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
     let mut frame = Vec::new();
     match encoding {
@@ -69,6 +71,7 @@ pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
 
 /// Writes a frame of replies, one reply at a time.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct ReplyWriter(FrameWriter);
 
 impl ReplyWriter {

@@ -1,15 +1,15 @@
 //! Scorewire's requests, replies and pushes, in JSON and in binary. No I/O happens here.
 //!
 //! ```
-//! use scorewire_protocol::{Encoding, Form, Op, Request, ScoreWrite, decode_requests, encode_requests};
+//! use scorewire_protocol::{Answer, Decoder, Encoding, Form, Op, Request, ScoreWrite, ServerFrame, encode_requests};
 //!
 //! let add = Request { id: 7, op: Op::Add(ScoreWrite::new("ann".parse()?, 5)) };
 //! let frame = encode_requests(Encoding::Json, Form::Single, [&add]);
 //! assert_eq!(frame, br#"{"id":7,"op":"add","player":"ann","by":5}"#);
 //!
-//! let mut received = Vec::new();
-//! decode_requests(Encoding::Json, &frame, &mut received);
-//! assert_eq!(received, [add.into()]);
+//! let frame = Decoder::default().decode(Encoding::Json, br#"{"id":7,"ok":{"score":17,"version":4}}"#)?;
+//! let ServerFrame::Replies(_, replies) = frame else { panic!("not a reply") };
+//! assert!(matches!(replies[0].result, Ok(Answer::Scored(scored)) if scored.score == 17));
 //! # Ok::<(), scorewire_protocol::Error>(())
 //! ```
 
@@ -29,17 +29,19 @@ mod settings;
 mod state;
 
 pub use error::{Error, ErrorCode};
-pub use frame::{
-    Decoder, Encoding, Form, ReplyWriter, ServerFrame, decode_requests, encode_push, encode_requests,
-};
+pub use frame::{Decoder, Encoding, Form, ServerFrame, encode_requests};
 pub use names::{ClientId, Nickname, PlayerId, RoomName, Team};
 pub use push::{PlayerChange, PlayersPush, Push, Removal};
-pub use reply::{
-    Answer, BoardEntry, Joined, Page, Record, RecordRef, Reply, Scored, TeamTotal, Teams, Welcome,
-};
-pub use request::{Hello, Join, Op, Query, Received, Request, ScoreWrite, Update, Watch, WatchKind};
+pub use reply::{Answer, BoardEntry, Joined, Page, Record, Reply, Scored, TeamTotal, Teams, Welcome};
+pub use request::{Hello, Join, Op, Query, Request, ScoreWrite, Update, Watch, WatchKind};
 pub use settings::{Field, Order, Settings};
 pub use state::{State, StatePatch};
+
+// The server's half. Like every hidden item it is no interface, and may change in any release.
+#[doc(hidden)]
+pub use {
+    frame::ReplyWriter, frame::decode_requests, frame::encode_push, reply::RecordRef, request::Received,
+};
 
 /// The protocol version that `hello` reports.
 pub const PROTOCOL: u32 = 1;

@@ -40,6 +40,7 @@ pub struct PlayersPush {
 pub struct PlayerChange {
     /// What the binary encoding calls the player. 0 when read from JSON.
     #[serde(skip)]
+    #[doc(hidden)]
     pub number: u32,
     /// The player's id.
     pub player: PlayerId,
@@ -62,12 +63,13 @@ pub struct PlayerChange {
 
 impl PlayerChange {
     /// A change with no field yet.
+    #[doc(hidden)]
     pub fn new(number: u32, player: PlayerId) -> Self {
         Self { number, player, nickname: None, team: None, score: None, online: None, state: None }
     }
 
     /// Whether it has every field, as the first change about a player does.
-    pub fn is_whole(&self) -> bool {
+    pub(crate) fn is_whole(&self) -> bool {
         self.nickname.is_some()
             && self.team.is_some()
             && self.score.is_some()
@@ -83,6 +85,7 @@ impl PlayerChange {
 pub struct Removal {
     /// What the binary encoding called the player. 0 when read from JSON.
     #[serde(skip)]
+    #[doc(hidden)]
     pub number: u32,
     /// The player's id.
     pub player: PlayerId,
@@ -90,6 +93,7 @@ pub struct Removal {
 
 impl Removal {
     /// A removal with these fields.
+    #[doc(hidden)]
     pub fn new(number: u32, player: PlayerId) -> Self {
         Self { number, player }
     }

@@ -19,6 +19,7 @@ pub struct Reply {
 impl Reply {
     /// The reply to a request that is not a duplicate.
     #[inline]
+    #[doc(hidden)]
     pub fn new(id: u64, result: Result<Answer, Error>) -> Self {
         Self { id, duplicate: false, result }
     }
@@ -64,6 +65,7 @@ pub struct Welcome {
 
 impl Welcome {
     /// The answer to a `hello` without a `client`.
+    #[doc(hidden)]
     pub fn new(backend: &str) -> Self {
         Self { protocol: PROTOCOL, backend: backend.to_owned(), last_id: None, incarnation: None }
     }
@@ -81,6 +83,7 @@ pub struct Joined {
 
 impl Joined {
     /// An answer with these fields.
+    #[doc(hidden)]
     pub fn new(created: bool, record: Record) -> Self {
         Self { created, record }
     }
@@ -171,6 +174,7 @@ pub struct Scored {
 impl Scored {
     /// An answer with these fields.
     #[inline]
+    #[doc(hidden)]
     pub fn new(score: i64, version: u64) -> Self {
         Self { score, version }
     }
@@ -188,6 +192,7 @@ pub struct Page {
 
 impl Page {
     /// A page with these fields.
+    #[doc(hidden)]
     pub fn new(count: u64, entries: Vec<BoardEntry>) -> Self {
         Self { count, entries }
     }
@@ -212,6 +217,7 @@ pub struct BoardEntry {
 impl BoardEntry {
     /// An entry with these fields.
     #[inline]
+    #[doc(hidden)]
     pub fn new(rank: u64, player: PlayerId, nickname: Nickname, team: Option<Team>, score: i64) -> Self {
         Self { rank, player, nickname, team, score }
     }
@@ -227,6 +233,7 @@ pub struct Teams {
 
 impl Teams {
     /// An answer with these rows.
+    #[doc(hidden)]
     pub fn new(teams: Vec<TeamTotal>) -> Self {
         Self { teams }
     }
@@ -246,6 +253,7 @@ pub struct TeamTotal {
 
 impl TeamTotal {
     /// A row with these fields.
+    #[doc(hidden)]
     pub fn new(team: Team, score: i64, players: u64) -> Self {
         Self { team, score, players }
     }

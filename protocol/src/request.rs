@@ -16,6 +16,7 @@ pub struct Request {
 
 /// One element of a frame as the server read it: a request, or the reason that it is not one.
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Received {
     /// The caller's own number, or 0 where none could be read.
     pub id: u64,
@@ -61,6 +62,7 @@ pub enum Op {
 
 impl Op {
     /// The name of every op, at its [`index`](Self::index).
+    #[doc(hidden)]
     pub const NAMES: &[&str] = &[
         "hello", "join", "leave", "remove", "get", "add", "set", "best", "update", "top", "around", "teams",
         "watch", "unwatch",
@@ -68,6 +70,7 @@ impl Op {
 
     /// The op's place in [`NAMES`](Self::NAMES).
     #[inline]
+    #[doc(hidden)]
     pub fn index(&self) -> usize {
         match self {
             Self::Hello(_) => 0,
@@ -103,6 +106,7 @@ impl Op {
 
     /// Checks what the types cannot. Decoding a frame does this already.
     #[inline]
+    #[doc(hidden)]
     pub fn check(&self) -> Result<(), Error> {
         match self {
             Self::Best(ScoreWrite { if_version: Some(_), .. }) => {
@@ -259,6 +263,7 @@ impl Update {
 #[non_exhaustive]
 pub enum Query {
     /// A page of the ranking.
+    #[non_exhaustive]
     Top {
         /// How many entries, at most.
         limit: u32,
@@ -266,6 +271,7 @@ pub enum Query {
         offset: u64,
     },
     /// A player and its neighbours in the ranking.
+    #[non_exhaustive]
     Around {
         /// The player in the middle.
         player: PlayerId,
@@ -274,6 +280,18 @@ pub enum Query {
     },
     /// Every team's total.
     Teams,
+}
+
+impl Query {
+    /// Up to `limit` entries, after the best `offset`.
+    pub const fn top(limit: u32, offset: u64) -> Self {
+        Self::Top { limit, offset }
+    }
+
+    /// The player's entry, and up to `radius` on each side.
+    pub fn around(player: PlayerId, radius: u32) -> Self {
+        Self::Around { player, radius }
+    }
 }
 
 /// What to be told about.

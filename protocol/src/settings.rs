@@ -28,6 +28,7 @@ impl Default for Settings {
 
 impl Settings {
     /// These settings, with the changes that a JSON object names.
+    #[doc(hidden)]
     pub fn changed_by(&self, json: &[u8]) -> Result<Self, Error> {
         json::change_settings(self.clone(), json)
     }

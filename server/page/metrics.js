@@ -31,7 +31,7 @@ export function read(text, at) {
     some.reduce((total, { value }) => total + value, 0);
   return {
     at,
-    backend: family("build")[0]?.label("backend") ?? "",
+    backend: family("build_info")[0]?.label("backend") ?? "",
     requests: sum(family("requests_total")),
     refused: sum(family("requests_total").filter(({ label }) => label("outcome") !== "ok")),
     connections: sum(family("connections")),

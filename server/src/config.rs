@@ -2,11 +2,10 @@
 
 use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
-use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use crate::{Access, RecordChange, TlsFiles};
+use crate::{Access, RecordChange, StartError, TlsFiles};
 
 /// A kind of store that a room can keep its records in.
 pub type Backend = scorewire_store::Backend<RecordChange>;
@@ -16,13 +15,18 @@ pub fn backends() -> Vec<Backend> {
     [scorewire_store::backends(), scorewire_lab::backends()].concat()
 }
 
+/// The most that any limit may be. Rows and permits are counted in 32 bits or fewer.
+const HIGHEST_LIMIT: u32 = 1 << 28;
+/// Far enough off for any timer, and near enough that adding it to the clock cannot overflow.
+pub(crate) const LONGEST: Duration = Duration::from_secs(100 * 365 * 24 * 3600);
+
 pub(crate) const REDIS_PREFIX: &str = "scorewire:";
 pub(crate) const MAX_CONNECTIONS: u32 = 100_000;
-pub(crate) const MAX_ROOMS: usize = 100_000;
-pub(crate) const MAX_RECORDS: u64 = 10_000_000;
-pub(crate) const MAX_CLIENTS: usize = 1_000_000;
-pub(crate) const PLAYER_CLIENTS: u16 = 16;
-pub(crate) const PLAYER_RATE: NonZeroU32 = NonZeroU32::new(1000).unwrap();
+pub(crate) const MAX_ROOMS: u32 = 100_000;
+pub(crate) const MAX_RECORDS: u32 = 10_000_000;
+pub(crate) const MAX_CLIENTS: u32 = 1_000_000;
+pub(crate) const PLAYER_CLIENTS: u32 = 16;
+pub(crate) const PLAYER_RATE: u32 = 1000;
 pub(crate) const PLAYER_CONNECTIONS: u32 = 8;
 
 /// Where a server keeps its rooms.
@@ -65,7 +69,8 @@ impl fmt::Debug for RedisConfig {
     }
 }
 
-/// A server's settings. They mirror the flags of `scorewire serve`.
+/// A server's settings. They mirror the flags of `scorewire serve`. Each limit is from 1 to 2^28, and each time
+/// is more than zero.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Config {
@@ -92,17 +97,17 @@ pub struct Config {
     /// The most open connections.
     pub max_connections: u32,
     /// The most rooms in memory.
-    pub max_rooms: usize,
+    pub max_rooms: u32,
     /// The most records in one room.
-    pub max_records: u64,
+    pub max_records: u32,
     /// The most clients, and the most idempotency keys, that one room remembers.
-    pub max_clients: usize,
+    pub max_clients: u32,
     /// The requests a second of one player or viewer in one room.
-    pub player_rate: NonZeroU32,
+    pub player_rate: u32,
     /// The sockets of one player or viewer in one room.
     pub player_connections: u32,
     /// The clients and idempotency keys remembered for one player or viewer in one room.
-    pub player_clients: u16,
+    pub player_clients: u32,
 }
 
 impl Default for Config {
@@ -126,6 +131,36 @@ impl Default for Config {
             player_clients: PLAYER_CLIENTS,
             player_rate: PLAYER_RATE,
             player_connections: PLAYER_CONNECTIONS,
+        }
+    }
+}
+
+impl Config {
+    pub(crate) fn check(&self) -> Result<(), StartError> {
+        let limits = [
+            ("max-connections", self.max_connections),
+            ("max-rooms", self.max_rooms),
+            ("max-records", self.max_records),
+            ("max-clients", self.max_clients),
+            ("player-rate", self.player_rate),
+            ("player-connections", self.player_connections),
+            ("player-clients", self.player_clients),
+        ];
+        if let Some((flag, _)) = limits.iter().find(|(_, limit)| !(1..=HIGHEST_LIMIT).contains(limit)) {
+            return Err(StartError::Config(format!("--{flag} must be from 1 to {HIGHEST_LIMIT}")));
+        }
+        let log_workers = self.log_workers.unwrap_or(LONGEST);
+        let times = [
+            ("tick", self.tick),
+            ("ping", self.ping),
+            ("unload-after", self.unload_after),
+            ("log-workers", log_workers),
+        ];
+        match times.iter().find(|(_, time)| time.is_zero() || *time > LONGEST) {
+            Some((flag, _)) => {
+                Err(StartError::Config(format!("--{flag} must be more than zero and under 100 years")))
+            }
+            None => Ok(()),
         }
     }
 }

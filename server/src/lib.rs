@@ -36,9 +36,12 @@ mod workers;
 
 pub use access::Access;
 pub use access::token::Secret;
-pub use cli::main;
 pub use config::{Backend, Config, Data, RedisConfig, backends};
-pub use local::{LocalRoom, LocalSession};
-pub use room::rules::RecordChange;
 pub use server::{Server, StartError};
 pub use tls::TlsFiles;
+
+#[cfg(fuzzing)]
+pub use storage::fuzzing::load_stored;
+// For the `scorewire` program and the simulator, which are released with this crate. They are no interface.
+#[doc(hidden)]
+pub use {cli::main, local::LocalRoom, local::LocalSession, room::rules::RecordChange};

@@ -6,12 +6,13 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::response::IntoResponse;
+use futures_util::FutureExt;
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use parking_lot::Mutex;
-use scorewire_protocol::ErrorCode;
-use tokio::net::{TcpListener, TcpStream};
+use scorewire_protocol::{Error, ErrorCode};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tokio::time::timeout;
 use tokio_rustls::TlsAcceptor;
@@ -27,8 +28,8 @@ use crate::node::Node;
 /// How long a client may take over a TLS handshake or a request's headers, and stay idle between requests.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const HEADER_BYTES: usize = 32 << 10;
-/// The pause after `accept` fails, as it does when the process is out of file descriptors.
-const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+/// After `accept` fails: how long a caller has to send the request that is refused, or else the pause.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// How many connections past the limit are told so at once. Any more are dropped without a word.
 pub(crate) const REFUSALS: usize = 32;
 
@@ -36,10 +37,15 @@ pub(crate) type Stream = Either<TcpStream, Box<TlsStream<TcpStream>>>;
 
 /// One accepted connection. It counts against `--max-connections` until the last clone is dropped.
 pub(crate) struct Peer {
-    _seat: OwnedSemaphorePermit,
-    welcome: bool,
+    _seat: Option<OwnedSemaphorePermit>,
     pub(crate) quota: ConnectionQuota,
     pub(crate) upstream: Mutex<Option<Upstream>>,
+}
+
+impl Peer {
+    fn new(_seat: Option<OwnedSemaphorePermit>) -> Self {
+        Self { _seat, quota: ConnectionQuota::new(), upstream: Mutex::default() }
+    }
 }
 
 pub(crate) struct Listener {
@@ -53,32 +59,43 @@ pub(crate) struct Listener {
 impl Listener {
     pub(crate) async fn accept_from(self: Arc<Self>, socket: TcpListener) {
         let refusals = Arc::new(Semaphore::new(REFUSALS));
+        let (mut spare, mut failing) = (TcpSocket::new_v4(), false);
         loop {
-            match socket.accept().await {
+            let error = match socket.accept().await {
                 Ok((stream, _)) => {
-                    let seat = self.seats.clone().try_acquire_owned();
-                    let welcome = seat.is_ok();
-                    if let Ok(_seat) = seat.or_else(|_| refusals.clone().try_acquire_owned()) {
-                        tokio::spawn(self.clone().serve(
-                            stream,
-                            Peer {
-                                _seat,
-                                welcome,
-                                quota: ConnectionQuota::new(),
-                                upstream: Mutex::default(),
-                            },
-                        ));
+                    failing = false;
+                    let seated = self.seats.clone().try_acquire_owned().map(|seat| (seat, None));
+                    let refused = |_| {
+                        refusals
+                            .clone()
+                            .try_acquire_owned()
+                            .map(|seat| (seat, Some(self.too_many_connections())))
+                    };
+                    if let Ok((seat, refusal)) = seated.or_else(refused) {
+                        tokio::spawn(self.clone().serve(stream, Peer::new(Some(seat)), refusal));
                     }
+                    continue;
                 }
-                Err(error) => {
-                    tracing::warn!(%error, "cannot accept a connection");
-                    tokio::time::sleep(ACCEPT_PAUSE).await;
-                }
+                Err(error) => error,
+            };
+            if !std::mem::replace(&mut failing, true) {
+                tracing::warn!(%error, "cannot accept connections");
             }
+            // The usual cause is that no file descriptor is left. Giving up the spare one lets a caller be told.
+            drop(spare);
+            if let Some(Ok((stream, _))) = socket.accept().now_or_never() {
+                let refusal =
+                    ErrorCode::Unavailable.because(format!("the server cannot take a connection: {error}"));
+                timeout(ACCEPT_PAUSE, self.clone().serve(stream, Peer::new(None), Some(refusal))).await.ok();
+            } else {
+                tokio::time::sleep(ACCEPT_PAUSE).await;
+            }
+            spare = TcpSocket::new_v4();
         }
     }
 
-    async fn serve(self: Arc<Self>, stream: TcpStream, peer: Peer) {
+    /// With a `refusal`, answers the first request with it and hangs up.
+    async fn serve(self: Arc<Self>, stream: TcpStream, peer: Peer, refusal: Option<Error>) {
         tune(&stream);
         let stream = match &self.tls {
             None => Either::Left(stream),
@@ -91,17 +108,19 @@ impl Listener {
         let peer = Arc::new(peer);
         let service = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
             request.extensions_mut().insert(peer.clone());
-            let routed = peer.welcome.then(|| self.router.clone().call(request));
+            let routed = refusal.clone().map_or_else(|| Ok(self.router.clone().call(request)), Err);
             async {
-                let Some(routed) = routed else { return Ok(self.too_many_connections().into_response()) };
-                routed.await
+                match routed {
+                    Ok(routed) => routed.await,
+                    Err(refusal) => Ok(Refusal::from(refusal).into_response()),
+                }
             }
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
             .max_buf_size(HEADER_BYTES)
-            .keep_alive(peer.welcome)
+            .keep_alive(refusal.is_none())
             .serve_connection(TokioIo::<Stream>::new(stream), service)
             .with_upgrades();
         let mut connection = pin!(connection);
@@ -113,9 +132,9 @@ impl Listener {
         connection.await.ok();
     }
 
-    fn too_many_connections(&self) -> Refusal {
+    fn too_many_connections(&self) -> Error {
         let most = self.node.config.max_connections;
-        ErrorCode::Unavailable.because(format!("the server is at its limit of {most} connections")).into()
+        ErrorCode::Unavailable.because(format!("the server is at its limit of {most} connections"))
     }
 }
 

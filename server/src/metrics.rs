@@ -44,7 +44,12 @@ impl Collector for Figures {
             ("backend", node.config.backend.name().into()),
             ("version", env!("CARGO_PKG_VERSION").into()),
         ];
-        family(&mut out, "build", "Always 1; the labels say what runs", [(build, ConstGauge::new(1_i64))])?;
+        family(
+            &mut out,
+            "build_info",
+            "Always 1; the labels say what runs",
+            [(build, ConstGauge::new(1_i64))],
+        )?;
         family(&mut out, "connections", "Open WebSockets", gauge(node.sockets.len()))?;
         family(&mut out, "rooms", "Rooms in memory", gauge(node.rooms.len()))?;
 

@@ -32,11 +32,11 @@ impl Node {
                 Surroundings {
                     backend,
                     storage: storage.clone(),
-                    max_records,
+                    max_records: max_records.into(),
                     tick,
                     tick_time: tick_time.clone(),
                 },
-                max_rooms,
+                max_rooms as usize,
             ),
             storage,
             sockets: Bells::default(),

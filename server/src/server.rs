@@ -34,6 +34,9 @@ const SWEEP: Duration = Duration::from_secs(2);
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StartError {
+    /// A limit or a time is out of range. The text names it by its flag.
+    #[error("{0}")]
+    Config(String),
     /// The address is taken, or is not this machine's.
     #[error("cannot listen on {0}: {1}")]
     Listen(SocketAddr, io::Error),
@@ -67,6 +70,7 @@ pub struct Server {
 impl Server {
     /// Starts a server. It accepts connections once this returns.
     pub async fn start(config: Config) -> Result<Self, StartError> {
+        config.check()?;
         if matches!(config.access, Access::Local) && !config.listen.ip().to_canonical().is_loopback() {
             return Err(StartError::Exposed(config.listen));
         }
@@ -95,7 +99,7 @@ impl Server {
         ))
     }
 
-    fn assemble(
+    pub(crate) fn assemble(
         node: Arc<Node>,
         router: Router,
         socket: TcpListener,
@@ -158,7 +162,7 @@ async fn every(period: Duration, node: Arc<Node>, chore: fn(&Node)) {
     }
 }
 
-fn bind(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
+pub(crate) fn bind(address: SocketAddr) -> io::Result<(TcpListener, SocketAddr)> {
     let socket = if address.is_ipv4() { TcpSocket::new_v4() } else { TcpSocket::new_v6() }?;
     // Lets a restarted server take its port at once. On Windows it would let a second server share it.
     socket.set_reuseaddr(cfg!(unix))?;

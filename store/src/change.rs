@@ -2,7 +2,7 @@
 
 use std::hash::Hash;
 
-/// How many plain words an [`Entry`] has.
+/// How many plain words an [`Entry`] has. A later version may have more, so index [`Words`] and do not spell one out.
 pub const WORDS: usize = 5;
 
 /// The part of an entry that changes often. It is plain data, so a write to it need not allocate.

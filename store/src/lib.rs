@@ -4,7 +4,7 @@
 //! [`Store`] in [`backends`] applies it atomically, by a lock or by compare-and-swap.
 //!
 //! ```
-//! use scorewire_store::{Change, Decision, Entry, View, backends};
+//! use scorewire_store::{Change, Decision, Entry, View, Words, backends};
 //!
 //! #[derive(Clone)]
 //! struct Add(u64);
@@ -15,8 +15,9 @@
 //!     type Outcome = u64;
 //!
 //!     fn decide(&self, current: Option<View<'_, ()>>) -> (Decision<()>, u64) {
-//!         let total = current.map_or(0, |view| view.words[0]) + self.0;
-//!         (Decision::Put(Entry { words: [total, 0, 0, 0, 0], shared: () }), total)
+//!         let mut words = current.map_or(Words::default(), |view| view.words);
+//!         words[0] += self.0;
+//!         (Decision::Put(Entry { words, shared: () }), words[0])
 //!     }
 //! }
 //!
@@ -30,7 +31,7 @@
 //! }
 //! ```
 //!
-//! [`LockFreeMap`] is the map under the default backend, for any key and value.
+//! [`LockFreeMap`] is the map under the `lock-free` backend, for any key and value.
 
 mod backend;
 mod change;
@@ -41,4 +42,6 @@ pub mod retries;
 pub use backend::{Backend, Store, backends};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};
 pub use lock_free::LockFreeMap;
+// For the lab, which is released with this crate. It is no interface.
+#[doc(hidden)]
 pub use locking::Table;

@@ -13,7 +13,7 @@ use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 const POINTS: i64 = 100;
 /// The shortest cycle of requests. It is a multiple of every depth.
 const CYCLE: u32 = 1 << 14;
-const TOP_10: Query = Query::Top { limit: 10, offset: 0 };
+const TOP_10: Query = Query::top(10, 0);
 
 /// One request about one player. Redis keeps a hash for each player, and one sorted set for the board.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -52,7 +52,7 @@ impl Step {
         match self {
             Self::Get => Op::Get(id),
             Self::Add | Self::RankedAdd => Op::Add(ScoreWrite::new(id, POINTS)),
-            Self::Rank => Op::Query(Query::Around { player: id, radius: 0 }),
+            Self::Rank => Op::Query(Query::around(id, 0)),
             Self::Top => Op::Query(TOP_10),
             Self::Create => Op::Set(ScoreWrite::new(id, first_score(player, players)).create()),
             Self::Name => {

@@ -80,7 +80,7 @@ impl Findings {
 }
 
 pub(super) async fn top(stage: &Stage, link: &mut Link) -> Result<scorewire_protocol::Page, Error> {
-    let read = Op::Query(Query::Top { limit: Model::LEADERS as u32, offset: 0 });
+    let read = Op::Query(Query::top(Model::LEADERS as u32, 0));
     match link.call(std::iter::once(read), stage.plan.settings.timeout.get(), drop).await?.remove(0).result? {
         Answer::Page(page) => Ok(page),
         _ => Err(Error::Protocol("top got a wrong kind of answer".to_owned())),

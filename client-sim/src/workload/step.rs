@@ -82,12 +82,12 @@ impl Step {
 
     #[inline]
     pub(crate) fn to_op(self, names: &Names) -> Op {
-        const TOP_PAGE: Query = Query::Top { limit: TOP, offset: 0 };
+        const TOP_PAGE: Query = Query::top(TOP, 0);
         match self {
             Self::Get(record) => Op::Get(names.id(record)),
             Self::Add(record, by) => Op::Add(ScoreWrite::new(names.id(record), by)),
             Self::Move(record, x, y) => Op::Update(Update::new(names.id(record)).state(position(x, y))),
-            Self::Rank(record) => Op::Query(Query::Around { player: names.id(record), radius: 0 }),
+            Self::Rank(record) => Op::Query(Query::around(names.id(record), 0)),
             Self::Top => Op::Query(TOP_PAGE),
             Self::Join(record) => {
                 Op::Join(Join::new(names.id(record)).nickname(nickname(record)).team(names.team(record)))

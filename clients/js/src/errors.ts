@@ -1,6 +1,6 @@
 import type { ServerErrorCode } from "./protocol.js";
 
-/** The server's codes, and those for what only a client can know. */
+/** The server's codes, and those for what only a client can know. A later version may have more. */
 export type ErrorCode =
   | ServerErrorCode
   | "backlog_full"

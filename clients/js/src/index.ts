@@ -11,6 +11,7 @@
  */
 
 export { type ErrorCode, ScorewireError } from "./errors.js";
+export type { Socket } from "./link.js";
 export type { Change } from "./mirror.js";
 export type { Options, Status } from "./options.js";
 export type {
@@ -29,3 +30,4 @@ export type {
 } from "./protocol.js";
 export type { AroundOptions, Profile, Room, ScoreOptions, TopOptions, Update } from "./room.js";
 export { connect } from "./room.js";
+export type { TokenSource } from "./token.js";

@@ -27,7 +27,7 @@ export interface Ending {
 }
 
 interface Owner {
-  readonly heartbeat: number;
+  readonly timeout: number;
   nextId(): number;
   onPush(push: Push): void;
   onEnd(ending: Ending): void;
@@ -61,7 +61,7 @@ export class Link {
   constructor(socket: Socket, owner: Owner) {
     this.#socket = socket;
     this.#owner = owner;
-    this.#heart = setInterval(() => this.#beat(), owner.heartbeat);
+    this.#heart = setInterval(() => this.#beat(), owner.timeout);
     socket.addEventListener("open", () => {
       this.#open = true;
       this.#flush();

@@ -22,13 +22,12 @@ export interface Options {
   /** Milliseconds to keep reconnecting before the room closes. Default: for ever. */
   readonly retryFor?: number;
   /** Milliseconds that the server or the token function may take to answer. Default: 10,000. */
-  readonly heartbeat?: number;
+  readonly timeout?: number;
   /** The most requests that may wait for an answer. Default: 100,000. */
   readonly maxPending?: number;
 }
 
-export type Settings = Options &
-  Required<Pick<Options, "WebSocket" | "retryFor" | "heartbeat" | "maxPending">>;
+export type Settings = Options & Required<Pick<Options, "WebSocket" | "retryFor" | "timeout" | "maxPending">>;
 
 const ROOM_NAME = /^[A-Za-z0-9][A-Za-z0-9._:-]{0,63}$/;
 
@@ -36,7 +35,7 @@ export function withDefaults(options: Options): Settings {
   const {
     WebSocket = globalThis.WebSocket,
     retryFor = Infinity,
-    heartbeat = 10_000,
+    timeout = 10_000,
     maxPending = 100_000,
   } = options;
   if (!WebSocket) throw invalid('there is no global WebSocket: pass { WebSocket } from the "ws" package');
@@ -44,10 +43,9 @@ export function withDefaults(options: Options): Settings {
     throw invalid('"token" must be a string, or a function that gives one');
   }
   if (!(retryFor >= 0)) throw invalid('"retryFor" must be 0 or more');
-  if (!(heartbeat > 0 && heartbeat <= LONGEST_TIMER_MS))
-    throw invalid('"heartbeat" must be from 1 to 2^31 - 1');
+  if (!(timeout > 0 && timeout <= LONGEST_TIMER_MS)) throw invalid('"timeout" must be from 1 to 2^31 - 1');
   if (!(maxPending >= 1)) throw invalid('"maxPending" must be 1 or more');
-  return { ...options, WebSocket, retryFor, heartbeat, maxPending };
+  return { ...options, WebSocket, retryFor, timeout, maxPending };
 }
 
 /** The room's socket. The name is checked here, because a browser hides why a handshake was refused. */

@@ -89,10 +89,10 @@ export class Session {
   async #connect(): Promise<void> {
     let link: Link | undefined;
     try {
-      const token = await fetchToken(this.#settings.token, this.#settings.heartbeat);
+      const token = await fetchToken(this.#settings.token, this.#settings.timeout);
       if (this.#closing) return;
       link = new Link(new this.#settings.WebSocket(this.#url), {
-        heartbeat: this.#settings.heartbeat,
+        timeout: this.#settings.timeout,
         nextId: () => ++this.#lastId,
         onPush: (push) => this.#owner.onPush(push),
         onEnd: (ending) => this.#lose(ending),
@@ -139,7 +139,7 @@ export class Session {
     if (delay === undefined || this.#link !== link) return;
     this.#timer = setTimeout(async () => {
       try {
-        const fresh = await fetchToken(this.#settings.token, this.#settings.heartbeat);
+        const fresh = await fetchToken(this.#settings.token, this.#settings.timeout);
         await link.ask("hello", { token: fresh, client: this.#client });
         this.#planRenewal(link, fresh);
       } catch (error) {

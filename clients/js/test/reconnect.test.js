@@ -149,7 +149,7 @@ test("a server that forgot the client gets no write twice, and gets its players 
 });
 
 test("a connection that falls silent is replaced", async (t) => {
-  const { room, net } = await open(t, await serve(t), { heartbeat: 1000 });
+  const { room, net } = await open(t, await serve(t), { timeout: 1000 });
   await room.join("ann");
   await eventually(() => assert.ok(net.frames.includes("[]")));
   net.mute();

@@ -139,7 +139,7 @@ test("a first connection that cannot work says why", async (t) => {
   await fails(server.url.slice("http://".length), "arena", {}, "bad_request", /ws:\/\//);
   await fails(server.url, "my room", {}, "bad_request", /not a room name/);
   await fails(server.url, "arena", { WebSocket: null }, "bad_request", /"ws" package/);
-  await fails(server.url, "arena", { heartbeat: Infinity }, "bad_request", /heartbeat/);
+  await fails(server.url, "arena", { timeout: Infinity }, "bad_request", /timeout/);
   await fails(`${server.url}/elsewhere/`, "arena", {}, "disconnected", /404/);
   await fails(`${server.url}/`, "arena", {}, "unauthorized", /token/);
   await fails(server.url, "arena", { token: server.token("host", "lobby") }, "unauthorized", /room/);
@@ -148,7 +148,7 @@ test("a first connection that cannot work says why", async (t) => {
   await fails(
     server.url,
     "arena",
-    { token: () => new Promise(() => {}), heartbeat: 20 },
+    { token: () => new Promise(() => {}), timeout: 20 },
     "unauthorized",
     /no answer/,
   );

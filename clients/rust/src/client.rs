@@ -135,13 +135,13 @@ impl Client {
 
     /// Reads up to `limit` entries of the ranking, after the best `offset`.
     pub async fn top(&self, limit: u32, offset: u64) -> Result<Page, Error> {
-        expect!(Page, self.call(Op::Query(Query::Top { limit, offset })).await?)
+        expect!(Page, self.call(Op::Query(Query::top(limit, offset))).await?)
     }
 
     /// Reads the player's entry, and up to `radius` on each side.
     pub async fn around(&self, player: impl AsRef<str>, radius: u32) -> Result<Page, Error> {
         let player = player.as_ref().parse()?;
-        expect!(Page, self.call(Op::Query(Query::Around { player, radius })).await?)
+        expect!(Page, self.call(Op::Query(Query::around(player, radius))).await?)
     }
 
     /// Reads the teams' totals.
@@ -156,13 +156,13 @@ impl Client {
 
     /// Keeps the answer to [`top`](Self::top) up to date.
     pub async fn watch_top(&self, limit: u32, offset: u64) -> Result<Watcher<Page>, Error> {
-        self.watch(Watch::Query(Query::Top { limit, offset }), Feed::Page).await
+        self.watch(Watch::Query(Query::top(limit, offset)), Feed::Page).await
     }
 
     /// Keeps the answer to [`around`](Self::around) up to date.
     pub async fn watch_around(&self, player: impl AsRef<str>, radius: u32) -> Result<Watcher<Page>, Error> {
         let player = player.as_ref().parse()?;
-        self.watch(Watch::Query(Query::Around { player, radius }), Feed::Page).await
+        self.watch(Watch::Query(Query::around(player, radius)), Feed::Page).await
     }
 
     /// Keeps the answer to [`teams`](Self::teams) up to date.

@@ -174,7 +174,7 @@ impl Driver {
 
     /// Moves every call that is waiting, and for which there is an id, into the ledger.
     fn admit(&mut self) {
-        while !self.closing && self.ledger.room() > 0 {
+        while !self.closing && self.ledger.vacancies() > 0 {
             match self.waiting.pop_front().or_else(|| self.commands.try_recv().ok()) {
                 Some(Command::Call(call)) => self.ledger.take(call),
                 Some(Command::Close) => self.closing = true,

@@ -13,8 +13,9 @@ use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, tungstenite};
 
 use crate::Error;
+use crate::stream::ReadToEnd;
 
-pub(crate) type Socket = WebSocketStream<MaybeTlsStream<TcpStream>>;
+pub(crate) type Socket = WebSocketStream<MaybeTlsStream<ReadToEnd>>;
 
 /// Small, because it is zeroed before each read and a load generator holds tens of thousands.
 const READ_BUFFER: usize = 8 << 10;
@@ -94,8 +95,12 @@ impl Endpoint {
             .max_message_size(Some(LARGEST_FRAME));
         let connector = self.tls.clone().map_or(Connector::Plain, Connector::Rustls);
         let url = format!("{}/v1/rooms/{room}/ws", self.url);
-        let handshake =
-            tokio_tungstenite::client_async_tls_with_config(url, stream, Some(config), Some(connector));
+        let handshake = tokio_tungstenite::client_async_tls_with_config(
+            url,
+            ReadToEnd(stream),
+            Some(config),
+            Some(connector),
+        );
         // Boxed, or the TLS state would stay in the size of every task that ever connects.
         match Box::pin(handshake).await {
             Ok((socket, _)) => Ok(socket),

@@ -19,6 +19,7 @@ pub enum Error {
     Config(String),
     /// No TCP connection or TLS session came about.
     #[error("cannot connect to {address}: {cause}")]
+    #[non_exhaustive]
     Connect {
         /// The host and port.
         address: String,
@@ -27,6 +28,7 @@ pub enum Error {
     },
     /// The server answered the WebSocket handshake with an HTTP status.
     #[error("{address} refused the handshake with HTTP {status}: {body:?}")]
+    #[non_exhaustive]
     Handshake {
         /// The host and port.
         address: String,
@@ -37,6 +39,7 @@ pub enum Error {
     },
     /// The server closed the connection.
     #[error("the server closed the connection with code {code}: {reason:?}")]
+    #[non_exhaustive]
     Closed {
         /// One of [`close`], or another WebSocket close code.
         code: u16,

@@ -52,6 +52,8 @@ pub(crate) struct Ledger {
     last_id: u64,
     incarnation: Option<String>,
     stage: Stage,
+    /// The server has forgotten the client since its joins were last restored, so their records are made again.
+    remakes: bool,
     /// The client's own requests, which go before any new call.
     chores: VecDeque<Op>,
     /// The players held online, each with the fields that would make its record again.
@@ -66,6 +68,7 @@ impl Ledger {
             return Err(Error::Protocol("\"hello\" gave no \"last_id\" and \"incarnation\"".to_owned()));
         };
         let forgotten = self.incarnation.as_ref().is_some_and(|known| *known != incarnation);
+        self.remakes |= forgotten;
         self.incarnation = Some(incarnation);
         self.last_id = self.last_id.max(last_id);
         self.unanswered.retain_mut(|entry| {
@@ -83,7 +86,7 @@ impl Ledger {
     }
 
     /// How many new calls may be taken now.
-    pub(crate) fn room(&self) -> usize {
+    pub(crate) fn vacancies(&self) -> usize {
         if self.stage == Stage::Live && self.chores.is_empty() { self.free_ids() } else { 0 }
     }
 
@@ -171,6 +174,9 @@ impl Ledger {
 
     fn chore_answered(&mut self, op: Op, answer: Option<Answer>) {
         match (op, answer) {
+            (Op::Get(player), Some(_)) => self.chores.push_back(Op::Join(Join::new(player))),
+            // Joining again would undo the removal.
+            (Op::Get(player), None) => drop(self.joins.remove(&player)),
             // A restoring join names no field, so as not to undo others' changes. A new record needs them.
             (Op::Join(bare), Some(Answer::Joined(joined))) if joined.created => {
                 let held = self.joins.get(&bare.player).filter(|held| **held != bare);
@@ -199,7 +205,8 @@ impl Ledger {
     fn advance(&mut self) {
         if self.stage == Stage::Resending && self.is_settled() {
             self.stage = Stage::Restoring;
-            self.chores.extend(self.joins.keys().map(|player| Op::Join(Join::new(player.clone()))));
+            let restore = |player| if self.remakes { Op::Join(Join::new(player)) } else { Op::Get(player) };
+            self.chores.extend(self.joins.keys().cloned().map(restore));
             self.chores.extend(self.watches.values().map(|(what, _)| Op::Watch(what.clone())));
         }
         while self.free_ids() > 0
@@ -208,7 +215,7 @@ impl Ledger {
             self.take(Call { op, caller: None, feed: None });
         }
         if self.stage == Stage::Restoring && self.is_settled() {
-            self.stage = Stage::Live;
+            (self.stage, self.remakes) = (Stage::Live, false);
         }
     }
 }

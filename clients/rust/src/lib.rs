@@ -32,6 +32,7 @@ mod endpoint;
 mod error;
 mod ledger;
 mod mirror;
+mod stream;
 mod token;
 mod watcher;
 
@@ -43,3 +44,7 @@ pub use error::Error;
 pub use mirror::{Player, Players};
 pub use scorewire_protocol as protocol;
 pub use watcher::Watcher;
+
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/rust-client.md")]
+struct Manual;

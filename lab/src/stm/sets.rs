@@ -26,6 +26,7 @@ pub trait Set: Send + Sync {
     fn remove(&self, key: u64) -> bool;
 
     /// Lists the keys, in no given order, and panics if an invariant of the structure is broken.
+    #[doc(hidden)]
     fn audit(&self) -> Vec<u64>;
 }
 

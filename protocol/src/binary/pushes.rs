@@ -17,6 +17,7 @@ const TEAMS: u8 = WatchKind::Teams as u8;
 const RESET: u8 = 1;
 const MORE: u8 = 2;
 
+// No further bit may bring bytes of its own: see "Growth" in docs/binary.md.
 const PLAYER: u8 = 1;
 const NICKNAME: u8 = 2;
 const TEAM: u8 = 4;

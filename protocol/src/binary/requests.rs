@@ -29,7 +29,7 @@ const WATCH: u8 = 13;
 const UNWATCH: u8 = 14;
 
 pub(crate) fn write_request(out: &mut Vec<u8>, Request { id, op }: &Request) {
-    write_element(out, op.index() as u8 + HELLO, |out| {
+    write_element(out, kind_of(op), |out| {
         id.put(out);
         match op {
             Op::Hello(hello) => hello.put(out),
@@ -47,6 +47,25 @@ pub(crate) fn write_request(out: &mut Vec<u8>, Request { id, op }: &Request) {
             Op::Unwatch(kind) => out.push(*kind as u8),
         }
     });
+}
+
+fn kind_of(op: &Op) -> u8 {
+    match op {
+        Op::Hello(_) => HELLO,
+        Op::Join(_) => JOIN,
+        Op::Leave(_) => LEAVE,
+        Op::Remove(_) => REMOVE,
+        Op::Get(_) => GET,
+        Op::Add(_) => ADD,
+        Op::Set(_) => SET,
+        Op::Best(_) => BEST,
+        Op::Update(_) => UPDATE,
+        Op::Query(Query::Top { .. }) => TOP,
+        Op::Query(Query::Around { .. }) => AROUND,
+        Op::Query(Query::Teams) => TEAMS,
+        Op::Watch(_) => WATCH,
+        Op::Unwatch(_) => UNWATCH,
+    }
 }
 
 fn write_query(out: &mut Vec<u8>, query: &Query) {

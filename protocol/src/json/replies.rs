@@ -86,6 +86,11 @@ struct Envelope<'a> {
     push: Option<String>,
 }
 
+#[derive(Deserialize)]
+struct Pushed {
+    push: String,
+}
+
 /// The fields by which an `ok` body shows its kind.
 #[derive(Deserialize)]
 struct Shape {
@@ -103,15 +108,19 @@ pub(crate) fn read_server_frame(frame: &[u8]) -> Result<ServerFrame, Error> {
         let replies = parse::<Vec<Envelope<'_>>>(json)?.into_iter().map(read_reply);
         return Ok(ServerFrame::Replies(Form::Array, replies.collect::<Result<_, _>>()?));
     }
-    let envelope: Envelope<'_> = parse(json)?;
-    Ok(match envelope.push.as_deref() {
-        None => ServerFrame::Replies(Form::Single, vec![read_reply(envelope)?]),
-        Some("players") => ServerFrame::Push(Push::Players(parse(json)?)),
-        Some("top") => ServerFrame::Push(Push::Top(parse(json)?)),
-        Some("around") => ServerFrame::Push(Push::Around(parse(json)?)),
-        Some("teams") => ServerFrame::Push(Push::Teams(parse(json)?)),
-        Some(_) => ServerFrame::Unknown,
-    })
+    // A push from a newer server may give a reply's field names another meaning.
+    let name = match parse::<Envelope<'_>>(json) {
+        Ok(Envelope { push: Some(name), .. }) => name,
+        Ok(envelope) => return Ok(ServerFrame::Replies(Form::Single, vec![read_reply(envelope)?])),
+        Err(error) => parse::<Pushed>(json).map_err(|_| error)?.push,
+    };
+    Ok(ServerFrame::Push(match name.as_str() {
+        "players" => Push::Players(parse(json)?),
+        "top" => Push::Top(parse(json)?),
+        "around" => Push::Around(parse(json)?),
+        "teams" => Push::Teams(parse(json)?),
+        _ => return Ok(ServerFrame::Unknown),
+    }))
 }
 
 fn read_reply(envelope: Envelope<'_>) -> Result<Reply, Error> {
@@ -123,16 +132,21 @@ fn read_reply(envelope: Envelope<'_>) -> Result<Reply, Error> {
     Ok(Reply { id: envelope.id, duplicate: envelope.duplicate, result })
 }
 
+/// A newer server may add to one answer a field that marks another, so each that fits is tried.
 fn read_answer(json: &str) -> Result<Answer, Error> {
-    match parse(json)? {
-        Shape { protocol: Some(_), .. } => parse(json).map(Answer::Welcome),
-        Shape { record: Some(_), .. } => parse(json).map(Answer::Joined),
-        Shape { entries: Some(_), .. } => parse(json).map(Answer::Page),
-        Shape { teams: Some(_), .. } => parse(json).map(Answer::Teams),
-        Shape { player: Some(_), .. } => parse(json).map(Answer::Record),
-        Shape { score: Some(_), .. } => parse(json).map(Answer::Scored),
-        _ => Ok(Answer::Done {}),
-    }
+    type Reader = fn(&str) -> Result<Answer, Error>;
+    let Shape { protocol, record, player, entries, teams, score } = parse(json)?;
+    let readers: [(_, Reader); 6] = [
+        (protocol, |json| parse(json).map(Answer::Welcome)),
+        (record, |json| parse(json).map(Answer::Joined)),
+        (player, |json| parse(json).map(Answer::Record)),
+        (score, |json| parse(json).map(Answer::Scored)),
+        (entries, |json| parse(json).map(Answer::Page)),
+        (teams, |json| parse(json).map(Answer::Teams)),
+    ];
+    let mut answers = readers.iter().filter(|(mark, _)| mark.is_some()).map(|(_, read)| read(json));
+    let first = answers.next().unwrap_or(Ok(Answer::Done {}));
+    first.or_else(|error| answers.find_map(Result::ok).ok_or(error))
 }
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, Error> {

@@ -22,8 +22,8 @@ fn object() -> impl Strategy<Value = &'static str> {
 
 fn query() -> impl Strategy<Value = Query> {
     prop_oneof![
-        (0..=1000_u32, any::<u64>()).prop_map(|(limit, offset)| Query::Top { limit, offset }),
-        (name(), 0..=100_u32).prop_map(|(player, radius)| Query::Around { player, radius }),
+        (0..=1000_u32, any::<u64>()).prop_map(|(limit, offset)| Query::top(limit, offset)),
+        (name(), 0..=100_u32).prop_map(|(player, radius)| Query::around(player, radius)),
         Just(Query::Teams),
     ]
 }

@@ -82,10 +82,7 @@ fn a_refusal_names_its_field() {
 
 #[test]
 fn null_is_absent_except_for_a_team() {
-    assert_eq!(
-        op(r#"{"id":null,"op":"top","limit":null}"#),
-        Ok(Op::Query(Query::Top { limit: 10, offset: 0 }))
-    );
+    assert_eq!(op(r#"{"id":null,"op":"top","limit":null}"#), Ok(Op::Query(Query::top(10, 0))));
     let Ok(Op::Update(update)) =
         op(r#"{"op":"update","player":"a","nickname":null,"team":null,"state":null}"#)
     else {

@@ -128,7 +128,32 @@ fn a_client_survives_a_newer_server() {
     assert_eq!(read(Encoding::Binary, &[2, 3, 4, 0, 42]), ServerFrame::Push(Push::Teams(Teams::default())));
     assert_eq!(read(Encoding::Binary, &[2, 2, 99, 1]), ServerFrame::Unknown);
     assert_eq!(read(Encoding::Binary, &[9, 9]), ServerFrame::Unknown);
-    assert_eq!(read(Encoding::Json, br#"{"push":"chat","text":"hi"}"#), ServerFrame::Unknown);
+    assert_eq!(read(Encoding::Json, br#"{"push":"chat","id":"abc"}"#), ServerFrame::Unknown);
+}
+
+#[test]
+fn a_json_answer_may_gain_a_field_that_another_has() {
+    let json = br#"{"id":1,"ok":{"score":5,"version":2,"player":"ann","teams":[],"record":7}}"#;
+    let scored = Reply::new(1, Ok(Answer::Scored(Scored::new(5, 2))));
+    assert_eq!(
+        Decoder::default().decode(Encoding::Json, json),
+        Ok(ServerFrame::Replies(Form::Single, vec![scored]))
+    );
+}
+
+proptest! {
+    #![proptest_config(seeded())]
+
+    #[test]
+    fn any_binary_reply_or_push_may_gain_fields_at_its_end(reply in reply(), push in push(), tail in vec(any::<u8>(), 1..9)) {
+        for frame in [frame_of(Encoding::Binary, Form::Single, &[reply]), encode_push(Encoding::Binary, &push)] {
+            let body = &frame[if frame[1] == 0xfb { 4 } else { 2 }..];
+            let length = ((body.len() + tail.len()) as u16).to_le_bytes();
+            let grown = [&[frame[0], 0xfb][..], &length, body, &tail].concat();
+            let [old, new] = [&frame, &grown].map(|frame| Decoder::default().decode(Encoding::Binary, frame).unwrap());
+            prop_assert_eq!(old, new);
+        }
+    }
 }
 
 #[test]

@@ -44,7 +44,7 @@ impl Quotas {
     pub(crate) fn new(config: &Config) -> Self {
         Self {
             by_subject: Mutex::default(),
-            rate: config.player_rate,
+            rate: NonZeroU32::new(config.player_rate).unwrap_or(NonZeroU32::MIN),
             max_sockets: config.player_connections,
         }
     }

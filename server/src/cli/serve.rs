@@ -1,7 +1,6 @@
 //! `scorewire serve`.
 
 use std::net::SocketAddr;
-use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -67,12 +66,12 @@ pub(super) struct Args {
 
     /// What the keys in Redis start with; nodes with one prefix make one cluster
     #[arg(long, env = "SCOREWIRE_REDIS_PREFIX", value_name = "TEXT", help_heading = "Storage")]
-    #[arg(default_value = config::REDIS_PREFIX, value_parser = values::prefix)]
+    #[arg(default_value = config::REDIS_PREFIX, value_parser = values::prefix, requires = "redis")]
     redis_prefix: String,
 
     /// Answer a write only once this many Redis replicas have it
     #[arg(long, env = "SCOREWIRE_REDIS_REPLICAS", value_name = "N", help_heading = "Storage")]
-    #[arg(default_value_t = 0)]
+    #[arg(default_value_t = 0, requires = "redis")]
     redis_replicas: u16,
 
     /// How long a stored room stays in memory after its last use
@@ -115,38 +114,38 @@ pub(super) struct Args {
 
     /// The most open connections; fewer if the system allows fewer open files
     #[arg(long, env = "SCOREWIRE_MAX_CONNECTIONS", value_name = "N", help_heading = "Limits")]
-    #[arg(default_value_t = config::MAX_CONNECTIONS, value_parser = value_parser!(u32).range(1..=1 << 28))]
+    #[arg(default_value_t = config::MAX_CONNECTIONS)]
     max_connections: u32,
 
     /// The most rooms in memory
     #[arg(long, env = "SCOREWIRE_MAX_ROOMS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::MAX_ROOMS)]
-    max_rooms: usize,
+    max_rooms: u32,
 
     /// The most records in one room
     #[arg(long, env = "SCOREWIRE_MAX_RECORDS", value_name = "N", help_heading = "Limits")]
-    #[arg(default_value_t = config::MAX_RECORDS, value_parser = value_parser!(u64).range(1..=1 << 30))]
-    max_records: u64,
+    #[arg(default_value_t = config::MAX_RECORDS)]
+    max_records: u32,
 
     /// The most clients, and the most idempotency keys, that one room remembers
     #[arg(long, env = "SCOREWIRE_MAX_CLIENTS", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::MAX_CLIENTS)]
-    max_clients: usize,
+    max_clients: u32,
 
     /// The requests a second of one player or viewer in one room
     #[arg(long, env = "SCOREWIRE_PLAYER_RATE", value_name = "N", help_heading = "Limits")]
     #[arg(default_value_t = config::PLAYER_RATE)]
-    player_rate: NonZeroU32,
+    player_rate: u32,
 
     /// The sockets of one player or viewer in one room
     #[arg(long, env = "SCOREWIRE_PLAYER_CONNECTIONS", value_name = "N", help_heading = "Limits")]
-    #[arg(default_value_t = config::PLAYER_CONNECTIONS, value_parser = value_parser!(u32).range(1..))]
+    #[arg(default_value_t = config::PLAYER_CONNECTIONS)]
     player_connections: u32,
 
     /// The clients and idempotency keys remembered for one player or viewer in one room
     #[arg(long, env = "SCOREWIRE_PLAYER_CLIENTS", value_name = "N", help_heading = "Limits")]
-    #[arg(default_value_t = config::PLAYER_CLIENTS, value_parser = value_parser!(u16).range(1..))]
-    player_clients: u16,
+    #[arg(default_value_t = config::PLAYER_CLIENTS)]
+    player_clients: u32,
 
     /// How much to log: off, error, warn, info or debug
     #[arg(long, env = "SCOREWIRE_LOG", value_name = "LEVEL", help_heading = "Logs", default_value = "info")]
@@ -219,7 +218,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     runtime.enable_all().build()?.block_on(async {
         let stop = stop_signal()?;
         let server = match Server::start(args.config()?).await {
-            Err(exposed @ StartError::Exposed(_)) => return Err(usage(&exposed.to_string())),
+            Err(wrong @ (StartError::Exposed(_) | StartError::Config(_))) => {
+                return Err(usage(&wrong.to_string()));
+            }
             started => started?,
         };
         super::print(format_args!("listening on {}", server.address()))?;

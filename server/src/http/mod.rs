@@ -6,7 +6,7 @@ mod refusal;
 mod requests;
 mod rooms;
 mod status;
-mod upgrade;
+pub(crate) mod upgrade;
 
 use std::sync::Arc;
 use std::time::Duration;

@@ -31,7 +31,7 @@ pub(super) fn json_response(error: Option<ErrorCode>, body: Vec<u8>) -> Response
     let status = error.map_or(StatusCode::OK, status_of);
     let mut response = (status, [(header::CONTENT_TYPE, "application/json")], body).into_response();
     let hint = match error {
-        Some(ErrorCode::Unauthorized) => Some((header::WWW_AUTHENTICATE, "Bearer")),
+        Some(ErrorCode::Unauthorized) => Some((header::WWW_AUTHENTICATE, "Bearer realm=\"scorewire\"")),
         Some(ErrorCode::RateLimited | ErrorCode::Unavailable) => Some((header::RETRY_AFTER, "1")),
         _ => None,
     };

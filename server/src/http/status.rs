@@ -13,10 +13,8 @@ use crate::node::Node;
 use crate::{metrics, storage};
 
 pub(super) async fn health(State(node): State<Arc<Node>>) -> Result<&'static str, Refusal> {
-    match &node.storage {
-        Some(storage) if !storage.is_healthy() => Err(storage::unhealthy().into()),
-        _ => Ok("ok\n"),
-    }
+    storage::check_health(node.storage.as_deref())?;
+    Ok("ok\n")
 }
 
 pub(super) async fn metrics(State(node): State<Arc<Node>>, headers: HeaderMap) -> Result<Response, Refusal> {

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::response::Response;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 use scorewire_protocol::ErrorCode;
@@ -19,19 +20,32 @@ use crate::socket;
 pub(super) async fn upgrade(
     State(node): State<Arc<Node>>,
     Place { room, .. }: Place,
+    request: Request,
+) -> Response {
+    shake_hands(request, |stream, already_read| socket::serve(node, room, stream, already_read))
+}
+
+/// Answers a handshake, and then gives `serve` the stream with what has been read past the handshake.
+pub(crate) fn shake_hands<F: Future<Output = ()> + Send>(
     mut request: Request,
-) -> Result<Response, Refusal> {
-    let response = create_response_with_body(&request, Body::empty)
-        .map_err(|error| ErrorCode::BadRequest.because(format!("expected a WebSocket handshake: {error}")))?;
+    serve: impl FnOnce(Stream, Vec<u8>) -> F + Send + 'static,
+) -> Response {
+    let response = match create_response_with_body(&request, Body::empty) {
+        Ok(response) => response,
+        Err(error) => {
+            let refusal = ErrorCode::BadRequest.because(format!("expected a WebSocket handshake: {error}"));
+            return ([(header::SEC_WEBSOCKET_VERSION, "13")], Refusal::from(refusal)).into_response();
+        }
+    };
     let peer = request.extensions_mut().remove::<Arc<Peer>>();
     let upgrading = hyper::upgrade::on(&mut request);
     tokio::spawn(async move {
         if let Some((stream, already_read)) = take_stream(upgrading).await {
-            socket::serve(node, room, stream, already_read).await;
+            serve(stream, already_read).await;
         }
         drop(peer);
     });
-    Ok(response)
+    response
 }
 
 /// Takes the bare stream back from hyper, so that hyper's buffers are freed.

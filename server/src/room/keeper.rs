@@ -5,98 +5,22 @@
 //! a commit is being written make up the next one.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::Ordering;
 use std::time::{Duration, SystemTime};
 
-use scorewire_protocol::{Error, Order, PlayerId};
-use tokio::sync::{Notify, watch};
+use scorewire_protocol::{Order, PlayerId};
 use tokio::task::{spawn_blocking, yield_now};
 use tokio::time::{Instant, sleep_until};
 
 use super::Room;
+use super::progress::Stage;
 use super::rules::Rule;
 use crate::bell::Ending;
-use crate::storage::{self, Commit, Contents, Lease, Listing, Storage, StorageError, StoredRecord};
+use crate::storage::{Commit, Contents, Lease, Listing, Storage, StorageError, StoredRecord};
 use crate::{RecordChange, view};
 
 /// How long a room in shared storage goes without a commit before its lease is checked instead.
 const VERIFY: Duration = Duration::from_secs(5);
-
-/// How far a room has come, for those who wait on it.
-pub(crate) struct Progress {
-    /// Tells the keeper that there may be something to commit.
-    pub(super) wake: Arc<Notify>,
-    /// Batches of this epoch and before are stored.
-    committed: AtomicU64,
-    /// Also signals each rise of `committed`.
-    stage: watch::Sender<Stage>,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
-    Loading,
-    Open,
-    /// Out of the registry, with its last changes stored or its deletion done.
-    Gone,
-    /// Out of the registry. What was not committed is lost with it.
-    Failed,
-}
-
-/// What a reply waits for: the commit of the state that its request saw.
-pub(crate) struct Ticket {
-    pub(super) room: Arc<Room>,
-    pub(super) epoch: u64,
-}
-
-impl Progress {
-    pub(super) fn new(stage: Stage) -> Self {
-        Self { wake: Arc::default(), committed: AtomicU64::new(0), stage: watch::Sender::new(stage) }
-    }
-
-    pub(super) fn stage(&self) -> Stage {
-        *self.stage.borrow()
-    }
-
-    pub(super) fn reach(&self, stage: Stage) {
-        self.stage.send_replace(stage);
-    }
-
-    /// Waits until `reached` holds, or the room has ended, and fails if the room did.
-    async fn wait(&self, reached: impl Fn(Stage) -> bool) -> Result<(), Error> {
-        let ended = |stage| matches!(stage, Stage::Gone | Stage::Failed);
-        let stage = self
-            .stage
-            .subscribe()
-            .wait_for(|stage| reached(*stage) || ended(*stage))
-            .await
-            .map(|stage| *stage);
-        match stage {
-            Ok(stage) if reached(stage) => Ok(()),
-            _ => Err(Ending::NO_ROOM.error()),
-        }
-    }
-
-    pub(super) async fn loaded(&self) -> Result<(), Error> {
-        self.wait(|stage| matches!(stage, Stage::Open | Stage::Gone)).await
-    }
-
-    pub(crate) async fn gone(&self) -> Result<(), Error> {
-        self.wait(|stage| stage == Stage::Gone).await
-    }
-}
-
-impl Ticket {
-    #[inline]
-    pub(crate) fn is_due(&self) -> bool {
-        // Pairs with the store in `serve`.
-        self.room.progress.committed.load(Ordering::Acquire) >= self.epoch
-    }
-
-    /// Waits for the commit. After an error, it is unknown whether the write was stored.
-    pub(crate) async fn redeem(self) -> Result<(), Error> {
-        self.room.progress.wait(|_| self.is_due()).await.map_err(|_| storage::unhealthy())
-    }
-}
 
 /// Keeps `room` until it is closed or storage fails, and returns the stage that it ends in.
 pub(super) async fn keep(room: &Arc<Room>, storage: &dyn Storage) -> Stage {
@@ -133,14 +57,14 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
         match &tenure {
             None => woken.await,
             Some(tenure) => tokio::select! {
-                           () = woken => {}
-                           () = tenure.ended() => return Err(StorageError::new("this node's lease has lapsed")),
-                           () = sleep_until(verified + VERIFY) => {
-            lease.verify().await?;
-            verified = Instant::now();
-                               continue;
-                           }
-                       },
+                () = woken => {}
+                () = tenure.ended() => return Err(StorageError::new("this node's lease has lapsed")),
+                () = sleep_until(verified + VERIFY) => {
+                    lease.verify().await?;
+                    verified = Instant::now();
+                    continue;
+                }
+            },
         }
         // Connections that are ready to run get into this commit, and need not wait for the next.
         yield_now().await;
@@ -156,8 +80,7 @@ async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> R
                 verified = Instant::now();
             }
         }
-        room.progress.committed.store(epoch, Ordering::Release);
-        room.progress.reach(Stage::Open);
+        room.progress.commit(epoch);
         if closed.is_some() {
             return Ok(());
         }
@@ -171,7 +94,7 @@ struct Cut {
 }
 
 impl Room {
-    fn restore(&self, contents: Contents) {
+    pub(crate) fn restore(&self, contents: Contents) {
         let Contents { settings, records, clients, failures } = contents;
         self.alone().settings = settings.unwrap_or_default();
         self.stamps.store(

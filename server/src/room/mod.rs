@@ -1,9 +1,10 @@
 //! A room: its records, and the gate that every use of them passes.
 
-pub(crate) mod keeper;
+mod keeper;
 pub(crate) mod ledger;
 pub(crate) mod notes;
 pub(crate) mod pass;
+pub(crate) mod progress;
 pub(crate) mod record;
 pub(crate) mod registry;
 pub(crate) mod rules;
@@ -24,10 +25,10 @@ use crate::storage::tenure::Tenure;
 use crate::storage::{self, Listing, Storage};
 use crate::view::{self, Live};
 use crate::{Backend, RecordChange};
-use keeper::{Progress, Stage, Ticket};
 use ledger::Ledger;
 use notes::Notes;
 use pass::Pass;
+use progress::{Progress, Stage, Ticket};
 use record::{Profile, Standing};
 
 /// How many records to prefetch at once.
@@ -157,13 +158,8 @@ impl Room {
     /// Refuses a write that could not be stored, before it changes memory and the room has to be dropped.
     #[inline]
     pub(crate) fn check_storage(&self) -> Result<(), Error> {
-        match &self.surroundings.storage {
-            // A room that has a tenure is checked against that, once a frame.
-            Some(storage) if self.tenure.get().is_none() && !storage.is_healthy() => {
-                Err(storage::unhealthy())
-            }
-            _ => Ok(()),
-        }
+        // A room that has a tenure is checked against that, once a frame.
+        storage::check_health(self.surroundings.storage.as_deref().filter(|_| self.tenure.get().is_none()))
     }
 
     /// Ends every session before any can run another request. The first reason stands, and is returned.

@@ -6,8 +6,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use crossbeam_utils::sync::ShardedLockReadGuard;
 use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
 
-use super::keeper::Ticket;
 use super::ledger::{Introduction, Voice};
+use super::progress::Ticket;
 use super::record::Standing;
 use super::rules::{Applied, Effect, Outcome, Refusal, Rule};
 use super::{Gated, Room};

@@ -9,7 +9,8 @@ use parking_lot::Mutex;
 use scorewire_protocol::{Error, ErrorCode, RoomName};
 use tokio::time::Instant;
 
-use super::keeper::{self, Stage};
+use super::keeper;
+use super::progress::Stage;
 use super::{Room, Surroundings};
 use crate::bell::Ending;
 use crate::storage::Listing;

@@ -189,7 +189,7 @@ impl RecordChange {
         let moves = score != before.score || self.order == Order::Asc;
         // Stamps are drawn before the write, so a racing write with a later one may have landed first.
         let stamp = if moves { self.stamp.max(before.stamp) } else { before.stamp };
-        Ok(Standing { score, stamp, scored: true, version: before.version + 1, ..before })
+        Ok(Standing { score, stamp, scored: true, version: before.version.wrapping_add(1), ..before })
     }
 }
 
@@ -216,7 +216,7 @@ fn write_profile(before: Standing, standing: Standing, old: &Profile, edit: &Edi
         let (decision, applied) = write_standing(before, standing);
         return Ok((decision, Applied { profile, ..applied }));
     }
-    let standing = Standing { version: before.version + 1, ..standing };
+    let standing = Standing { version: before.version.wrapping_add(1), ..standing };
     let entry = Entry { words: standing.into(), shared: profile.clone() };
     Ok((
         Decision::Put(entry),

@@ -68,8 +68,8 @@ impl Session {
             body,
             socket: self.stays.then(|| self.bell.clone()),
             lasting: grant.role != Role::Viewer,
-            scope_limit: if grant.role == Role::Host { usize::MAX } else { config.player_clients.into() },
-            room_limit: config.max_clients,
+            scope_limit: if grant.role == Role::Host { usize::MAX } else { config.player_clients as usize },
+            room_limit: config.max_clients as usize,
         };
         let storable = if who.lasting { inside.room.check_storage() } else { Ok(()) };
         let voice = storable.and_then(|()| inside.room.enter().introduce(who));

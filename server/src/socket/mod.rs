@@ -2,6 +2,8 @@
 //!
 //! Frames are answered for as long as the socket has any, and only then flushed, so one read costs one write.
 
+#[cfg(test)]
+mod echo;
 mod outbox;
 mod pipe;
 mod wire;

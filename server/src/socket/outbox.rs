@@ -9,7 +9,7 @@ use futures_util::FutureExt;
 use futures_util::future::BoxFuture;
 use scorewire_protocol::{Encoding, Error};
 
-use crate::room::keeper::Ticket;
+use crate::room::progress::Ticket;
 use crate::session::batch::refuse_all;
 
 /// What a frame costs beside its payload, so that tiny frames are bounded too.

@@ -1,6 +1,8 @@
 //! Where rooms last: one trait, and what passes through it. Storage keeps current values, not a history.
 
 pub(crate) mod copy;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 pub(crate) mod redis;
 pub(crate) mod sqlite;
 #[cfg(all(test, unix))]
@@ -85,6 +87,11 @@ impl StorageError {
         tracing::warn!(cause = ?self.0, "storage failed");
         unhealthy()
     }
+}
+
+/// Fails while there is storage and it is failing.
+pub(crate) fn check_health(storage: Option<&dyn Storage>) -> Result<(), Error> {
+    if storage.is_none_or(Storage::is_healthy) { Ok(()) } else { Err(unhealthy()) }
 }
 
 pub(crate) fn unhealthy() -> Error {

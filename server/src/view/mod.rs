@@ -148,10 +148,10 @@ impl View {
 
     pub(crate) fn answer(&self, room: &Room, query: &Query) -> Result<Answer, Error> {
         match query {
-            Query::Top { limit, offset } => {
+            Query::Top { limit, offset, .. } => {
                 Ok(Answer::Page(self.board.top(&self.rows, *offset, *limit as usize)))
             }
-            Query::Around { player, radius } => {
+            Query::Around { player, radius, .. } => {
                 let page = self.board.around(&self.rows, player, *radius as usize);
                 page.map(Answer::Page).ok_or_else(|| off_the_board(room, player))
             }

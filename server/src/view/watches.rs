@@ -116,8 +116,8 @@ impl View {
         let Self { board, rows, pushes, .. } = self;
         let encode = || {
             let push = match query {
-                Query::Top { limit, offset } => Push::Top(board.top(rows, *offset, *limit as usize)),
-                Query::Around { player, radius } => {
+                Query::Top { limit, offset, .. } => Push::Top(board.top(rows, *offset, *limit as usize)),
+                Query::Around { player, radius, .. } => {
                     let nobody = || -> Page { board.top(rows, 0, 0) };
                     Push::Around(board.around(rows, player, *radius as usize).unwrap_or_else(nobody))
                 }

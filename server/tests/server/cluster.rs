@@ -254,6 +254,32 @@ fn totals_stay_exact_while_redis_cluster_moves_a_slot_and_fails_over() {
 }
 
 #[test]
+fn a_redis_primary_that_goes_silent_is_routed_around() {
+    needs_redis!();
+    let redis = Redis::cluster();
+    let server = Server::start(&["--redis", &redis.iter().map(Redis::url).collect::<Vec<_>>().join(",")]);
+    assert_eq!(server.http("POST /v1/rooms/one", add(0, "ann", 1)).0, 200);
+    let primary = (0..3).find(|at| redis[*at].cli(&["exists", "scorewire:room:one"]) == "1").unwrap();
+    redis[primary].freeze();
+    eventually(|| redis[primary + 3].cli(&["role"]).starts_with("master"));
+    eventually(|| server.http("POST /v1/rooms/one", add(0, "bo", 0)).0 == 200);
+}
+
+#[test]
+fn a_full_redis_refuses_writes_and_lets_rooms_be_read_and_deleted() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    assert_eq!(node(&redis).http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 200);
+    redis.cli(&["del", "scorewire:nodes"]);
+    redis.cli(&["config", "set", "maxmemory", "1"]);
+    let server = node(&redis);
+    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
+    eventually(|| server.http("GET /v1/rooms/arena/players/ann", Value::Null).1["score"] == 1);
+    assert_eq!(server.http("DELETE /v1/rooms/arena", Value::Null).0, 204);
+    assert_eq!(redis.cli(&["hexists", "scorewire:room:arena", "r:ann"]), "0");
+}
+
+#[test]
 fn a_write_that_no_replica_has_is_not_acknowledged() {
     needs_redis!();
     let primary = Redis::start(&[]);

@@ -162,6 +162,17 @@ fn sigterm_closes_sockets_with_1001_and_logs_each_worker() {
 }
 
 #[test]
+fn a_refused_handshake_names_the_websocket_version_to_use() {
+    let headers = ["Connection: Upgrade", "Upgrade: websocket", "Sec-WebSocket-Version: 8"];
+    let response = Server::start(&[]).request("GET /v1/rooms/arena/ws", &headers, b"");
+    assert!(
+        response.status == 400 && response.head.contains("sec-websocket-version: 13"),
+        "{}",
+        response.head
+    );
+}
+
+#[test]
 fn wrong_usage_exits_2_and_a_failure_exits_1_with_its_cause() {
     let (server, folder) = (Server::start(&[]), Folder::new());
     let (short, marked) = (
@@ -171,6 +182,9 @@ fn wrong_usage_exits_2_and_a_failure_exits_1_with_its_cause() {
     for (flags, code, cause) in [
         (&["--backend", "magic"][..], 2, "lock-free"),
         (&["--tick", "0ms"], 2, "--tick"),
+        (&["--max-rooms", "0"], 2, "--max-rooms"),
+        (&["--player-rate", "4000000000"], 2, "--player-rate"),
+        (&["--redis-replicas", "1"], 2, "--redis"),
         (&["--threads", "0"], 2, "--threads"),
         (&["--data", "somewhere"], 2, "--in-memory"),
         (&["--listen", "0.0.0.0:0"], 2, "--secret-file"),

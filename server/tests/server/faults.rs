@@ -150,3 +150,60 @@ fn a_folder_that_cannot_be_used_stops_start_up_and_stays_as_it_was() {
         );
     }
 }
+
+#[test]
+fn with_no_file_descriptor_left_newcomers_are_told_and_the_rest_carry_on() {
+    if !installed("prlimit") {
+        return;
+    }
+    let folder = Folder::new();
+    let server = Server::start(&["--data", folder.path()]);
+    let mut socket = server.connect("arena");
+    socket.ok(add(0, "ann", 1));
+    let allow = |files: usize| {
+        let limit = ["--pid".into(), server.pid.to_string(), format!("--nofile={files}:")];
+        assert!(std::process::Command::new("prlimit").args(limit).status().unwrap().success());
+    };
+    allow(server.open_files() + 4);
+    let _crowd = [(); 8].map(|()| std::net::TcpStream::connect(&server.address).unwrap());
+    // A refused caller has only a moment to send its request, which a busy machine may miss.
+    eventually(|| {
+        server.try_request("GET /healthz", &[], b"").is_some_and(|response| {
+            response.status == 503
+                && response.json()["error"]["message"].as_str().unwrap().contains("open files")
+        })
+    });
+    assert_eq!(socket.ok(add(0, "ann", 1))["score"], 2);
+    allow(1000);
+    eventually(|| {
+        server.try_request("GET /healthz", &[], b"").is_some_and(|response| response.status == 200)
+    });
+}
+
+#[test]
+fn a_database_that_may_not_be_written_stops_start_up() {
+    use std::os::unix::fs::PermissionsExt;
+    if !installed("setpriv") {
+        return;
+    }
+    let folder = Folder::new();
+    let mut server = Server::start(&["--data", folder.path()]);
+    server.signal("TERM");
+    server.exit_code();
+    let database = folder.join("scorewire.db");
+    std::fs::set_permissions(&database, PermissionsExt::from_mode(0o444)).unwrap();
+    // Root may write any file, unless it gives that right up.
+    let is_root = std::fs::File::options().write(true).open(&database).is_ok();
+    let mut program = std::process::Command::new("timeout");
+    program.arg("20").args(["setpriv", "--bounding-set=-dac_override"].iter().filter(|_| is_root));
+    program.args([
+        env!("CARGO_BIN_EXE_scorewire"),
+        "serve",
+        "--listen",
+        "127.0.0.1:0",
+        "--data",
+        folder.path(),
+    ]);
+    let error = String::from_utf8(program.output().unwrap().stderr).unwrap();
+    assert!(error.contains("scorewire.db is not writable"), "{error}");
+}

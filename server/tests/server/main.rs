@@ -15,4 +15,5 @@ mod pushes;
 mod records;
 mod retries;
 mod rooms;
+mod soak;
 mod storage;

@@ -127,6 +127,36 @@ fn the_disk_follows_the_data_and_not_its_history() {
 }
 
 #[test]
+fn a_deleted_room_gives_its_space_back_while_the_server_runs() {
+    let folder = Folder::new();
+    let mut server = Server::start(&["--data", folder.path()]);
+    let fill = |at| {
+        [
+            join(&format!("p{at}")),
+            json!({"op": "update", "player": format!("p{at}"), "state": {"x": "x".repeat(4000)}}),
+        ]
+    };
+    server.connect("arena").all_ok((0..2000).flat_map(fill));
+    server.signal("TERM");
+    server.exit_code();
+    server.restart();
+    let size = || std::fs::metadata(folder.join("scorewire.db")).unwrap().len();
+    assert!(size() > 8_000_000);
+    server.http("DELETE /v1/rooms/arena", Value::Null);
+    eventually(|| size() < 4_500_000);
+}
+
+#[test]
+fn a_folder_may_have_a_name_that_sqlite_would_take_for_a_uri() {
+    let folder = Folder::new();
+    fill_sample(&Server::under(
+        &["sh", "-c", "cd \"$0\"; exec \"$@\"", folder.path()],
+        &["--data", "file:x?mode=memory"],
+    ));
+    check_sample(&Server::start(&["--data", &folder.join("file:x?mode=memory")]));
+}
+
+#[test]
 fn a_backup_under_load_is_one_consistent_state_and_overwrites_nothing() {
     let folder = Folder::new();
     let (live, copy) = (folder.join("live"), folder.join("it's/a copy"));

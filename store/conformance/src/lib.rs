@@ -14,8 +14,8 @@
 //! The [`linearizability`] checker serves any structure that has a sequential model.
 #![forbid(unsafe_code)]
 
+mod drops;
 mod histories;
-mod ledger;
 pub mod linearizability;
 mod memory;
 mod model;
@@ -26,7 +26,7 @@ mod races;
 use std::env;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-pub use ledger::{Ledger, Token};
+pub use drops::{Ledger, Token};
 pub use probe::Probe;
 use scorewire_store::Backend;
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use scorewire_store::Backend;
 
-use crate::ledger::PATIENCE;
+use crate::drops::PATIENCE;
 use crate::probe::{Hashes, Op, Subject};
 use crate::races::together;
 use crate::{Probe, scaled};

@@ -63,7 +63,7 @@ async fn a_fixed_token_ends_the_client_and_a_source_keeps_the_connection() {
 async fn rate_limited_writes_are_sent_again_and_count_once() {
     let server = serve(|config| {
         guard(config);
-        config.player_rate = 200.try_into().unwrap();
+        config.player_rate = 200;
     })
     .await;
     let proxy = Proxy::to(server.address()).await;

@@ -104,6 +104,6 @@ async fn batching_never_makes_a_frame_or_a_reply_too_large() {
     // 2.4 MB of requests, then 10 MB of replies.
     let patch = StatePatch::new(&format!(r#"{{"{}":null}}"#, "k".repeat(60_000))).unwrap();
     soon(all(vec![Op::Update(Update::new(name(&ids[0])).state(patch)); 40])).await.unwrap();
-    let pages = soon(all(vec![Op::Query(Query::Top { limit: 1000, offset: 0 }); 40])).await.unwrap();
+    let pages = soon(all(vec![Op::Query(Query::top(1000, 0)); 40])).await.unwrap();
     assert!(pages.iter().all(|answer| matches!(answer, Answer::Page(page) if page.entries.len() == 1000)));
 }

@@ -1,8 +1,14 @@
 //! Connections that break, and servers that forget.
 
 use futures_util::future::join_all;
+use futures_util::{SinkExt, StreamExt};
+use scorewire_client::Connection;
 use scorewire_client::protocol::{Answer, Encoding, ErrorCode, Team, Update, close};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpListener, TcpStream};
+use tokio_tungstenite::WebSocketStream;
+use tokio_tungstenite::tungstenite::Message;
+use tokio_tungstenite::tungstenite::protocol::CloseFrame;
 
 use super::proxy::{Mode, Proxy};
 use super::*;
@@ -16,7 +22,7 @@ async fn rig() -> (Server, Proxy, Client, Client) {
 }
 
 async fn delete_room(server: &Server) {
-    let mut http = tokio::net::TcpStream::connect(server.address()).await.unwrap();
+    let mut http = TcpStream::connect(server.address()).await.unwrap();
     http.write_all(b"DELETE /v1/rooms/arena HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n")
         .await
         .unwrap();
@@ -74,7 +80,7 @@ async fn a_write_whose_reply_was_lost_keeps_its_first_outcome() {
 #[tokio::test]
 async fn joins_and_watches_come_back_and_undo_nothing() {
     let (server, proxy, client, direct) = rig().await;
-    for player in ["ann", "bo", "cy"] {
+    for player in ["ann", "bo", "cy", "kicked"] {
         client.join(join(player).nickname(name("First"))).await.unwrap();
     }
     let (mut copy, mut top) = (client.watch_players().await.unwrap(), client.watch_top(1, 0).await.unwrap());
@@ -82,10 +88,11 @@ async fn joins_and_watches_come_back_and_undo_nothing() {
     proxy.set(Mode::LoseReplies);
     let left = client.send(Op::Leave(name("bo"))).await.unwrap();
     let removed = client.send(Op::Remove(name("cy"))).await.unwrap();
-    until(&mut truth, |truth| truth.len() == 2).await;
+    until(&mut truth, |truth| truth.len() == 3).await;
     proxy.cut(Mode::Down, server.address()).await;
     until(&mut truth, |truth| !truth[&name("ann")].online).await;
     direct.update(Update::new(name("ann")).nickname(name("Renamed"))).await.unwrap();
+    direct.remove("kicked").await.unwrap();
     direct.add("di", 9).create().await.unwrap();
     proxy.set(Mode::Forward);
 
@@ -94,7 +101,9 @@ async fn joins_and_watches_come_back_and_undo_nothing() {
     let ann = client.get("ann").await.unwrap();
     assert_eq!((ann.online, ann.nickname.as_str()), (true, "Renamed"));
     assert!(!client.get("bo").await.unwrap().online);
-    assert_eq!(client.get("cy").await.unwrap_err().code(), Some(ErrorCode::NotFound));
+    for player in ["cy", "kicked"] {
+        assert_eq!(client.get(player).await.unwrap_err().code(), Some(ErrorCode::NotFound));
+    }
     until(&mut top, |page| page.entries[0].score == 9).await;
     let copy = until(&mut copy, |copy| copy.contains_key(&name("di"))).await;
     until(&mut truth, |truth| *truth == copy).await;
@@ -174,4 +183,51 @@ async fn the_first_attempt_fails_at_once_and_names_the_address() {
     let address = socket.local_addr().unwrap();
     let error = options(address).connect().await.unwrap_err();
     assert!(matches!(error, Error::Connect { .. }) && error.to_string().contains(&address.to_string()));
+}
+
+/// Answers one handshake on `listener`, with no server behind it.
+async fn accept(listener: &TcpListener) -> WebSocketStream<TcpStream> {
+    tokio_tungstenite::accept_async(listener.accept().await.unwrap().0).await.unwrap()
+}
+
+fn closing(code: u16) -> Message {
+    Message::Close(Some(CloseFrame { code: code.into(), reason: "".into() }))
+}
+
+#[tokio::test]
+async fn a_close_code_behind_a_ping_that_cannot_be_answered_still_arrives() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let (endpoint, room) = (endpoint(listener.local_addr().unwrap()), name("arena"));
+    let (connection, mut peer) =
+        tokio::join!(Connection::open(&endpoint, &room, Encoding::Json), accept(&listener));
+    for message in [
+        Message::Ping("a".into()),
+        Message::Ping("b".into()),
+        Message::Ping("c".into()),
+        closing(close::ROOM_DELETED),
+    ] {
+        peer.send(message).await.unwrap();
+    }
+    drop(peer);
+    let ending = soon(connection.unwrap().receive()).await;
+    assert!(matches!(ending, Err(Error::Closed { code: close::ROOM_DELETED, .. })), "{ending:?}");
+}
+
+#[tokio::test]
+async fn a_4001_is_final_unless_the_clients_own_lost_hello_explains_it() {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let connecting = options(listener.local_addr().unwrap()).connect();
+    let peer = async {
+        let welcome = r#"{"id":0,"ok":{"protocol":1,"backend":"","last_id":0,"incarnation":"a"}}"#;
+        for close_code in [Some(close::GOING_AWAY), None, Some(close::REPLACED), Some(close::REPLACED)] {
+            let mut socket = accept(&listener).await;
+            socket.next().await;
+            if let Some(code) = close_code {
+                socket.send(Message::text(welcome)).await.unwrap();
+                socket.send(closing(code)).await.unwrap();
+            }
+        }
+    };
+    let (client, ()) = soon(async { tokio::join!(connecting, peer) }).await;
+    assert!(matches!(ending(&client.unwrap()).await, Error::Closed { code: close::REPLACED, .. }));
 }

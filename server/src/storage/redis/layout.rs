@@ -21,7 +21,7 @@ pub(super) fn deletions(commit: &Commit) -> Vec<String> {
 }
 
 /// The fields that a commit sets, with their values.
-pub(super) fn puts(commit: &Commit) -> Vec<(String, String)> {
+pub(crate) fn puts(commit: &Commit) -> Vec<(String, String)> {
     let Contents { settings, records, clients, failures } = &commit.put;
     let mut fields = vec![("players".into(), json(commit.players)), ("online".into(), json(commit.online))];
     fields.extend(settings.iter().map(|settings| ("settings".into(), json(settings))));
@@ -40,7 +40,7 @@ pub(super) fn puts(commit: &Commit) -> Vec<(String, String)> {
     fields
 }
 
-pub(super) fn read(fields: HashMap<String, String>) -> anyhow::Result<Contents> {
+pub(crate) fn read(fields: HashMap<String, String>) -> anyhow::Result<Contents> {
     let mut contents = Contents::default();
     for (field, value) in fields {
         read_field(&mut contents, &field, &value).with_context(|| format!("field {field:?} is damaged"))?;

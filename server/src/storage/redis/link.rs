@@ -1,5 +1,6 @@
 //! A connection to one Redis server or to a Redis Cluster, which comes back by itself.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
@@ -30,7 +31,21 @@ pub(super) enum Target {
 }
 
 pub(super) enum Link {
-    Single { client: Box<Client>, connection: Mutex<Option<MultiplexedConnection>> },
+    Single {
+        client: Box<Client>,
+        connection: Mutex<Option<MultiplexedConnection>>,
+    },
+    /// The library follows redirects and closed connections, but waits for ever on a primary that has gone
+    /// silent. So after a timeout the link is `suspect`, and looks at the cluster afresh.
+    Cluster {
+        client: Box<ClusterClient>,
+        connection: Mutex<ClusterConnection>,
+        suspect: AtomicBool,
+    },
+}
+
+enum Open {
+    Single(MultiplexedConnection),
     Cluster(ClusterConnection),
 }
 
@@ -78,7 +93,11 @@ impl Target {
             Self::Single(client) => {
                 Link::Single { client: client.clone(), connection: Mutex::new(Some(connect(client).await?)) }
             }
-            Self::Cluster(client) => Link::Cluster(client.get_async_connection().await?),
+            Self::Cluster(client) => Link::Cluster {
+                client: client.clone(),
+                connection: Mutex::new(client.get_async_connection().await?),
+                suspect: AtomicBool::new(false),
+            },
         })
     }
 }
@@ -86,6 +105,16 @@ impl Target {
 impl Link {
     pub(super) async fn run<T: FromRedisValue>(&self, command: &Cmd) -> Result<T, StorageError> {
         self.retrying(|| self.send(command, None)).await
+    }
+
+    /// Runs a write to `key`, and succeeds only once that many replicas have it.
+    pub(super) async fn run_replicated(
+        &self,
+        command: &Cmd,
+        key: &str,
+        replicas: u16,
+    ) -> Result<(), StorageError> {
+        self.retrying(|| self.send(command, (replicas > 0).then_some((key, replicas)))).await
     }
 
     /// Runs a script. With `replicas`, succeeds only once that many have what it wrote.
@@ -121,8 +150,10 @@ impl Link {
                 Err(_) => std::io::Error::new(std::io::ErrorKind::TimedOut, "no answer in time").into(),
             };
             let passing = may_pass(&error);
-            if let (Self::Single { connection, .. }, true) = (self, passing) {
-                connection.lock().take();
+            match self {
+                Self::Single { connection, .. } if passing => drop(connection.lock().take()),
+                Self::Cluster { suspect, .. } if error.is_timeout() => suspect.store(true, Relaxed),
+                _ => {}
             }
             if !passing || Instant::now() + RETRY_PAUSE >= deadline {
                 return Err(StorageError::new(format_args!("Redis: {error}")));
@@ -133,22 +164,21 @@ impl Link {
 
     async fn send(&self, command: &Cmd, wait: Option<(&str, u16)>) -> RedisResult<Value> {
         let Some((key, replicas)) = wait else {
-            return match self {
-                Self::Single { .. } => command.query_async(&mut self.single().await?).await,
-                Self::Cluster(cluster) => command.query_async(&mut cluster.clone()).await,
+            return match self.open().await? {
+                Open::Single(mut open) => command.query_async(&mut open).await,
+                Open::Cluster(mut open) => command.query_async(&mut open).await,
             };
         };
         // WAIT covers the writes of its own connection, so the two travel as one.
         let mut both = redis::pipe();
         both.add_command(command.clone()).cmd("WAIT").arg(replicas).arg(REPLICA_WAIT);
-        let replies: Vec<Value> = match self {
-            Self::Single { .. } => {
-                redis::aio::ConnectionLike::req_packed_commands(&mut self.single().await?, &both, 0, 2)
-                    .await?
+        let replies: Vec<Value> = match self.open().await? {
+            Open::Single(mut open) => {
+                redis::aio::ConnectionLike::req_packed_commands(&mut open, &both, 0, 2).await?
             }
-            Self::Cluster(cluster) => {
+            Open::Cluster(mut open) => {
                 let primary = SingleNodeRoutingInfo::SpecificNode(Route::with_key(key, SlotAddr::Master));
-                cluster.clone().route_pipeline(both, 0, 2, primary).await?
+                open.route_pipeline(both, 0, 2, primary).await?
             }
         };
         let mut replies = replies.into_iter().map(Value::extract_error);
@@ -158,15 +188,25 @@ impl Link {
         }
     }
 
-    async fn single(&self) -> RedisResult<MultiplexedConnection> {
-        let Self::Single { client, connection } = self else {
-            unreachable!("only a single server's link has one")
-        };
-        if let Some(open) = connection.lock().clone() {
-            return Ok(open);
+    async fn open(&self) -> RedisResult<Open> {
+        match self {
+            Self::Single { client, connection } => {
+                if let Some(open) = connection.lock().clone() {
+                    return Ok(Open::Single(open));
+                }
+                let fresh = connect(client).await?;
+                Ok(Open::Single(connection.lock().get_or_insert(fresh).clone()))
+            }
+            Self::Cluster { client, connection, suspect } => {
+                // Where none of the URLs answers, the old connection may still know other nodes.
+                if suspect.swap(false, Relaxed)
+                    && let Ok(fresh) = client.get_async_connection().await
+                {
+                    *connection.lock() = fresh;
+                }
+                Ok(Open::Cluster(connection.lock().clone()))
+            }
         }
-        let fresh = connect(client).await?;
-        Ok(connection.lock().get_or_insert(fresh).clone())
     }
 }
 
@@ -212,7 +252,10 @@ async fn warn_of_loss(connection: &mut MultiplexedConnection) {
 
 /// Checks the stored format's version, or records it in an empty Redis.
 pub(super) async fn check_format(link: &Link, key: &str, format: u32) -> anyhow::Result<()> {
-    link.run::<Value>(redis::cmd("SET").arg(key).arg(format).arg("NX")).await?;
+    // A full Redis refuses the write even where it would change nothing.
+    if !link.run::<bool>(redis::cmd("EXISTS").arg(key)).await? {
+        link.run::<Value>(redis::cmd("SET").arg(key).arg(format).arg("NX")).await?;
+    }
     let found: String = link.run(redis::cmd("GET").arg(key)).await?;
     ensure!(
         found == format.to_string(),

@@ -1,6 +1,8 @@
+#!lua flags=allow-oom
 -- Drops the nodes whose time is up, then adds or renews one, and lists the rest as id, description, id, ...
 -- A node that has been dropped cannot renew, so whoever has seen it missing may take its rooms.
 -- ARGV: "join", "renew" or "list"; a node's id; its description; its time in milliseconds.
+-- Leases must outlast a full Redis, or nothing could be read or deleted.
 local time = redis.call('TIME')
 local now = time[1] * 1000 + math.floor(time[2] / 1000)
 if ARGV[1] == 'join' then redis.call('HSET', KEYS[1], ARGV[2], string.format('%d %s', now + ARGV[4], ARGV[3])) end

@@ -1,12 +1,13 @@
 //! The data folder: its lock, the checks before anything in it is written, and its backup.
 
 use std::fs::{self, File, TryLockError};
-use std::path::{Path, PathBuf};
+// SQLite reads a name that starts with `file:` as a URI, so it is given only absolute ones.
+use std::path::{Path, PathBuf, absolute};
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
+use anyhow::{Context, anyhow, bail, ensure};
 use rusqlite::config::DbConfig;
-use rusqlite::{Connection, OpenFlags};
+use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 const DATABASE: &str = "scorewire.db";
 /// "ScWr" in the file's header, which tells our database from another program's.
@@ -24,6 +25,7 @@ pub(super) struct Folder {
 
 impl Folder {
     pub(super) fn lock(path: &Path) -> anyhow::Result<Self> {
+        let path = &absolute(path)?;
         create_folder(path)?;
         let lock = File::options().create(true).append(true).open(path.join("lock"))?;
         match lock.try_lock() {
@@ -48,6 +50,8 @@ impl Folder {
             })?;
         }
         let db = open_checked(&self.database, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        // SQLite falls back to reading, without a word, where it may not write.
+        ensure!(!db.is_readonly(rusqlite::MAIN_DB)?, "{DATABASE} is not writable");
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
         let mode: String = db.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;
         ensure!(mode == "wal", "its file system cannot hold a write-ahead log");
@@ -83,7 +87,7 @@ pub(super) fn open_reader(database: &Path) -> rusqlite::Result<Connection> {
 
 /// Fails unless `folder` has a database. For commands that must not make an empty one.
 pub(crate) fn require_database(folder: &Path) -> anyhow::Result<PathBuf> {
-    let database = folder.join(DATABASE);
+    let database = absolute(folder)?.join(DATABASE);
     ensure!(database.try_exists()?, "it has no {DATABASE}");
     Ok(database)
 }
@@ -96,7 +100,6 @@ pub(crate) fn backup(from: &Path, to: &Path) -> anyhow::Result<()> {
     let copy = || {
         ensure!(!to.join(DATABASE).try_exists()?, "it already has a {DATABASE}");
         Folder::lock(to)?.install(|fresh| {
-            let fresh = std::path::absolute(fresh)?;
             Ok(source
                 .execute("VACUUM INTO ?", [fresh.to_str().context("its name is not UTF-8")?])
                 .map(drop)?)
@@ -116,29 +119,34 @@ fn open_checked(database: &Path, access: OpenFlags) -> anyhow::Result<Connection
     ensure!(fs::metadata(database)?.len() > 0, "{DATABASE} is damaged: it is empty");
     let db = open(database, access)?;
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    let damaged = || format!("{DATABASE} is damaged");
-    let number =
-        |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0)).with_context(damaged);
+    let number = |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0)).map_err(unreadable);
     ensure!(number("application_id")? == APPLICATION_ID, "{DATABASE} is not a Scorewire database");
     let format = number("user_version")?;
     ensure!(format <= FORMAT, "{DATABASE} has format version {format}, newer than this program's {FORMAT}");
     ensure!(format == FORMAT, "{DATABASE} is damaged: it has no format version");
-    let verdict: String =
-        db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).with_context(damaged)?;
+    let verdict: String = db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(unreadable)?;
     ensure!(verdict == "ok", "{DATABASE} is damaged: {}", verdict.replace('\n', " "));
     Ok(db)
 }
 
+fn unreadable(error: rusqlite::Error) -> anyhow::Error {
+    match error.sqlite_error_code() {
+        Some(ErrorCode::DatabaseCorrupt | ErrorCode::NotADatabase) => {
+            anyhow!("{DATABASE} is damaged: {error}")
+        }
+        _ => anyhow!("cannot read {DATABASE}: {error}"),
+    }
+}
+
 /// Makes a folder and its missing parents so that they survive a power cut.
 fn create_folder(path: &Path) -> std::io::Result<()> {
-    let path = std::path::absolute(path)?;
     let missing: Vec<_> = path.ancestors().take_while(|folder| !folder.exists()).collect();
-    fs::create_dir_all(&path)?;
+    fs::create_dir_all(path)?;
     missing.into_iter().try_for_each(sync_parent)
 }
 
 fn sync_parent(path: &Path) -> std::io::Result<()> {
-    match std::path::absolute(path)?.parent() {
+    match path.parent() {
         Some(parent) if cfg!(unix) => File::open(parent)?.sync_all(),
         _ => Ok(()),
     }

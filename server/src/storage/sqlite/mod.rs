@@ -1,7 +1,7 @@
 //! Storage in a folder: one SQLite database with a write-ahead log, synced at every commit.
 
 pub(crate) mod folder;
-mod tables;
+pub(super) mod tables;
 mod writer;
 
 use std::ops::Bound;

@@ -9,7 +9,7 @@ use scorewire_protocol::{RoomName, State};
 use crate::room::record::Fields;
 use crate::storage::{ClientKey, Commit, Contents, Failure, Listing, StoredClient, StoredRecord};
 
-pub(super) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> anyhow::Result<()> {
+pub(crate) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> anyhow::Result<()> {
     let (name, players) = (name.as_str(), commit.players.cast_signed());
     if let Some(settings) = &commit.put.settings {
         let sql = "INSERT INTO rooms (name, settings, players) VALUES (?1, ?2, ?3)
@@ -60,7 +60,7 @@ pub(super) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> a
     Ok(())
 }
 
-pub(super) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
+pub(crate) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
     let Some(room) = room_id(db, name.as_str())? else { return Ok(()) };
     for table in ["records", "clients", "failures"] {
         run(db, &format!("DELETE FROM {table} WHERE room = ?"), [room])?;
@@ -69,7 +69,7 @@ pub(super) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
 }
 
 /// Reads a room. Only its lease's holder writes it, and that is the caller, so no transaction is needed.
-pub(super) fn load(db: &Connection, name: &RoomName) -> anyhow::Result<Contents> {
+pub(crate) fn load(db: &Connection, name: &RoomName) -> anyhow::Result<Contents> {
     let Some(room) = room_id(db, name.as_str())? else { return Ok(Contents::default()) };
     let read_settings = |row: &Row<'_>| Ok(serde_json::from_str(text(row, 0)?)?);
     let settings = select(db, "SELECT settings FROM rooms WHERE id = ?", [room], read_settings)?.pop();

@@ -98,6 +98,8 @@ impl Writer {
                 .prepare("PRAGMA incremental_vacuum(4096)")?
                 .query_map([], |_| Ok(()))?
                 .try_for_each(|page| page)?;
+            // The file shrinks only when the log is folded into it, which no commit will cause now.
+            self.db.query_row("PRAGMA wal_checkpoint(PASSIVE)", [], |_| Ok(()))?;
         }
         Ok(())
     }

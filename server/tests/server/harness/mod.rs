@@ -8,7 +8,7 @@ mod web;
 
 use std::time::{Duration, Instant};
 
-pub(crate) use process::{Folder, Server, run};
+pub(crate) use process::{Folder, Server, program, run};
 pub(crate) use serde_json::{Value, json};
 pub(crate) use socket::Socket;
 

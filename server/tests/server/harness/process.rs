@@ -9,6 +9,12 @@ use super::redis::{free_port, signal};
 
 const PROGRAM: &str = env!("CARGO_BIN_EXE_scorewire");
 
+/// One of the workspace's programs: from `SCOREWIRE_TEST_PROGRAMS` if that names a folder, and else from this build.
+pub(crate) fn program(name: &str) -> String {
+    let built = std::path::Path::new(PROGRAM).with_file_name(name).display().to_string();
+    std::env::var("SCOREWIRE_TEST_PROGRAMS").map_or(built, |folder| format!("{folder}/{name}"))
+}
+
 pub(crate) struct Server {
     child: Child,
     /// The server's own process, which is not the child where a wrapper stays in between.
@@ -40,8 +46,9 @@ impl Server {
 
     /// Started by another program, such as `env` or `strace`.
     pub(crate) fn under(wrapper: &[&str], flags: &[&str]) -> Self {
+        let program = program("scorewire");
         let mut command =
-            [wrapper, &["sh", "-c", "echo $$; exec \"$@\"", "sh", PROGRAM, "serve"], flags].concat();
+            [wrapper, &["sh", "-c", "echo $$; exec \"$@\"", "sh", &program, "serve"], flags].concat();
         if !flags.contains(&"--data") && !flags.contains(&"--redis") {
             command.push("--in-memory");
         }
@@ -91,6 +98,10 @@ impl Server {
 
     pub(crate) fn log(&self) -> String {
         std::fs::read_to_string(self.log.path()).unwrap()
+    }
+
+    pub(crate) fn open_files(&self) -> usize {
+        std::fs::read_dir(format!("/proc/{}/fd", self.pid)).unwrap().count()
     }
 
     /// Resident memory, in MiB.

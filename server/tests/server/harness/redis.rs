@@ -126,6 +126,11 @@ impl Redis {
         String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
     }
 
+    /// Stops answering, and closes no connection.
+    pub(crate) fn freeze(&self) {
+        signal(self.child.id(), "STOP");
+    }
+
     pub(crate) fn kill(&mut self) {
         self.child.kill().unwrap();
         self.child.wait().unwrap();

@@ -21,6 +21,10 @@ impl Response {
 impl Server {
     /// `line` is a method and a path.
     pub(crate) fn request(&self, line: &str, headers: &[&str], body: &[u8]) -> Response {
+        self.try_request(line, headers, body).expect("a response")
+    }
+
+    pub(crate) fn try_request(&self, line: &str, headers: &[&str], body: &[u8]) -> Option<Response> {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         stream.set_read_timeout(Some(WAIT)).unwrap();
         let mut head = format!("{line} HTTP/1.1\r\nConnection: close\r\nContent-Length: {}\r\n", body.len());
@@ -32,9 +36,9 @@ impl Server {
         stream.write_all(&[head.as_bytes(), b"\r\n", body].concat()).ok();
         let mut bytes = Vec::new();
         stream.read_to_end(&mut bytes).ok();
-        let end = bytes.windows(4).position(|four| four == b"\r\n\r\n").expect("a response");
+        let end = bytes.windows(4).position(|four| four == b"\r\n\r\n")?;
         let head = String::from_utf8_lossy(&bytes[..end]).to_lowercase();
-        Response { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() }
+        Some(Response { status: head[9..12].parse().unwrap(), head, body: bytes[end + 4..].to_vec() })
     }
 
     pub(crate) fn http_with(&self, line: &str, headers: &[&str], body: Value) -> (u16, Value) {

@@ -1,0 +1,72 @@
+//! What must hold for any bytes that a client or a server sends. `CONTRIBUTING.md` says how to run the targets.
+
+#![forbid(unsafe_code)]
+
+use scorewire::LocalRoom;
+use scorewire_protocol::{
+    Decoder, Encoding, Form, Received, Reply, ReplyWriter, Request, ServerFrame, decode_requests,
+    encode_push, encode_requests,
+};
+
+const BOTH: [Encoding; 2] = [Encoding::Json, Encoding::Binary];
+
+/// A client's frame gives short errors, or requests that both encodings carry and that a room answers.
+pub fn check_requests(encoding: Encoding, frame: &[u8]) {
+    let (form, received) = decode(encoding, frame);
+    assert!(form == Form::Array || received.len() == 1);
+    for Received { id, op } in received.iter().cloned() {
+        match op {
+            Ok(op) => {
+                let request = Request { id, op };
+                for encoding in BOTH {
+                    let again = decode(encoding, &encode_requests(encoding, Form::Single, [&request])).1;
+                    assert_eq!(again, [request.clone().into()]);
+                }
+            }
+            Err(error) => assert!(error.message.len() < 600, "{error}"),
+        }
+    }
+    let mut replies = Vec::new();
+    LocalRoom::new(scorewire::backends()[0]).connect().call(&received, &mut replies);
+    assert!(replies.iter().map(|reply| reply.id).eq(received.iter().map(|request| request.id)));
+    check_replies(form, replies);
+}
+
+/// A line end sends a frame past the quick JSON reader, and must change nothing but the places in messages.
+pub fn check_both_json_readers(frame: &[u8]) {
+    let [quick, full] = [frame, &[frame, b"\n"].concat()].map(|frame| {
+        let (form, received) = decode(Encoding::Json, frame);
+        (form, Vec::from_iter(received.into_iter().map(|one| (one.id, one.op.map_err(|error| error.code)))))
+    });
+    assert_eq!(quick, full);
+}
+
+/// Whatever a client makes of a server's frame is written and read back unchanged.
+pub fn check_server_frame(decoder: &mut Decoder, encoding: Encoding, frame: &[u8]) {
+    match decoder.decode(encoding, frame) {
+        Ok(ServerFrame::Replies(form, replies)) => check_replies(form, replies),
+        Ok(ServerFrame::Push(push)) => {
+            // JSON drops the players' numbers, so its text is what can be compared.
+            let json = encode_push(Encoding::Json, &push);
+            let again = Decoder::default().decode(Encoding::Json, &json);
+            assert!(
+                matches!(again, Ok(ServerFrame::Push(again)) if encode_push(Encoding::Json, &again) == json)
+            );
+        }
+        _ => {}
+    }
+}
+
+fn check_replies(form: Form, replies: Vec<Reply>) {
+    for encoding in BOTH {
+        let mut frame = ReplyWriter::new(encoding, form, Vec::new());
+        replies.iter().for_each(|reply| frame.push(reply));
+        let again = Decoder::default().decode(encoding, &frame.finish());
+        assert_eq!(again, Ok(ServerFrame::Replies(form, replies.clone())));
+    }
+}
+
+fn decode(encoding: Encoding, frame: &[u8]) -> (Form, Vec<Received>) {
+    let mut received = Vec::new();
+    (decode_requests(encoding, frame, &mut received), received)
+}

@@ -1,0 +1,259 @@
+//! One remembered client: its last id, its refusals, its socket, and what of that is not stored yet.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use parking_lot::{Mutex, MutexGuard};
+use scorewire_protocol::{Error, ErrorCode, limits};
+use tokio::sync::Notify;
+
+use crate::bell::{Bell, Ending};
+use crate::storage::{ClientKey, Commit, Failure, StoredClient};
+
+/// The changes to a room's clients since its last commit.
+pub(super) struct Unsaved {
+    changes: Mutex<Changes>,
+    keeper: Arc<Notify>,
+}
+
+#[derive(Default)]
+struct Changes {
+    changed: Vec<Arc<Client>>,
+    forgotten_clients: Vec<ClientKey>,
+    forgotten_failures: Vec<(ClientKey, u64)>,
+}
+
+pub(super) struct Client {
+    pub(super) key: ClientKey,
+    incarnation: String,
+    /// For an idempotency key, the digest of its body.
+    pub(super) body: Option<String>,
+    unsaved: Option<Arc<Unsaved>>,
+    state: Mutex<State>,
+}
+
+struct State {
+    last_id: u64,
+    last_seen: SystemTime,
+    /// The refusals among the remembered ids, oldest first.
+    failures: VecDeque<(u64, Error)>,
+    /// The refusals up to this id have been given to a commit.
+    saved_id: u64,
+    /// It is on the list of changed clients.
+    listed: bool,
+    forgotten: bool,
+    /// How many sessions speak as this client, and the socket among them.
+    sessions: usize,
+    socket: Option<Arc<Bell>>,
+}
+
+/// A session's right to speak as a client, until dropped.
+pub(crate) struct Voice(Arc<Client>);
+
+/// A client, locked for one batch.
+pub(crate) struct Speaking<'a> {
+    client: &'a Arc<Client>,
+    state: MutexGuard<'a, State>,
+}
+
+impl Unsaved {
+    pub(super) fn new(keeper: Arc<Notify>) -> Arc<Self> {
+        Arc::new(Self { changes: Mutex::default(), keeper })
+    }
+
+    pub(super) fn take_into(&self, commit: &mut Commit) {
+        let changes = std::mem::take(&mut *self.changes.lock());
+        (commit.forgotten_clients, commit.forgotten_failures) =
+            (changes.forgotten_clients, changes.forgotten_failures);
+        for client in changes.changed {
+            client.lock().save(commit);
+        }
+    }
+
+    /// A changed client and this list refer to each other, so neither is freed without this.
+    pub(super) fn abandon(&self) {
+        self.changes.lock().changed.clear();
+    }
+}
+
+pub(super) fn newcomer(key: ClientKey, body: Option<String>) -> StoredClient {
+    StoredClient { key, incarnation: crate::unique::name(), last_id: 0, last_seen: 0, body }
+}
+
+impl Client {
+    pub(super) fn new(stored: StoredClient, unsaved: Option<Arc<Unsaved>>) -> Arc<Self> {
+        let StoredClient { key, incarnation, last_id, last_seen, body } = stored;
+        let state = State {
+            last_id,
+            last_seen: UNIX_EPOCH.checked_add(Duration::from_millis(last_seen)).unwrap_or(UNIX_EPOCH),
+            failures: VecDeque::new(),
+            saved_id: last_id,
+            listed: false,
+            forgotten: false,
+            sessions: 0,
+            socket: None,
+        };
+        Arc::new(Self { key, incarnation, body, unsaved, state: Mutex::new(state) })
+    }
+
+    /// Puts back a stored refusal. They must come oldest first.
+    pub(super) fn restore_failure(&self, id: u64, error: Error) {
+        self.state.lock().failures.push_back((id, error));
+    }
+
+    /// Adds a session. Of two sockets, the older one is closed.
+    pub(super) fn voice(self: Arc<Self>, socket: Option<Arc<Bell>>) -> Voice {
+        let mut speaking = self.lock();
+        speaking.state.sessions += 1;
+        // The older socket checks its bell under this same lock, so it runs no write after this. It may be
+        // the newcomer, whose `hello` was held up until its client had given up on it.
+        let present = speaking.state.socket.take().filter(|bell| bell.ending().is_none());
+        let mut sockets = [present, socket];
+        sockets.sort_by_key(|bell| bell.as_ref().map(|bell| bell.serial));
+        let [older, newer] = sockets;
+        older.inspect(|older| older.end(Ending::REPLACED));
+        speaking.state.socket = newer;
+        speaking.seen();
+        drop(speaking);
+        Voice(self)
+    }
+
+    /// When it was last seen, unless a session speaks as it now.
+    pub(super) fn idle_since(&self) -> Option<SystemTime> {
+        let state = self.state.lock();
+        (state.sessions == 0).then_some(state.last_seen)
+    }
+
+    #[inline]
+    pub(super) fn lock(self: &Arc<Self>) -> Speaking<'_> {
+        Speaking { client: self, state: self.state.lock() }
+    }
+}
+
+impl Voice {
+    /// A client that only this session knows.
+    pub(crate) fn unremembered(name: String) -> Self {
+        let client = Client::new(newcomer(ClientKey { scope: "".into(), name: name.into() }, None), None);
+        client.state.lock().sessions = 1;
+        Self(client)
+    }
+
+    pub(crate) fn name(&self) -> &str {
+        &self.0.key.name
+    }
+
+    pub(crate) fn incarnation(&self) -> &str {
+        &self.0.incarnation
+    }
+
+    /// Locks the client. Hold the gate first, so that a write and its id land in the same commit.
+    #[inline]
+    pub(crate) fn speak(&self) -> Speaking<'_> {
+        self.0.lock()
+    }
+}
+
+impl Drop for Voice {
+    fn drop(&mut self) {
+        let mut speaking = self.speak();
+        speaking.state.sessions -= 1;
+        if speaking.state.sessions == 0 {
+            speaking.state.socket = None;
+        }
+        // The stored time may be behind by a sweep, so a short visit needs no commit of its own.
+        if speaking.state.last_seen.elapsed().is_ok_and(|age| age > Duration::from_secs(1)) {
+            speaking.seen();
+        }
+    }
+}
+
+impl Speaking<'_> {
+    pub(crate) fn last_id(&self) -> u64 {
+        self.state.last_id
+    }
+
+    /// Whether the write with this id has been applied before. One that was refused is refused again.
+    #[inline]
+    pub(crate) fn is_repeat(&self, id: u64) -> Result<bool, Error> {
+        let State { last_id, failures, .. } = &*self.state;
+        if id == 0 {
+            return Err(ErrorCode::BadRequest.because("a client's write needs an \"id\" of 1 or more"));
+        }
+        if id > *last_id {
+            return Ok(false);
+        }
+        if last_id - id >= limits::REMEMBERED_IDS {
+            return Err(
+                ErrorCode::Expired.because(format!("id {id} is too far below the last one, {last_id}"))
+            );
+        }
+        failures
+            .binary_search_by_key(&id, |(failed, _)| *failed)
+            .map_or(Ok(true), |at| Err(failures[at].1.clone()))
+    }
+
+    /// Takes note that the write with this new id has run, and how it was refused if it was.
+    #[inline]
+    pub(crate) fn took(&mut self, id: u64, refusal: Option<&Error>) {
+        self.state.last_id = id;
+        self.state.failures.extend(refusal.map(|error| (id, error.clone())));
+        while let Some((old, _)) =
+            self.state.failures.pop_front_if(|(old, _)| id - *old >= limits::REMEMBERED_IDS)
+        {
+            self.unsave_failure(old);
+        }
+        self.changed();
+    }
+
+    pub(super) fn seen(&mut self) {
+        self.state.last_seen = SystemTime::now();
+        self.changed();
+    }
+
+    #[inline]
+    fn changed(&mut self) {
+        if let Some(unsaved) = &self.client.unsaved
+            && !std::mem::replace(&mut self.state.listed, true)
+        {
+            unsaved.changes.lock().changed.push(self.client.clone());
+            unsaved.keeper.notify_one();
+        }
+    }
+
+    fn unsave_failure(&self, id: u64) {
+        if let Some(unsaved) = self.client.unsaved.as_ref().filter(|_| id <= self.state.saved_id) {
+            unsaved.changes.lock().forgotten_failures.push((self.client.key.clone(), id));
+        }
+    }
+
+    pub(super) fn forget(&mut self) {
+        self.state.forgotten = true;
+        let Some(unsaved) = &self.client.unsaved else { return };
+        // Under one lock, so that no commit takes the refusals and leaves the client.
+        let (key, mut changes) = (&self.client.key, unsaved.changes.lock());
+        changes.forgotten_failures.extend(self.state.failures.iter().map(|(id, _)| (key.clone(), *id)));
+        changes.forgotten_clients.push(key.clone());
+        unsaved.keeper.notify_one();
+    }
+
+    fn save(&mut self, commit: &mut Commit) {
+        let (Client { key, incarnation, body, .. }, state) = (&**self.client, &mut *self.state);
+        state.listed = false;
+        if state.forgotten {
+            return;
+        }
+        let new_failures = state.failures.iter().rev().take_while(|(id, _)| *id > state.saved_id);
+        let failure =
+            |(id, error): &(u64, Error)| Failure { client: key.clone(), id: *id, error: error.clone() };
+        commit.put.failures.extend(new_failures.map(failure));
+        commit.put.clients.push(StoredClient {
+            key: key.clone(),
+            incarnation: incarnation.clone(),
+            last_id: state.last_id,
+            last_seen: state.last_seen.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
+            body: body.clone(),
+        });
+        state.saved_id = state.last_id;
+    }
+}

@@ -1,0 +1,173 @@
+//! What a room remembers of its clients, so that a repeated write counts once.
+//!
+//! A client's writes have rising ids, so its last id says which were taken. Only refusals are kept one by
+//! one. Locks are taken in this order: the room's gate, the clients, one client's state, the unsaved changes.
+
+mod client;
+
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use foldhash::fast::RandomState;
+use hashbrown::HashMap;
+use parking_lot::Mutex;
+use scorewire_protocol::{Error, ErrorCode};
+use tokio::sync::Notify;
+
+use crate::bell::Bell;
+use crate::storage::{ClientKey, Commit, Failure, StoredClient};
+use client::{Client, Unsaved, newcomer};
+pub(crate) use client::{Speaking, Voice};
+
+/// How often `sweep` is called.
+pub(crate) const SWEEP: Duration = Duration::from_secs(600);
+/// A day, and enough more that a stored `last_seen`, which may be a sweep behind, never cuts the day short.
+const MEMORY: Duration = Duration::from_secs(25 * 3600);
+
+type Scope = HashMap<Arc<str>, Arc<Client>, RandomState>;
+
+pub(crate) struct Ledger {
+    clients: Mutex<Clients>,
+    /// `None` where nothing is stored.
+    unsaved: Option<Arc<Unsaved>>,
+}
+
+#[derive(Default)]
+struct Clients {
+    by_scope: HashMap<Arc<str>, Scope, RandomState>,
+    counts: Counts,
+}
+
+/// They are counted apart, so that a flood of either cannot lock the other out.
+#[derive(Default)]
+struct Counts {
+    clients: usize,
+    keys: usize,
+}
+
+/// What a session shows to speak as a client.
+pub(crate) struct Introduction {
+    pub(crate) key: ClientKey,
+    /// For an idempotency key, the digest of its body.
+    pub(crate) body: Option<String>,
+    /// For a socket, its bell. It replaces any older socket of the same client.
+    pub(crate) socket: Option<Arc<Bell>>,
+    /// Whether the client is stored. A viewer's is not, since it can never write.
+    pub(crate) lasting: bool,
+    /// The most clients in this scope. Past it, the one that was seen longest ago is forgotten.
+    pub(crate) scope_limit: usize,
+    /// The most clients, and the most keys, in the room. Past it, new ones are refused.
+    pub(crate) room_limit: usize,
+}
+
+impl Ledger {
+    /// `keeper` is told of changes that need a commit, where the room is stored.
+    pub(super) fn new(keeper: Option<Arc<Notify>>) -> Self {
+        let unsaved = keeper.map(Unsaved::new);
+        Self { clients: Mutex::default(), unsaved }
+    }
+
+    pub(super) fn restore(&self, stored: Vec<StoredClient>, mut failures: Vec<Failure>) {
+        let mut clients = self.clients.lock();
+        for client in stored {
+            clients.insert(Client::new(client, self.unsaved.clone()));
+        }
+        failures.sort_unstable_by_key(|failure| failure.id);
+        for Failure { client, id, error } in failures {
+            if let Some(client) = clients.find(&client) {
+                client.restore_failure(id, error);
+            }
+        }
+    }
+
+    /// Finds a client, or starts remembering it. Call it with the gate held.
+    pub(super) fn introduce(&self, who: Introduction) -> Result<Voice, Error> {
+        let mut clients = self.clients.lock();
+        let client = match clients.find(&who.key) {
+            Some(client) if client.body == who.body => client.clone(),
+            Some(_) => {
+                return Err(ErrorCode::Conflict.because("this Idempotency-Key was used with another body"));
+            }
+            None => {
+                clients.make_room_for(&who)?;
+                clients.insert(Client::new(
+                    newcomer(who.key, who.body),
+                    self.unsaved.clone().filter(|_| who.lasting),
+                ))
+            }
+        };
+        Ok(client.voice(who.socket))
+    }
+
+    /// Forgets the clients that were last seen too long before `now`, and notes that the connected ones are seen.
+    pub(crate) fn sweep(&self, now: SystemTime) {
+        let Clients { by_scope, counts } = &mut *self.clients.lock();
+        by_scope.retain(|_, scope| {
+            scope.retain(|_, client| match client.idle_since() {
+                None => {
+                    client.lock().seen();
+                    true
+                }
+                Some(since) if now.duration_since(since).is_ok_and(|age| age > MEMORY) => {
+                    client.lock().forget();
+                    *counts.of(&client.body) -= 1;
+                    false
+                }
+                Some(_) => true,
+            });
+            scope.shrink_to_fit();
+            !scope.is_empty()
+        });
+        by_scope.shrink_to_fit();
+    }
+
+    /// Moves what has changed into `commit`. Call it with the gate held alone.
+    pub(super) fn take_changes(&self, commit: &mut Commit) {
+        self.unsaved.iter().for_each(|unsaved| unsaved.take_into(commit));
+    }
+}
+
+impl Clients {
+    fn find(&self, key: &ClientKey) -> Option<&Arc<Client>> {
+        self.by_scope.get(&key.scope)?.get(&key.name)
+    }
+
+    fn insert(&mut self, client: Arc<Client>) -> Arc<Client> {
+        let ClientKey { scope, name } = client.key.clone();
+        *self.counts.of(&client.body) += 1;
+        self.by_scope.entry(scope).or_default().insert(name, client.clone());
+        client
+    }
+
+    fn make_room_for(&mut self, who: &Introduction) -> Result<(), Error> {
+        if *self.counts.of(&who.body) >= who.room_limit {
+            let kind = if who.body.is_some() { "idempotency keys" } else { "clients" };
+            let message = format!("this room remembers {} {kind} already (--max-clients)", who.room_limit);
+            return Err(ErrorCode::RateLimited.because(message));
+        }
+        if let Some(scope) =
+            self.by_scope.get_mut(&who.key.scope).filter(|scope| scope.len() >= who.scope_limit)
+        {
+            let last_seen = |client: &Arc<Client>| Some((client.idle_since()?, client.key.name.clone()));
+            let oldest = scope.values().filter_map(last_seen).min().and_then(|(_, name)| scope.remove(&name));
+            let oldest = oldest
+                .ok_or_else(|| ErrorCode::RateLimited.because("all of this subject's clients are in use"))?;
+            oldest.lock().forget();
+            *self.counts.of(&oldest.body) -= 1;
+        }
+        Ok(())
+    }
+}
+
+impl Counts {
+    /// Only an idempotency key has a body.
+    fn of(&mut self, body: &Option<String>) -> &mut usize {
+        if body.is_some() { &mut self.keys } else { &mut self.clients }
+    }
+}
+
+impl Drop for Ledger {
+    fn drop(&mut self) {
+        self.unsaved.iter().for_each(|unsaved| unsaved.abandon());
+    }
+}

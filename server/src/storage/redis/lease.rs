@@ -1,0 +1,141 @@
+//! One node's hold on one room's hash: loading it, and commits that are fenced by the holder's token.
+
+use std::collections::HashMap;
+use std::sync::{Arc, LazyLock};
+
+use async_trait::async_trait;
+use scorewire_protocol::RoomName;
+use tokio::task::spawn_blocking;
+
+use super::keys::Keys;
+use super::layout;
+use super::link::Script;
+use crate::storage::tenure::Tenure;
+use crate::storage::{Commit, Contents, Lease, StorageError};
+
+/// How many fields one command reads while a room loads, so that a large room does not stall Redis.
+const SCAN_FIELDS: usize = 5000;
+const SCANS: usize = 3;
+
+static COMMIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("commit.lua")));
+static RELEASE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("release.lua")));
+
+pub(super) struct RedisLease {
+    keys: Arc<Keys>,
+    room: RoomName,
+    /// The node's id, a dot, and a name for this one lease.
+    token: String,
+    tenure: Arc<Tenure>,
+    commits: u64,
+}
+
+impl RedisLease {
+    /// For the node that has just claimed `room` with `token`.
+    pub(super) fn new(keys: Arc<Keys>, room: RoomName, token: String, tenure: Arc<Tenure>) -> Self {
+        Self { keys, room, token, tenure, commits: 0 }
+    }
+
+    pub(super) async fn load(&self) -> Result<Contents, StorageError> {
+        let mut scanned = None;
+        for _ in 0..SCANS {
+            scanned = self.scan().await?;
+            if scanned.is_some() {
+                break;
+            }
+        }
+        let fields =
+            scanned.ok_or_else(|| StorageError::new("the room kept moving in Redis while it was read"))?;
+        let contents = spawn_blocking(|| layout::read(fields)).await.map_err(StorageError::new)?;
+        let contents = contents.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
+        if contents.settings.is_some() {
+            // This only mends the listing, and a full Redis refuses it.
+            self.keys.add_to_index(&self.room).await.ok();
+        }
+        Ok(contents)
+    }
+
+    /// Reads every field, or gives `None` if some were missed. A cursor means something only to the Redis
+    /// process that made it, so a scan that spans a restart, a failover or a slot's move skips fields.
+    async fn scan(&self) -> Result<Option<HashMap<String, String>>, StorageError> {
+        let (key, mut cursor, mut pages) = (self.keys.room(&self.room), 0_u64, Vec::new());
+        loop {
+            let mut scan = redis::cmd("HSCAN");
+            scan.arg(&key).arg(cursor).arg("COUNT").arg(SCAN_FIELDS);
+            let (next, page): (u64, Vec<(String, String)>) = self.keys.link.run(&scan).await?;
+            pages.push(page);
+            cursor = next;
+            if cursor == 0 {
+                break;
+            }
+        }
+        let count: usize = self.keys.link.run(redis::cmd("HLEN").arg(&key)).await?;
+        self.verify().await?;
+        // A scan may also give a field twice.
+        let fields = spawn_blocking(|| HashMap::from_iter(pages.into_iter().flatten())).await;
+        Ok(Some(fields.map_err(StorageError::new)?).filter(|fields| fields.len() == count))
+    }
+
+    /// Runs the commit script. `deletions` is `None` to delete everything.
+    async fn apply(
+        &mut self,
+        deletions: Option<Vec<String>>,
+        puts: Vec<(String, String)>,
+    ) -> Result<(), StorageError> {
+        self.commits += 1;
+        let count = deletions.as_ref().map_or(-1, |fields| fields.len() as i64);
+        let args = (&self.token, self.commits, count, deletions.unwrap_or_default(), puts);
+        still_held(self.keys.write(&COMMIT, &self.room, &args).await?)
+    }
+
+    async fn remove_from_index(&self) -> Result<(), StorageError> {
+        self.keys.link.run::<()>(redis::cmd("ZREM").arg(self.keys.index()).arg(self.room.as_str())).await?;
+        // That was not fenced: had this node been frozen just before it, another may have made the room again.
+        if self.keys.link.run(redis::cmd("HEXISTS").arg(self.keys.room(&self.room)).arg("settings")).await? {
+            self.keys.add_to_index(&self.room).await?;
+        }
+        Ok(())
+    }
+}
+
+#[async_trait]
+impl Lease for RedisLease {
+    async fn commit(&mut self, commit: Commit) -> Result<(), StorageError> {
+        if commit.put.settings.is_some() {
+            self.keys.add_to_index(&self.room).await?;
+        }
+        self.apply(Some(layout::deletions(&commit)), layout::puts(&commit)).await
+    }
+
+    async fn delete(&mut self) -> Result<(), StorageError> {
+        self.apply(None, Vec::new()).await?;
+        // The room is gone either way, and a listing passes over a name that is left behind.
+        self.remove_from_index().await.ok();
+        Ok(())
+    }
+
+    async fn verify(&self) -> Result<(), StorageError> {
+        let mut read = redis::cmd("HMGET");
+        read.arg(self.keys.room(&self.room)).arg(&["owner", "commits"]);
+        let (owner, commits): (Option<String>, Option<i64>) = self.keys.link.run(&read).await?;
+        still_held(owner.as_ref() == Some(&self.token) && commits == Some(self.commits.cast_signed()))
+    }
+
+    async fn release(&mut self) {
+        // A lease that is not given back ends with its tenure, and until then this node can take it again.
+        if self.tenure.holds() {
+            self.keys.link.eval::<()>(&RELEASE, &self.keys.room(&self.room), &self.token, 0).await.ok();
+        }
+    }
+
+    fn tenure(&self) -> Option<Arc<Tenure>> {
+        Some(self.tenure.clone())
+    }
+}
+
+fn still_held(held: bool) -> Result<(), StorageError> {
+    if held {
+        Ok(())
+    } else {
+        Err(StorageError::new("another node has taken the room, or Redis lost a commit"))
+    }
+}
