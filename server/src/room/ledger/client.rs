@@ -227,6 +227,7 @@ impl Speaking<'_> {
         }
     }
 
+    /// This asks for no commit and goes with the next, so that a room can be read while storage is full.
     pub(super) fn forget(&mut self) {
         self.state.forgotten = true;
         let Some(unsaved) = &self.client.unsaved else { return };
@@ -234,7 +235,6 @@ impl Speaking<'_> {
         let (key, mut changes) = (&self.client.key, unsaved.changes.lock());
         changes.forgotten_failures.extend(self.state.failures.iter().map(|(id, _)| (key.clone(), *id)));
         changes.forgotten_clients.push(key.clone());
-        unsaved.keeper.notify_one();
     }
 
     fn save(&mut self, commit: &mut Commit) {

@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use futures_util::future::try_join_all;
-use redis::{FromRedisValue, RedisResult, ToRedisArgs};
+use redis::{Cmd, FromRedisValue, RedisResult, ToRedisArgs};
 use scorewire_protocol::RoomName;
 
 use super::link::{Link, Script, Target};
@@ -42,10 +42,16 @@ impl Keys {
 
     /// Waits for replicas too: the index may be on another primary than the room.
     pub(super) async fn add_to_index(&self, room: &RoomName) -> Result<(), StorageError> {
-        let (index, mut add) = (self.index(), redis::cmd("ZADD"));
-        self.writing_link()
-            .run_replicated(add.arg(&index).arg(0).arg(room.as_str()), &index, self.replicas)
-            .await
+        self.writing_link().run_replicated(&self.indexing(room), &self.index(), self.replicas).await
+    }
+
+    /// Puts back a name that the index may have lost. Nothing waits on that, and a full Redis refuses it.
+    pub(super) async fn mend_index(&self, room: &RoomName) {
+        self.link.run::<()>(&self.indexing(room)).await.ok();
+    }
+
+    fn indexing(&self, room: &RoomName) -> Cmd {
+        redis::cmd("ZADD").arg(self.index()).arg(0).arg(room.as_str()).clone()
     }
 
     fn writing_link(&self) -> &Link {

@@ -48,8 +48,7 @@ impl RedisLease {
         let contents = spawn_blocking(|| layout::read(fields)).await.map_err(StorageError::new)?;
         let contents = contents.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
         if contents.settings.is_some() {
-            // This only mends the listing, and a full Redis refuses it.
-            self.keys.add_to_index(&self.room).await.ok();
+            self.keys.mend_index(&self.room).await;
         }
         Ok(contents)
     }

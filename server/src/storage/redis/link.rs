@@ -1,6 +1,7 @@
 //! A connection to one Redis server or to a Redis Cluster, which comes back by itself.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Context, bail, ensure};
@@ -27,7 +28,7 @@ const REPLICA_WAIT: u64 = 1000;
 /// Where Redis is, and of which kind.
 pub(super) enum Target {
     Single(Box<Client>),
-    Cluster(Box<ClusterClient>),
+    Cluster(Arc<Cluster>),
 }
 
 pub(super) enum Link {
@@ -35,13 +36,19 @@ pub(super) enum Link {
         client: Box<Client>,
         connection: Mutex<Option<MultiplexedConnection>>,
     },
-    /// The library follows redirects and closed connections, but waits for ever on a primary that has gone
-    /// silent. So after a timeout the link is `suspect`, and looks at the cluster afresh.
+    /// `generation` is that of the cluster when `connection` was made.
     Cluster {
-        client: Box<ClusterClient>,
+        cluster: Arc<Cluster>,
         connection: Mutex<ClusterConnection>,
-        suspect: AtomicBool,
+        generation: AtomicU64,
     },
+}
+
+/// The library follows redirects and closed connections, but waits for ever on a primary that has gone silent.
+/// So a timeout on any link raises the `generation`, and every link then looks at the cluster afresh.
+pub(super) struct Cluster {
+    client: ClusterClient,
+    generation: AtomicU64,
 }
 
 enum Open {
@@ -75,7 +82,10 @@ impl Target {
                         .min_retry_wait(10)
                         .max_retry_wait(100);
                     let cluster = cluster.connection_timeout(CONNECT_TIMEOUT).response_timeout(PATIENCE);
-                    return Ok(Self::Cluster(cluster.build()?.into()));
+                    return Ok(Self::Cluster(Arc::new(Cluster {
+                        client: cluster.build()?,
+                        generation: 0.into(),
+                    })));
                 }
                 Ok(false) if urls.len() == 1 => return Ok(Self::Single(client.into())),
                 Ok(false) => bail!(
@@ -93,10 +103,10 @@ impl Target {
             Self::Single(client) => {
                 Link::Single { client: client.clone(), connection: Mutex::new(Some(connect(client).await?)) }
             }
-            Self::Cluster(client) => Link::Cluster {
-                client: client.clone(),
-                connection: Mutex::new(client.get_async_connection().await?),
-                suspect: AtomicBool::new(false),
+            Self::Cluster(cluster) => Link::Cluster {
+                generation: cluster.generation.load(Relaxed).into(),
+                connection: Mutex::new(cluster.client.get_async_connection().await?),
+                cluster: cluster.clone(),
             },
         })
     }
@@ -138,6 +148,13 @@ impl Link {
         .await
     }
 
+    /// Takes note that something went unanswered.
+    pub(super) fn doubt(&self) {
+        if let Self::Cluster { cluster, .. } = self {
+            cluster.generation.fetch_add(1, Relaxed);
+        }
+    }
+
     async fn retrying<T: FromRedisValue, F>(&self, attempt: impl Fn() -> F) -> Result<T, StorageError>
     where
         F: Future<Output = RedisResult<Value>>,
@@ -152,7 +169,7 @@ impl Link {
             let passing = may_pass(&error);
             match self {
                 Self::Single { connection, .. } if passing => drop(connection.lock().take()),
-                Self::Cluster { suspect, .. } if error.is_timeout() => suspect.store(true, Relaxed),
+                _ if error.is_timeout() => self.doubt(),
                 _ => {}
             }
             if !passing || Instant::now() + RETRY_PAUSE >= deadline {
@@ -197,10 +214,11 @@ impl Link {
                 let fresh = connect(client).await?;
                 Ok(Open::Single(connection.lock().get_or_insert(fresh).clone()))
             }
-            Self::Cluster { client, connection, suspect } => {
+            Self::Cluster { cluster, connection, generation } => {
+                let latest = cluster.generation.load(Relaxed);
                 // Where none of the URLs answers, the old connection may still know other nodes.
-                if suspect.swap(false, Relaxed)
-                    && let Ok(fresh) = client.get_async_connection().await
+                if generation.fetch_max(latest, Relaxed) < latest
+                    && let Ok(fresh) = cluster.client.get_async_connection().await
                 {
                     *connection.lock() = fresh;
                 }

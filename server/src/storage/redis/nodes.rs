@@ -110,6 +110,7 @@ impl Nodes {
         loop {
             let cause = self.renew(&tenure).await;
             tracing::error!(%cause, "this node's lease has lapsed; closing its rooms");
+            self.link.doubt();
             self.leave().await;
             tenure = loop {
                 match self.join().await {
