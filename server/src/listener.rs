@@ -1,5 +1,6 @@
 //! Accepts connections, and speaks HTTP on each until it becomes a socket or ends.
 
+use std::io::ErrorKind::{ConnectionAborted, ConnectionReset, Interrupted};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -76,6 +77,10 @@ impl Listener {
                     }
                     continue;
                 }
+                // That caller left while it waited, which says nothing about the next.
+                Err(error) if matches!(error.kind(), ConnectionAborted | ConnectionReset | Interrupted) => {
+                    continue;
+                }
                 Err(error) => error,
             };
             if !std::mem::replace(&mut failing, true) {
@@ -119,6 +124,7 @@ impl Listener {
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(HEADER_TIMEOUT)
+            .max_header_size(HEADER_BYTES)
             .max_buf_size(HEADER_BYTES)
             .keep_alive(refusal.is_none())
             .serve_connection(TokioIo::<Stream>::new(stream), service)

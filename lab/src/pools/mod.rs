@@ -26,7 +26,7 @@ use michael_scott::MichaelScott;
 use one_lock::{LockedQueue, LockedStack};
 use two_lock_queue::TwoLockQueue;
 
-/// An unbounded, linearizable stack or queue.
+/// An unbounded, linearizable stack or queue. It may gain methods, so do not implement it.
 pub trait Pool<T>: Send + Sync {
     /// Adds an item.
     fn push(&self, item: T);

@@ -14,7 +14,8 @@ use super::memory::Direct;
 use super::structures::{Hopscotch, Keys, RedBlackTree, Side, VanEmdeBoas};
 use super::transaction::Stm;
 
-/// A set of numbers that threads share. Its operations on a key are linearizable.
+/// A set of numbers that threads share. Its operations on a key are linearizable. It may gain methods, so do
+/// not implement it.
 pub trait Set: Send + Sync {
     /// Tells whether `key` is present.
     fn contains(&self, key: u64) -> bool;

@@ -38,11 +38,11 @@ pub(crate) fn bearer(token: &str) -> String {
     format!("Authorization: Bearer {token}")
 }
 
-fn hello(token: &str) -> Value {
+pub(crate) fn hello(token: &str) -> Value {
     json!({"op": "hello", "token": token})
 }
 
-fn signed_in(server: &Server, role: &str, claims: Value) -> Socket {
+pub(crate) fn signed_in(server: &Server, role: &str, claims: Value) -> Socket {
     let mut socket = server.connect("arena");
     socket.ok(hello(&token(role, claims)));
     socket

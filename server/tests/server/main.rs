@@ -10,6 +10,7 @@ mod crashes;
 mod faults;
 mod harness;
 mod http;
+mod limits;
 mod manual;
 mod pushes;
 mod records;
