@@ -4,7 +4,6 @@
 //! sizes an allocation.
 
 use bincode::config::standard;
-use bincode::error::EncodeError;
 use bincode::{BorrowDecode, Encode};
 
 use crate::error::bad_request;
@@ -12,6 +11,7 @@ use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, State, StatePatch, T
 
 /// The largest integer that bincode writes as one byte.
 const ONE_BYTE: u8 = 250;
+const LONGEST_INTEGER: usize = 9;
 
 /// A value with a binary layout.
 pub(super) trait Wire: Sized {
@@ -116,19 +116,14 @@ fn widen_length(out: &mut Vec<u8>, at: usize, length: usize) {
     out.splice(at..=at, prefix);
 }
 
-#[inline]
+/// Room for the longest integer is made first, so that bincode's writes need no checks.
+#[inline(always)]
 fn encode(out: &mut Vec<u8>, value: impl Encode) {
-    struct Append<'a>(&'a mut Vec<u8>);
-
-    impl bincode::enc::write::Writer for Append<'_> {
-        #[inline]
-        fn write(&mut self, bytes: &[u8]) -> Result<(), EncodeError> {
-            self.0.extend_from_slice(bytes);
-            Ok(())
-        }
-    }
-
-    bincode::encode_into_writer(value, Append(out), standard()).expect("appending to a vector cannot fail");
+    let start = out.len();
+    out.extend_from_slice(&[0; LONGEST_INTEGER]);
+    let room = &mut out[start..start + LONGEST_INTEGER];
+    let length = bincode::encode_into_slice(value, room, standard()).expect("no integer is longer");
+    out.truncate(start + length);
 }
 
 #[inline(always)]
@@ -151,7 +146,10 @@ macro_rules! numbers {
 
             #[inline(always)]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
-                reader.small($most).map($read).map_or_else(|| reader.decode(field), Ok)
+                match reader.small($most).map($read) {
+                    Some(number) => Ok(number),
+                    None => reader.decode(field),
+                }
             }
         }
     )*};

@@ -261,3 +261,13 @@ fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
 fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
     Ok(async { tokio::signal::ctrl_c().await.unwrap_or(()) })
 }
+
+#[test]
+fn the_flags_defaults_are_the_librarys() {
+    use clap::{Args as _, FromArgMatches};
+    let command = Args::augment_args(clap::Command::new("serve")).mut_args(|flag| flag.env(None));
+    let matches = command.get_matches_from(["serve", "--in-memory", "--listen", "127.0.0.1:0"]);
+    let config = Args::from_arg_matches(&matches).unwrap().config().unwrap();
+    let expected = Config { max_connections: config.max_connections, ..Config::default() };
+    assert_eq!(format!("{config:?}"), format!("{expected:?}"));
+}

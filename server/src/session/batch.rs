@@ -59,8 +59,16 @@ impl<'a, R: Replies> Batch<'a, R> {
     }
 
     /// The next request to run. Those that cannot run are answered on the way.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn next(&mut self, worker: &Worker) -> Option<(u64, &'a Op)> {
+        match self.unanswered.first()? {
+            Received { id, op: Ok(op) } if !self.full => Some((*id, op)),
+            _ => self.next_after_refusals(worker),
+        }
+    }
+
+    #[cold]
+    fn next_after_refusals(&mut self, worker: &Worker) -> Option<(u64, &'a Op)> {
         loop {
             let Received { id, op } = self.unanswered.first()?;
             match op {

@@ -19,6 +19,9 @@ use crate::listener::Stream;
 /// Every connection has one, so this sets the memory of an idle connection.
 const READ_BUFFER: usize = 4 << 10;
 
+/// Marks the last frame of a message.
+const FINAL: u8 = 0x80;
+
 const NOT_WEBSOCKET: u16 = 1002;
 const NOT_UTF8: u16 = 1007;
 const BAD_FRAME: [u16; 3] = [NOT_WEBSOCKET, NOT_UTF8, close::TOO_LARGE];
@@ -80,8 +83,13 @@ impl Wire {
 
     #[inline]
     fn append(&mut self, opcode: OpCode, payload: &[u8]) {
-        let (header, buffer) = (FrameHeader { opcode, ..FrameHeader::default() }, &mut self.pipe.buffer);
-        header.format(payload.len() as u64, buffer).expect("appending to a vector cannot fail");
+        let buffer = &mut self.pipe.buffer;
+        if let Ok(length @ ..=125) = u8::try_from(payload.len()) {
+            buffer.extend_from_slice(&[FINAL | u8::from(opcode), length]);
+        } else {
+            let header = FrameHeader { opcode, ..FrameHeader::default() };
+            header.format(payload.len() as u64, buffer).expect("appending to a vector cannot fail");
+        }
         buffer.extend_from_slice(payload);
     }
 
