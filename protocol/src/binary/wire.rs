@@ -116,7 +116,7 @@ fn widen_length(out: &mut Vec<u8>, at: usize, length: usize) {
     out.splice(at..=at, prefix);
 }
 
-/// Room for the longest integer is made first, so that bincode's writes need no checks.
+/// Writes an integer into room for the longest, and gives back what it did not take.
 #[inline(always)]
 fn encode(out: &mut Vec<u8>, value: impl Encode) {
     let start = out.len();
