@@ -48,7 +48,9 @@ test("every reply and push has the fields and types of its Rust struct", () => {
   assert.ok(plain.length >= 10);
   for (const [, name, body] of plain) {
     const expected = {};
-    for (const [, serde = "", field, type] of body.matchAll(/(?:#\[serde\((.*)\)\]\s*)?pub (\w+): (.*),/g)) {
+    for (const [, serde = "", field, type] of body.matchAll(
+      /(?:#\[serde\((.*)\)\]\s*)?(?:#\[doc\(hidden\)\]\s*)?pub (\w+): (.*),/g,
+    )) {
       if (serde.includes("skip_serializing_if"))
         expected[`${field}?`] = spell(type.slice("Option<".length, -1));
       else if (serde !== "skip") expected[field] = spell(type);

@@ -40,7 +40,7 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         tokio::join!(from.close(), to.close());
         copied
     })?;
-    super::print(format_args!("copied {rooms} rooms with {records} records"))
+    super::print(format_args!("rooms copied: {rooms}; records: {records}"))
 }
 
 fn is_url(place: &str) -> bool {

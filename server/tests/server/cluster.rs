@@ -340,7 +340,7 @@ fn a_folder_moves_into_redis_and_back_whole_and_overwrites_nothing() {
     let (url, before, after) = (redis.url(), folder.join("before"), folder.join("after"));
     fill_sample(&Server::start(&["--data", &before]));
     let copy = |from: &str, to: &str| run(&["copy", "--from", from, "--to", to, "--redis-prefix", "game:"]);
-    assert_eq!(copy(&before, &url).1, "copied 1 rooms with 4 records\n");
+    assert_eq!(copy(&before, &url).1, "rooms copied: 1; records: 4\n");
     let (code, _, error) = copy(&before, &url);
     assert!(code == 1 && error.contains("already has a room \"sample\""), "{error}");
     assert_eq!(copy(&url, &after).0, 0);
