@@ -273,14 +273,17 @@ fn a_full_redis_refuses_writes_and_lets_rooms_be_read_and_deleted() {
     redis.cli(&["del", "scorewire:nodes"]);
     redis.cli(&["hset", "scorewire:room:arena", "c:host\tclient:expired", r#"["x",1,0,null]"#]);
     redis.cli(&["config", "set", "maxmemory", "1"]);
-    let server = node(&redis);
+    let server = guarded(&["--redis", &redis.url()]);
+    let host = bearer(&token("host", json!({})));
+    let http = |line, body| server.http_with(line, &[&host], body);
     let mut watcher = server.connect("arena");
+    watcher.ok(json!({"op": "hello", "token": token("viewer", json!({})), "client": "screen"}));
     watcher.watch("top");
     assert_eq!(watcher.next_push()["count"], 1);
     (0..100).for_each(|_| drop(watcher.ok(get("ann"))));
-    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
-    eventually(|| server.http("GET /v1/rooms/arena/players/ann", Value::Null).1["score"] == 1);
-    assert_eq!(server.http("DELETE /v1/rooms/arena", Value::Null).0, 204);
+    assert_eq!(http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
+    eventually(|| http("GET /v1/rooms/arena/players/ann", Value::Null).1["score"] == 1);
+    assert_eq!(http("DELETE /v1/rooms/arena", Value::Null).0, 204);
     assert_eq!(redis.cli(&["hexists", "scorewire:room:arena", "r:ann"]), "0");
 }
 

@@ -62,8 +62,15 @@ impl Unsaved {
         Arc::new(Self { changes: Mutex::default(), keeper })
     }
 
+    /// Call it after the records have been put in `commit`.
     pub(super) fn take_into(&self, commit: &mut Commit) {
-        let changes = std::mem::take(&mut *self.changes.lock());
+        let mut queued = self.changes.lock();
+        // Forgetting alone makes no commit, so that a room can be read while storage is full.
+        if queued.changed.is_empty() && commit.put.records.is_empty() && commit.removed.is_empty() {
+            return;
+        }
+        let changes = std::mem::take(&mut *queued);
+        drop(queued);
         (commit.forgotten_clients, commit.forgotten_failures) =
             (changes.forgotten_clients, changes.forgotten_failures);
         for client in changes.changed {
@@ -227,7 +234,7 @@ impl Speaking<'_> {
         }
     }
 
-    /// This asks for no commit and goes with the next, so that a room can be read while storage is full.
+    /// This asks for no commit, and goes with the next write.
     pub(super) fn forget(&mut self) {
         self.state.forgotten = true;
         let Some(unsaved) = &self.client.unsaved else { return };
