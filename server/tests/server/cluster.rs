@@ -1,6 +1,6 @@
 //! Several nodes on real Redis servers.
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::access::{bearer, connect_with_tls, guarded, token};
 use crate::harness::load::Load;
@@ -263,6 +263,34 @@ fn a_redis_primary_that_goes_silent_is_routed_around() {
     redis[primary].freeze();
     eventually(|| redis[primary + 3].cli(&["role"]).starts_with("master"));
     eventually(|| server.http("POST /v1/rooms/one", add(0, "bo", 0)).0 == 200);
+}
+
+#[test]
+fn a_silent_redis_primary_does_not_stop_the_rooms_of_the_others() {
+    needs_redis!();
+    let redis = Redis::cluster();
+    for node in &redis {
+        node.cli(&["config", "set", "cluster-node-timeout", "120000"]);
+    }
+    let server = Server::start(&["--redis", &redis.iter().map(Redis::url).collect::<Vec<_>>().join(",")]);
+    let primary_of = |key: &str| (0..3).find(|at| redis[*at].cli(&["exists", key]).parse::<u8>().is_ok());
+    let room_on = |primary| {
+        let mut names = (0..).map(|number| format!("room{number}"));
+        names.find(|name| primary_of(&format!("scorewire:room:{name}")) == Some(primary)).unwrap()
+    };
+    let healthy = primary_of("scorewire:nodes").unwrap();
+    let silent = (healthy + 1) % 3;
+    let (mut socket, stuck) = (server.connect(&room_on(healthy)), room_on(silent));
+    socket.ok(add(1, "ann", 1));
+
+    redis[silent].freeze();
+    // Commands time out one after another for longer than a lease lasts.
+    in_parallel(12, |turn| {
+        std::thread::sleep(Duration::from_millis(500) * turn as u32);
+        assert_eq!(server.http(&format!("POST /v1/rooms/{stuck}"), add(0, "bo", 1)).0, 503);
+    });
+    assert!(!server.log().contains("lapsed"), "{}", server.log());
+    assert_eq!(socket.ok(add(2, "ann", 1))["score"], 2);
 }
 
 #[test]

@@ -1,12 +1,13 @@
 //! The way to one cluster's keys: their names, and writes that wait for replicas.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use futures_util::future::try_join_all;
 use redis::{Cmd, FromRedisValue, RedisResult, ToRedisArgs};
 use scorewire_protocol::RoomName;
 
-use super::link::{Link, Script, Target};
+use super::link::{Link, Links, Script};
 use crate::RedisConfig;
 use crate::storage::StorageError;
 
@@ -23,11 +24,11 @@ pub(super) struct Keys {
 }
 
 impl Keys {
-    pub(super) async fn connect(target: &Target, config: &RedisConfig) -> RedisResult<Self> {
+    pub(super) async fn connect(links: &Links, config: &RedisConfig) -> RedisResult<Self> {
         let (prefix, replicas) = (config.prefix.clone(), config.replicas);
         let waiting_links =
-            try_join_all((0..WAITING_LINKS).filter(|_| replicas > 0).map(|_| target.link())).await?;
-        Ok(Self { link: target.link().await?, prefix, replicas, waiting_links, writes: AtomicUsize::new(0) })
+            try_join_all((0..WAITING_LINKS).filter(|_| replicas > 0).map(|_| links.open())).await?;
+        Ok(Self { link: links.open().await?, prefix, replicas, waiting_links, writes: AtomicUsize::new(0) })
     }
 
     /// Runs a script that a room's lease or data depends on, and waits for the replicas that must have it.
@@ -45,9 +46,10 @@ impl Keys {
         self.writing_link().run_replicated(&self.indexing(room), &self.index(), self.replicas).await
     }
 
-    /// Puts back a name that the index may have lost. Nothing waits on that, and a full Redis refuses it.
-    pub(super) async fn mend_index(&self, room: &RoomName) {
-        self.link.run::<()>(&self.indexing(room)).await.ok();
+    /// Puts back a name that the index may have lost. Nothing waits on that: the index's primary may be away.
+    pub(super) fn mend_index(self: &Arc<Self>, room: &RoomName) {
+        let (keys, indexing) = (self.clone(), self.indexing(room));
+        tokio::spawn(async move { keys.link.run::<()>(&indexing).await.ok() });
     }
 
     fn indexing(&self, room: &RoomName) -> Cmd {

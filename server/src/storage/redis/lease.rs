@@ -48,7 +48,7 @@ impl RedisLease {
         let contents = spawn_blocking(|| layout::read(fields)).await.map_err(StorageError::new)?;
         let contents = contents.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
         if contents.settings.is_some() {
-            self.keys.mend_index(&self.room).await;
+            self.keys.mend_index(&self.room);
         }
         Ok(contents)
     }

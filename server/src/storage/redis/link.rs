@@ -1,59 +1,41 @@
-//! A connection to one Redis server or to a Redis Cluster, which comes back by itself.
+//! A connection to Redis that repeats failed commands, and is replaced when it is in doubt.
+//!
+//! The library waits for ever on a primary that has gone silent. So after a timeout on any link, every link
+//! connects afresh. It does so in the background and keeps the old connection until then, since connecting to
+//! a cluster with a silent primary takes seconds, and commands for the other primaries must not wait for that.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
-use anyhow::{Context, bail, ensure};
-use parking_lot::Mutex;
-use redis::aio::MultiplexedConnection;
-use redis::cluster::ClusterClient;
-use redis::cluster_async::ClusterConnection;
-use redis::cluster_routing::{Route, SingleNodeRoutingInfo, SlotAddr};
-use redis::{
-    AsyncConnectionConfig, Client, Cmd, ErrorKind, FromRedisValue, RedisError, RedisResult, ServerErrorKind,
-    Value,
-};
+use anyhow::ensure;
+use redis::{Cmd, ErrorKind, FromRedisValue, RedisError, RedisResult, ServerErrorKind, Value};
+use tokio::sync::watch;
+use tokio::task::AbortHandle;
 use tokio::time::{Instant, sleep, timeout_at};
 
+use super::target::{Connection, PATIENCE, Target};
 use crate::storage::StorageError;
 
-const CONNECT_TIMEOUT: Duration = Duration::from_secs(1);
-/// How long a command may take, with all its attempts. Every command that is sent here is safe to repeat.
-pub(super) const PATIENCE: Duration = Duration::from_secs(4);
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
 /// How long a commit waits for replicas, in milliseconds.
 const REPLICA_WAIT: u64 = 1000;
 
-/// Where Redis is, and of which kind.
-pub(super) enum Target {
-    Single(Box<Client>),
-    Cluster(Arc<Cluster>),
+/// Makes links that share their doubts.
+pub(super) struct Links {
+    target: Target,
+    doubts: watch::Sender<()>,
 }
 
-pub(super) enum Link {
-    Single {
-        client: Box<Client>,
-        connection: Mutex<Option<MultiplexedConnection>>,
-    },
-    /// `generation` is that of the cluster when `connection` was made.
-    Cluster {
-        cluster: Arc<Cluster>,
-        connection: Mutex<ClusterConnection>,
-        generation: AtomicU64,
-    },
+pub(super) struct Link {
+    /// Changes when the connection is replaced.
+    present: watch::Receiver<Present>,
+    doubts: watch::Sender<()>,
+    reconnecting: AbortHandle,
 }
 
-/// The library follows redirects and closed connections, but waits for ever on a primary that has gone silent.
-/// So a timeout on any link raises the `generation`, and every link then looks at the cluster afresh.
-pub(super) struct Cluster {
-    client: ClusterClient,
-    generation: AtomicU64,
-}
-
-enum Open {
-    Single(MultiplexedConnection),
-    Cluster(ClusterConnection),
+struct Present {
+    connection: Connection,
+    /// Why the last try to replace it failed, which says more than the errors of a broken connection.
+    unreachable: Option<RedisError>,
 }
 
 /// A Lua script on one key.
@@ -62,53 +44,32 @@ pub(super) struct Script {
     digest: String,
 }
 
-impl Target {
-    /// Asks the first of `urls` that answers what it is, and warns of its settings that can lose data.
-    pub(super) async fn discover(urls: &[&str]) -> anyhow::Result<Self> {
-        let clients = urls.iter().map(|url| Client::open(*url)).collect::<RedisResult<Vec<_>>>();
-        let mut failure = anyhow::anyhow!("no URL was given");
-        for client in clients.context("write its URL like redis://127.0.0.1:6379")? {
-            let asked = async {
-                let mut connection = connect(&client).await?;
-                let info: String = redis::cmd("INFO").arg("cluster").query_async(&mut connection).await?;
-                warn_of_loss(&mut connection).await;
-                RedisResult::Ok(info.contains("cluster_enabled:1"))
-            };
-            match asked.await {
-                Ok(true) => {
-                    // Redirects need retries, but the pauses between attempts are ours.
-                    let cluster = ClusterClient::builder(urls.to_vec())
-                        .retries(3)
-                        .min_retry_wait(10)
-                        .max_retry_wait(100);
-                    let cluster = cluster.connection_timeout(CONNECT_TIMEOUT).response_timeout(PATIENCE);
-                    return Ok(Self::Cluster(Arc::new(Cluster {
-                        client: cluster.build()?,
-                        generation: 0.into(),
-                    })));
-                }
-                Ok(false) if urls.len() == 1 => return Ok(Self::Single(client.into())),
-                Ok(false) => bail!(
-                    "several URLs were given, but {} is not in a cluster",
-                    client.get_connection_info().addr()
-                ),
-                Err(error) => failure = anyhow::anyhow!("{}: {error}", client.get_connection_info().addr()),
-            }
-        }
-        Err(failure)
+impl Links {
+    pub(super) fn to(target: Target) -> Self {
+        Self { target, doubts: watch::Sender::default() }
     }
 
-    pub(super) async fn link(&self) -> RedisResult<Link> {
-        Ok(match self {
-            Self::Single(client) => {
-                Link::Single { client: client.clone(), connection: Mutex::new(Some(connect(client).await?)) }
+    pub(super) async fn open(&self) -> RedisResult<Link> {
+        let connection = self.target.connect().await?;
+        let (replacer, present) = watch::channel(Present { connection, unreachable: None });
+        let task = tokio::spawn(reconnect(self.target.clone(), replacer, self.doubts.subscribe()));
+        Ok(Link { present, doubts: self.doubts.clone(), reconnecting: task.abort_handle() })
+    }
+}
+
+/// Makes one try at a time, however many commands have failed.
+async fn reconnect(target: Target, present: watch::Sender<Present>, mut doubts: watch::Receiver<()>) {
+    while doubts.changed().await.is_ok() {
+        match target.connect().await {
+            Ok(connection) => present.send_modify(|old| *old = Present { connection, unreachable: None }),
+            Err(error) => {
+                present.send_if_modified(|kept| {
+                    kept.unreachable = Some(error);
+                    false
+                });
             }
-            Self::Cluster(cluster) => Link::Cluster {
-                generation: cluster.generation.load(Relaxed).into(),
-                connection: Mutex::new(cluster.client.get_async_connection().await?),
-                cluster: cluster.clone(),
-            },
-        })
+        }
+        sleep(RETRY_PAUSE).await;
     }
 }
 
@@ -150,9 +111,7 @@ impl Link {
 
     /// Takes note that something went unanswered.
     pub(super) fn doubt(&self) {
-        if let Self::Cluster { cluster, .. } = self {
-            cluster.generation.fetch_add(1, Relaxed);
-        }
+        self.doubts.send_replace(());
     }
 
     async fn retrying<T: FromRedisValue, F>(&self, attempt: impl Fn() -> F) -> Result<T, StorageError>
@@ -161,43 +120,41 @@ impl Link {
     {
         let deadline = Instant::now() + PATIENCE;
         loop {
-            let error = match timeout_at(deadline, attempt()).await {
+            // An attempt starts over only once, or a stream of doubts would starve a slow command.
+            let answer = async {
+                tokio::select! {
+                    biased;
+                    () = self.left_behind() => attempt().await,
+                    answer = attempt() => answer,
+                }
+            };
+            let error = match timeout_at(deadline, answer).await {
                 Ok(Ok(value)) => return T::from_redis_value(value).map_err(StorageError::new),
                 Ok(Err(error)) => error,
                 Err(_) => std::io::Error::new(std::io::ErrorKind::TimedOut, "no answer in time").into(),
             };
-            let passing = may_pass(&error);
-            match self {
-                Self::Single { connection, .. } if passing => drop(connection.lock().take()),
-                _ if error.is_timeout() => self.doubt(),
-                _ => {}
+            if !may_pass(&error) {
+                return Err(failure(&error));
             }
-            if !passing || Instant::now() + RETRY_PAUSE >= deadline {
-                return Err(StorageError::new(format_args!("Redis: {error}")));
+            // The library mends a cluster's connection after any other error.
+            if error.is_timeout() || matches!(self.connection(), Connection::Single(_)) {
+                self.doubt();
+            }
+            if Instant::now() + RETRY_PAUSE >= deadline {
+                let present = self.present.borrow();
+                let cause = present.unreachable.as_ref().filter(|_| error.kind() == ErrorKind::Io);
+                return Err(failure(cause.unwrap_or(&error)));
             }
             sleep(RETRY_PAUSE).await;
         }
     }
 
     async fn send(&self, command: &Cmd, wait: Option<(&str, u16)>) -> RedisResult<Value> {
-        let Some((key, replicas)) = wait else {
-            return match self.open().await? {
-                Open::Single(mut open) => command.query_async(&mut open).await,
-                Open::Cluster(mut open) => command.query_async(&mut open).await,
-            };
-        };
+        let Some((key, replicas)) = wait else { return self.connection().send(command).await };
         // WAIT covers the writes of its own connection, so the two travel as one.
         let mut both = redis::pipe();
         both.add_command(command.clone()).cmd("WAIT").arg(replicas).arg(REPLICA_WAIT);
-        let replies: Vec<Value> = match self.open().await? {
-            Open::Single(mut open) => {
-                redis::aio::ConnectionLike::req_packed_commands(&mut open, &both, 0, 2).await?
-            }
-            Open::Cluster(mut open) => {
-                let primary = SingleNodeRoutingInfo::SpecificNode(Route::with_key(key, SlotAddr::Master));
-                open.route_pipeline(both, 0, 2, primary).await?
-            }
-        };
+        let replies = self.connection().send_together(both, key).await?;
         let mut replies = replies.into_iter().map(Value::extract_error);
         match (replies.next().transpose()?, replies.next().transpose()?) {
             (Some(value), Some(Value::Int(confirmed))) if confirmed >= replicas.into() => Ok(value),
@@ -205,26 +162,22 @@ impl Link {
         }
     }
 
-    async fn open(&self) -> RedisResult<Open> {
-        match self {
-            Self::Single { client, connection } => {
-                if let Some(open) = connection.lock().clone() {
-                    return Ok(Open::Single(open));
-                }
-                let fresh = connect(client).await?;
-                Ok(Open::Single(connection.lock().get_or_insert(fresh).clone()))
-            }
-            Self::Cluster { cluster, connection, generation } => {
-                let latest = cluster.generation.load(Relaxed);
-                // Where none of the URLs answers, the old connection may still know other nodes.
-                if generation.fetch_max(latest, Relaxed) < latest
-                    && let Ok(fresh) = cluster.client.get_async_connection().await
-                {
-                    *connection.lock() = fresh;
-                }
-                Ok(Open::Cluster(connection.lock().clone()))
-            }
-        }
+    /// Ends once the connection has been replaced, and the old one has had a moment to answer.
+    async fn left_behind(&self) {
+        let mut present = self.present.clone();
+        present.mark_unchanged();
+        present.changed().await.ok();
+        sleep(RETRY_PAUSE).await;
+    }
+
+    fn connection(&self) -> Connection {
+        self.present.borrow().connection.clone()
+    }
+}
+
+impl Drop for Link {
+    fn drop(&mut self) {
+        self.reconnecting.abort();
     }
 }
 
@@ -235,6 +188,10 @@ impl Script {
     }
 }
 
+fn failure(error: &RedisError) -> StorageError {
+    StorageError::new(format_args!("Redis: {error}"))
+}
+
 /// Whether another attempt may do better: the connection broke, or Redis is restarting or failing over.
 fn may_pass(error: &RedisError) -> bool {
     use ServerErrorKind::{Ask, BusyLoading, ClusterDown, MasterDown, Moved, ReadOnly, TryAgain};
@@ -243,28 +200,6 @@ fn may_pass(error: &RedisError) -> bool {
             matches!(kind, Ask | BusyLoading | ClusterDown | MasterDown | Moved | ReadOnly | TryAgain)
         }
         kind => matches!(kind, ErrorKind::Io | ErrorKind::ClusterConnectionNotFound | ErrorKind::Parse),
-    }
-}
-
-async fn connect(client: &Client) -> RedisResult<MultiplexedConnection> {
-    let config = AsyncConnectionConfig::new()
-        .set_connection_timeout(Some(CONNECT_TIMEOUT))
-        .set_response_timeout(Some(PATIENCE));
-    client.get_multiplexed_async_connection_with_config(&config).await
-}
-
-async fn warn_of_loss(connection: &mut MultiplexedConnection) {
-    let wanted = [
-        ("appendonly", "yes", "a restart of Redis loses acknowledged writes"),
-        ("appendfsync", "always", "a power cut can lose acknowledged writes"),
-        ("maxmemory-policy", "noeviction", "a full Redis may drop whole rooms"),
-    ];
-    for (setting, safe, risk) in wanted {
-        match redis::cmd("CONFIG").arg("GET").arg(setting).query_async::<(String, String)>(connection).await {
-            Ok((_, value)) if value == safe => {}
-            Ok((_, value)) => tracing::warn!("Redis has {setting} {value:?}, not {safe:?}: {risk}"),
-            Err(_) => tracing::warn!("cannot read Redis's {setting}; unless it is {safe:?}, {risk}"),
-        }
     }
 }
 
@@ -280,4 +215,44 @@ pub(super) async fn check_format(link: &Link, key: &str, format: u32) -> anyhow:
         "its data has format version {found:?}, and this program's is {format}"
     );
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
+    use tokio::net::{TcpListener, TcpStream};
+
+    use super::*;
+
+    /// Answers each command with OK, until it hears `last_word`.
+    async fn answer(socket: TcpStream, last_word: Option<&str>) -> std::io::Result<()> {
+        let (reader, mut writer) = socket.into_split();
+        let (mut lines, mut silent) = (BufReader::new(reader).lines(), false);
+        while let Some(line) = lines.next_line().await? {
+            if line.starts_with('*') {
+                lines.next_line().await?;
+                silent |= lines.next_line().await?.as_deref() == last_word;
+                if !silent {
+                    writer.write_all(b"+OK\r\n").await?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[tokio::test]
+    async fn a_command_on_a_silent_connection_moves_to_its_replacement() {
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let client = redis::Client::open(format!("redis://{}", listener.local_addr().unwrap())).unwrap();
+        tokio::spawn(async move {
+            for last_word in [Some("PING"), None] {
+                tokio::spawn(answer(listener.accept().await.unwrap().0, last_word));
+            }
+        });
+        let link = Links::to(Target::Single(Arc::new(client))).open().await.unwrap();
+        link.doubt();
+        assert_eq!(link.run::<String>(&redis::cmd("PING")).await.unwrap(), "OK");
+    }
 }

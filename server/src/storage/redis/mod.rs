@@ -8,6 +8,7 @@ pub(super) mod layout;
 mod lease;
 mod link;
 pub(crate) mod nodes;
+mod target;
 
 use std::ops::Bound;
 use std::sync::{Arc, LazyLock};
@@ -22,8 +23,9 @@ use super::{Contents, Lease, Listing, Storage, StorageError};
 use crate::RedisConfig;
 use keys::Keys;
 use lease::RedisLease;
-use link::{Script, Target};
+use link::{Links, Script};
 use nodes::{Contact, Member, Nodes};
+use target::Target;
 
 /// A free room takes one try, and an abandoned one two. A third means that another node was quicker.
 const TRIES: usize = 3;
@@ -44,8 +46,9 @@ impl Redis {
         // The Redis library takes the process's provider. It fails only where one is set already.
         (*crate::tls::provider()).clone().install_default().ok();
         let target = Target::discover(&config.urls.split(',').map(str::trim).collect::<Vec<_>>()).await?;
-        let keys = Keys::connect(&target, config).await?;
-        let nodes = Arc::new(Nodes::new(target.link().await?, &config.prefix, contact));
+        let links = Links::to(target);
+        let keys = Keys::connect(&links, config).await?;
+        let nodes = Arc::new(Nodes::new(links.open().await?, &config.prefix, contact));
         let staying = tokio::spawn(nodes.clone().stay(nodes.join().await?)).abort_handle();
         Ok(Self { keys: Arc::new(keys), nodes, staying })
     }
