@@ -1,7 +1,9 @@
 //! A client's binary frame.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
+#[cfg(not(fuzzing))]
+use scorewire_fuzz::refuse_to_run as main;
 use scorewire_protocol::Encoding;
 
 libfuzzer_sys::fuzz_target!(|frame: &[u8]| scorewire_fuzz::check_requests(Encoding::Binary, frame));

@@ -1,7 +1,9 @@
 //! A client's text frame, or the body of a change of settings.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
+#[cfg(not(fuzzing))]
+use scorewire_fuzz::refuse_to_run as main;
 use scorewire_protocol::{Encoding, Settings};
 
 libfuzzer_sys::fuzz_target!(|frame: &[u8]| {

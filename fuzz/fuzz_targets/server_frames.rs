@@ -1,7 +1,9 @@
 //! A server's frames on one connection, parted by the byte 255. Each is read in both encodings.
 
-#![no_main]
+#![cfg_attr(fuzzing, no_main)]
 
+#[cfg(not(fuzzing))]
+use scorewire_fuzz::refuse_to_run as main;
 use scorewire_protocol::{Decoder, Encoding};
 
 libfuzzer_sys::fuzz_target!(|frames: &[u8]| {

@@ -70,3 +70,9 @@ fn decode(encoding: Encoding, frame: &[u8]) -> (Form, Vec<Received>) {
     let mut received = Vec::new();
     (decode_requests(encoding, frame, &mut received), received)
 }
+
+/// A target's `main` outside `cargo fuzz`, where libFuzzer does not supply one.
+pub fn refuse_to_run() -> std::process::ExitCode {
+    eprintln!("this is a fuzz target: start it with `cargo fuzz run`, as CONTRIBUTING.md shows");
+    std::process::ExitCode::FAILURE
+}
