@@ -14,6 +14,7 @@ mod limits;
 mod manual;
 mod pushes;
 mod records;
+mod releases;
 mod retries;
 mod rooms;
 mod soak;

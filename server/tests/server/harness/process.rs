@@ -28,7 +28,7 @@ pub(crate) struct Folder(TempDir);
 
 /// A command's exit code, standard output and standard error.
 pub(crate) fn run(args: &[&str]) -> (i32, String, String) {
-    let output = Command::new(PROGRAM).args(args).env_clear().output().unwrap();
+    let output = Command::new(program("scorewire")).args(args).env_clear().output().unwrap();
     let text = |bytes| String::from_utf8(bytes).unwrap();
     (output.status.code().unwrap(), text(output.stdout), text(output.stderr))
 }

@@ -1,0 +1,96 @@
+//! Whether an answer still means to an old client what the recorded one did.
+//!
+//! An answer may gain fields, and an error's wording may change. Nothing here uses the protocol crate, since a
+//! change to that crate is what must be caught.
+
+use std::collections::BTreeMap;
+
+use data_encoding::HEXLOWER;
+use serde_json::value::RawValue;
+
+/// The length of an incarnation, which ends a `hello`'s answer.
+const INCARNATION: usize = 24;
+
+/// Incarnations are random, so they are compared only where they were stored.
+pub(super) fn still_says(old: &str, new: &str, is_stored: bool) -> bool {
+    let [(kind, old), (new_kind, new)] = [old, new].map(|line| line.split_once(' ').unwrap_or((line, "")));
+    let bytes = |hex: &str| HEXLOWER.decode(hex.as_bytes()).unwrap();
+    kind == new_kind
+        && match kind {
+            "binary" => binary_extends(&bytes(old), &bytes(new)),
+            _ => json_extends(old, new, is_stored),
+        }
+}
+
+/// Compares raw text, so that no number is rounded on the way.
+fn json_extends(old: &str, new: &str, is_stored: bool) -> bool {
+    let object = |json| serde_json::from_str::<BTreeMap<String, &RawValue>>(json);
+    let array = |json| serde_json::from_str::<Vec<&RawValue>>(json);
+    if let (Ok(old), Ok(new)) = (object(old), object(new)) {
+        return old.iter().all(|(key, old)| {
+            new.get(key).is_some_and(|new| match key.as_str() {
+                "message" => new.get().starts_with('"'),
+                "incarnation" if !is_stored => new.get().starts_with('"'),
+                "state" => old.get() == new.get(),
+                _ => json_extends(old.get(), new.get(), is_stored),
+            })
+        });
+    }
+    match (array(old), array(new)) {
+        (Ok(old), Ok(new)) => {
+            old.len() == new.len()
+                && old.iter().zip(new).all(|(old, new)| json_extends(old.get(), new.get(), is_stored))
+        }
+        _ => old == new,
+    }
+}
+
+fn binary_extends(old: &[u8], new: &[u8]) -> bool {
+    const PUSH: u8 = 2;
+    let (old_elements, new_elements) = (elements(&old[1..]), elements(&new[1..]));
+    let fixed_part = |element: &[u8]| match element {
+        _ if old[0] == PUSH => element.len(),
+        // An error's kind, id and code.
+        [0, id, ..] => 1 + uint_length(*id) + 1,
+        [2, ..] if element.len() > INCARNATION => element.len() - INCARNATION,
+        _ => element.len(),
+    };
+    (old[0], old_elements.len()) == (new[0], new_elements.len())
+        && old_elements.iter().zip(new_elements).all(|(old, new)| new.starts_with(&old[..fixed_part(old)]))
+}
+
+fn elements(mut frame: &[u8]) -> Vec<&[u8]> {
+    let mut elements = Vec::new();
+    while let Some(first) = frame.first() {
+        let (prefix, rest) = frame.split_at(uint_length(*first));
+        let digits = if prefix.len() == 1 { prefix } else { &prefix[1..] };
+        let (element, rest) =
+            rest.split_at(digits.iter().rev().fold(0, |sum, byte| sum << 8 | *byte as usize));
+        elements.push(element);
+        frame = rest;
+    }
+    elements
+}
+
+fn uint_length(first: u8) -> usize {
+    if first <= 250 { 1 } else { 1 + (2 << (first - 251)) }
+}
+
+#[test]
+fn only_growth_and_wording_may_differ() {
+    for (old, new, is_same) in [
+        (r#"text {"ok":{"score":1}}"#, r#"text {"ok":{"score":1,"rank":2}}"#, true),
+        (r#"text {"ok":{"score":1}}"#, r#"text {"ok":{"score":1.0}}"#, false),
+        (r#"text {"ok":{"score":1}}"#, r#"text {"ok":{}}"#, false),
+        (r#"text {"state":{}}"#, r#"text {"state":{"a":1}}"#, false),
+        (r#"text [{"message":"a"}]"#, r#"text [{"message":"b"}]"#, true),
+        ("text [1]", "text [1,1]", false),
+        ("404:application/json {}", "400:application/json {}", false),
+        ("binary 000405010e05", "binary 000505010e0501", true),
+        ("binary 000405010e05", "binary 000405010e06", false),
+        ("binary 00050001040161", "binary 0006000104026263", true),
+        ("binary 00050001040161", "binary 00050001050161", false),
+    ] {
+        assert_eq!(still_says(old, new, false), is_same, "{old} and {new}");
+    }
+}
