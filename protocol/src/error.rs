@@ -110,3 +110,10 @@ pub(crate) fn excerpt(text: &str) -> String {
         None => format!("{text:?}"),
     }
 }
+
+/// The start of a client's JSON value as it was written, on one line.
+pub(crate) fn shortened(json: &str) -> String {
+    let mut characters = json.chars().map(|it| if it.is_control() { ' ' } else { it });
+    let start: String = characters.by_ref().take(40).collect();
+    if characters.next().is_some() { start + "..." } else { start }
+}

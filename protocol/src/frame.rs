@@ -11,6 +11,15 @@ pub enum Encoding {
     Binary,
 }
 
+impl Encoding {
+    /// The encoding of a binary frame from a client. Some engines send all messages as bytes, JSON included.
+    #[inline]
+    #[doc(hidden)]
+    pub fn of_bytes(frame: &[u8]) -> Self {
+        if json::starts_as_json(frame) { Self::Json } else { Self::Binary }
+    }
+}
+
 /// Whether a frame holds one element or an array. A reply has the form of its request.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -109,6 +118,12 @@ impl ReplyWriter {
             self.0.bytes.truncate(before);
         }
         fits
+    }
+
+    /// How many bytes the frame has so far.
+    #[inline]
+    pub fn bytes(&self) -> usize {
+        self.0.bytes.len()
     }
 
     /// The finished frame.

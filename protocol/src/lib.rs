@@ -40,7 +40,8 @@ pub use state::{State, StatePatch};
 // The server's half. Like every hidden item it is no interface, and may change in any release.
 #[doc(hidden)]
 pub use {
-    frame::ReplyWriter, frame::decode_requests, frame::encode_push, reply::RecordRef, request::Received,
+    frame::ReplyWriter, frame::decode_requests, frame::encode_push, json::Paging, json::query_as_json,
+    reply::RecordRef, request::Received,
 };
 
 /// The protocol version that `hello` reports.

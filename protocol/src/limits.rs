@@ -20,9 +20,9 @@ pub const FRAME_REQUESTS: usize = 4096;
 pub const TOP_LIMIT: u32 = 1000;
 /// The `radius` of an `around`.
 pub const AROUND_RADIUS: u32 = 100;
-/// The size of a reply frame past which its reads are refused.
+/// A frame of replies. Requests whose answers would not fit are refused.
 pub const REPLY_BYTES: usize = 8 << 20;
-/// One frame of a `players` push.
-pub const PUSH_BYTES: usize = 256 << 10;
+/// One frame of a `players` push is smaller than this, which is the receive buffer of many engines.
+pub const PUSH_BYTES: usize = 64 << 10;
 /// How far below its `last_id` a client's repeated write is still recognised.
 pub const REMEMBERED_IDS: u64 = 8192;

@@ -114,10 +114,10 @@ fn check_any_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
         );
     }
     if text.is_empty() {
-        return Err(bad_request(format!("\"{field}\" is empty")));
+        return Err(bad_request(format!("\"{field}\" is empty; give it a value, or leave it out")));
     }
     if text.chars().any(char::is_control) {
-        return Err(bad_request(format!("\"{field}\" has a control character")));
+        return Err(bad_request(format!("\"{field}\" has a control character: {}", excerpt(text))));
     }
     Ok(())
 }

@@ -107,6 +107,9 @@ pub struct Record {
     pub online: bool,
     /// The game's own fields.
     pub state: State,
+    /// The room is ascending and no score has been written, so `score` is no result and has no rank.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub unranked: bool,
 }
 
 /// A [`Record`] that borrows its text, so that a server can write one without copying it first.
@@ -122,6 +125,7 @@ pub struct RecordRef<'a> {
     pub online: bool,
     /// `None` where it is empty.
     pub state: Option<&'a State>,
+    pub unranked: bool,
 }
 
 impl<'a> RecordRef<'a> {
@@ -139,7 +143,8 @@ impl<'a> RecordRef<'a> {
 impl<'a> From<&'a Record> for RecordRef<'a> {
     #[inline]
     fn from(record: &'a Record) -> Self {
-        let &Record { ref player, ref nickname, ref team, score, version, online, ref state } = record;
+        let &Record { ref player, ref nickname, ref team, score, version, online, ref state, unranked } =
+            record;
         Self {
             player,
             nickname: Some(nickname),
@@ -148,16 +153,18 @@ impl<'a> From<&'a Record> for RecordRef<'a> {
             version,
             online,
             state: Some(state),
+            unranked,
         }
     }
 }
 
 impl From<RecordRef<'_>> for Record {
     #[inline]
-    fn from(RecordRef { player, nickname, team, score, version, online, state }: RecordRef<'_>) -> Self {
+    fn from(record: RecordRef<'_>) -> Self {
+        let RecordRef { player, nickname, team, score, version, online, state, unranked } = record;
         let nickname = nickname.cloned().unwrap_or_else(|| player.clone().into());
         let (team, state) = (team.cloned(), state.cloned().unwrap_or_default());
-        Self { player: player.clone(), nickname, team, score, version, online, state }
+        Self { player: player.clone(), nickname, team, score, version, online, state, unranked }
     }
 }
 

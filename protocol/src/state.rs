@@ -8,7 +8,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use serde_json::value::RawValue;
 
-use crate::error::bad_request;
+use crate::error::{bad_request, shortened};
+use crate::json::is_empty_table;
 use crate::{Error, ErrorCode, limits};
 
 /// serde_json gives keys that start so a meaning of its own, and could not read such a state back.
@@ -96,7 +97,11 @@ fn parse_object(json: &str) -> Result<Object, Error> {
     check_size("has", json, limits::PATCH_BYTES)?;
     match parse(serde_json::from_str(json).map_err(invalid)?, 1)? {
         Node::Object(object) => Ok(object),
-        _ => Err(bad_request("\"state\" must be a JSON object")),
+        _ if is_empty_table(json) => Ok(Object::new()),
+        Node::Text(text) if text.starts_with('{') => {
+            Err(bad_request("\"state\" is JSON inside a string; send the object itself"))
+        }
+        _ => Err(bad_request(format!("\"state\" must be a JSON object, not {}", shortened(json)))),
     }
 }
 

@@ -15,6 +15,7 @@ pub(crate) use requests::{read_requests, write_request};
 use crate::{Error, Form, ServerFrame};
 use wire::Reader;
 
+// No form may ever be a byte that `json::starts_as_json` takes.
 pub(crate) const SINGLE: u8 = 0;
 pub(crate) const ARRAY: u8 = 1;
 const PUSH: u8 = 2;

@@ -30,6 +30,7 @@ impl Wire for Record {
             version: reader.take("version")?,
             online: reader.take("online")?,
             state: reader.take("state")?,
+            unranked: !reader.is_empty() && reader.take("unranked")?,
         })
     }
 }
@@ -44,6 +45,10 @@ fn put_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
     record.version.put(out);
     record.online.put(out);
     put_text(out, record.state().as_bytes());
+    // A record ends its body, so this may be left out for as long as no later field follows it.
+    if record.unranked {
+        true.put(out);
+    }
 }
 
 const ERROR: u8 = 0;

@@ -9,8 +9,9 @@ use serde_json::value::RawValue;
 
 use super::flat::Flat;
 use super::integer;
-use crate::error::{bad_request, excerpt};
-use crate::{Error, PlayerId};
+use super::text::syntax_error;
+use crate::Error;
+use crate::error::{bad_request, excerpt, shortened};
 
 /// More than any request has, so a field past these is never the only fault.
 const MOST_FIELDS: usize = 16;
@@ -29,10 +30,12 @@ impl<'a> Fields<'a> {
     /// Replaces the fields with those of `json`, keeping the allocation.
     pub(super) fn read(&mut self, json: &'a str) -> Result<(), Error> {
         if !json.trim_start().starts_with('{') {
-            return Err(bad_request(format!("expected a JSON object, not {}", excerpt(json))));
+            let hint = if json.starts_with("\"{") { "; it was encoded twice" } else { "" };
+            return Err(bad_request(format!("expected a JSON object, not {}{hint}", excerpt(json))));
         }
         let mut deserializer = serde_json::Deserializer::from_str(json);
-        self.deserialize(&mut deserializer).and_then(|()| deserializer.end()).map_err(malformed)
+        let read = self.deserialize(&mut deserializer).and_then(|()| deserializer.end());
+        read.map_err(|error| syntax_error(json, &error))
     }
 
     /// As `read`, for the next object of `flat`.
@@ -68,7 +71,20 @@ impl<'a> Fields<'a> {
 
     #[inline(always)]
     pub(super) fn required(&mut self, name: &'static str) -> Result<Value<'a>, Error> {
-        self.nullable(name).flatten().ok_or_else(|| bad_request(format!("missing field \"{name}\"")))
+        self.nullable(name).flatten().ok_or_else(|| self.missing(name))
+    }
+
+    #[cold]
+    fn missing(&self, name: &str) -> Error {
+        match self.0.iter().find(|(key, _)| key.eq_ignore_ascii_case(name)) {
+            Some((key, _)) => bad_request(format!("missing field \"{name}\"; write {key:?} in lower case")),
+            None => bad_request(format!("missing field \"{name}\"")),
+        }
+    }
+
+    /// Drops a field that is not taken here, if it is `null`.
+    pub(super) fn ignore_null(&mut self, name: &str) {
+        self.0.retain(|(key, json)| key != name || *json != "null");
     }
 
     /// Refuses the first field that is not among `known`. A misspelt field is named before the one it misses.
@@ -76,8 +92,7 @@ impl<'a> Fields<'a> {
     pub(super) fn allow_only(&self, known: &[&str]) -> Result<(), Error> {
         for (at, (key, _)) in self.0.iter().enumerate() {
             if !known.contains(&&**key) {
-                let expected = if known.is_empty() { "no other".into() } else { known.join(", ") };
-                return Err(bad_request(format!("unknown field {}; expected {expected}", excerpt(key))));
+                return Err(unknown_field(key, known));
             }
             if self.0[..at].iter().any(|(earlier, _)| earlier == key) {
                 return Err(bad_request(format!("field {} is given twice", excerpt(key))));
@@ -85,6 +100,21 @@ impl<'a> Fields<'a> {
         }
         Ok(())
     }
+}
+
+#[cold]
+fn unknown_field(key: &str, known: &[&str]) -> Error {
+    let expected = if known.is_empty() { "no other".into() } else { known.join(", ") };
+    let hint = match key {
+        "token" | "access_token" => {
+            ". A token goes in a \"hello\", or over HTTP in \"Authorization: Bearer\""
+        }
+        "t" | "ts" | "time" | "timestamp" | "nocache" | "cb" | "r" | "rand" | "v" => {
+            ". To get past a cache, use the query parameter \"_\""
+        }
+        _ => "",
+    };
+    bad_request(format!("unknown field {}; expected {expected}{hint}", excerpt(key)))
 }
 
 impl<'a> Value<'a> {
@@ -99,24 +129,47 @@ impl<'a> Value<'a> {
         }
     }
 
+    /// A string, or an integer that stands for its decimal string.
+    #[inline]
     pub(super) fn name<T: std::str::FromStr<Err = Error>>(self) -> Result<T, Error> {
-        self.text()?.parse()
+        if self.json.starts_with('"') { self.text()?.parse() } else { self.digits()?.parse() }
     }
 
-    #[inline]
-    pub(super) fn player(self) -> Result<PlayerId, Error> {
-        if self.json.starts_with('"') {
-            return self.name();
-        }
+    fn digits(self) -> Result<String, Error> {
         match integer::parse(self.json) {
-            Some(number) if number.abs() < i128::MAX => PlayerId::new(&number.to_string()),
-            Some(_) if !self.json.contains(['.', 'e', 'E']) => PlayerId::new(self.json),
-            _ => Err(self.must_be("a string or an integer")),
+            None => Err(self.must_be("a string or an integer")),
+            Some(number) if number.abs() == i128::MAX => self.unrounded(number).map(|_| self.json.into()),
+            Some(number) => self.unrounded(number).map(|number| number.to_string()),
         }
+    }
+
+    /// A request's own number.
+    #[inline]
+    pub(super) fn id(self) -> Result<u64, Error> {
+        let id = self.unsigned()?;
+        self.unrounded(id.into()).map(|_| id)
+    }
+
+    /// Refuses an id that its sender has rounded, since several players or writes would then share it.
+    #[inline]
+    fn unrounded(self, number: i128) -> Result<i128, Error> {
+        if !integer::may_be_rounded(self.json, number) {
+            return Ok(number);
+        }
+        let (name, json) = (self.name, shortened(self.json));
+        let cause = "which may have lost digits as a floating-point number; send all its digits, as a string";
+        Err(bad_request(format!("\"{name}\" is {json}, {cause}")))
     }
 
     pub(super) fn flag(self) -> Result<bool, Error> {
-        self.json.parse().map_err(|_| self.must_be("true or false"))
+        match self.json.trim_matches('"') {
+            "true" => Ok(true),
+            "false" => Ok(false),
+            number => match integer::parse(number) {
+                Some(bit @ (0 | 1)) => Ok(bit == 1),
+                _ => Err(self.must_be("true or false, or 1 or 0")),
+            },
+        }
     }
 
     #[inline]
@@ -137,12 +190,21 @@ impl<'a> Value<'a> {
     #[inline]
     fn integer(self) -> Result<i128, Error> {
         let digits = if self.json.starts_with('"') { self.text()? } else { self.json.into() };
-        integer::parse(&digits).ok_or_else(|| self.must_be("an integer"))
+        integer::parse(&digits).ok_or_else(|| self.not_an_integer(&digits))
+    }
+
+    #[cold]
+    fn not_an_integer(self, digits: &str) -> Error {
+        let mut error = self.must_be("an integer");
+        if matches!(self.name, "score" | "by") && digits.replace(',', ".").parse().is_ok_and(f64::is_finite) {
+            error.message += "; count in a smaller unit, so that a time of 61.237 s is 61237 ms";
+        }
+        error
     }
 
     #[cold]
     pub(super) fn must_be(self, what: &str) -> Error {
-        bad_request(format!("\"{}\" must be {what}", self.name))
+        bad_request(format!("\"{}\" must be {what}, not {}", self.name, shortened(self.json)))
     }
 }
 

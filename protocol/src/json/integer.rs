@@ -10,6 +10,20 @@ pub(super) fn parse(text: &str) -> Option<i128> {
     }
 }
 
+/// Whether `number`, which was spelt as `text`, has been through a floating-point number too small for it.
+#[inline]
+pub(super) fn may_be_rounded(text: &str, number: i128) -> bool {
+    /// Lua writes 14 digits of a number, and turns to an exponent from here on.
+    const LONG: i128 = 10_i128.pow(14);
+    /// From here on, a double cannot tell an integer from the next.
+    const INEXACT: i128 = 1 << 53;
+    if number.abs() < LONG || !text.contains(['.', 'e', 'E']) {
+        return false;
+    }
+    let written = text.split(['e', 'E']).next().unwrap_or(text).bytes().filter(u8::is_ascii_digit).count();
+    number.abs() >= INEXACT || written <= number.abs().ilog10() as usize
+}
+
 fn parse_any_spelling(text: &str) -> Option<i128> {
     let (sign, unsigned) = text.strip_prefix('-').map_or((1, text), |rest| (-1, rest));
     let (mantissa, exponent) = unsigned.split_once(['e', 'E']).unwrap_or((unsigned, "0"));

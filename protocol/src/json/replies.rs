@@ -48,6 +48,9 @@ fn write_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
     number(out, r#","version":"#, record.version);
     raw(out, if record.online { r#","online":true,"state":"# } else { r#","online":false,"state":"# });
     raw(out, record.state());
+    if record.unranked {
+        raw(out, r#","unranked":true"#);
+    }
     raw(out, "}");
 }
 

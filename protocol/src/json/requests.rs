@@ -6,8 +6,9 @@ use serde::de::{Deserializer, IgnoredAny, SeqAccess, Visitor};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::value::RawValue;
 
-use super::fields::{Fields, Value, malformed};
+use super::fields::{Fields, Value};
 use super::flat::Flat;
+use super::text::{is_empty_table, non_finite_words, syntax_error, text_of};
 use crate::error::{bad_request, excerpt};
 use crate::frame::too_many_requests;
 use crate::{
@@ -19,8 +20,38 @@ const DEFAULT_LIMIT: u32 = 10;
 const DEFAULT_RADIUS: u32 = 5;
 
 pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Result<Form, Error> {
-    let json = str::from_utf8(frame).map_err(malformed)?;
-    read_flat(json, received).map_or_else(|| read_any(json, received), Ok)
+    let json = text_of(frame)?;
+    match read_flat(json, received) {
+        Some(form) => Ok(form),
+        None => read_any(json, received).or_else(|error| read_past_non_finite(json, received).ok_or(error)),
+    }
+}
+
+/// Reads a frame whose only fault is a bare `nan` or `inf`, so that each request with one fails alone, under its id.
+#[cold]
+fn read_past_non_finite(json: &str, received: &mut Vec<Received>) -> Option<Form> {
+    non_finite_words(json).next()?;
+    let mut mended = json.to_owned();
+    for found in non_finite_words(json) {
+        mended.replace_range(found.word.clone(), &format!("0{}", " ".repeat(found.word.len() - 1)));
+    }
+    let form = read_any(&mended, received).ok()?;
+    let elements = match form {
+        Form::Single => vec![mended.as_str()],
+        Form::Array => {
+            serde_json::from_str::<Vec<&RawValue>>(&mended).ok()?.iter().map(|it| it.get()).collect()
+        }
+    };
+    let mut words = non_finite_words(json).peekable();
+    for (element, request) in elements.into_iter().zip(received) {
+        let end = element.as_ptr().addr() - mended.as_ptr().addr() + element.len();
+        let mut inside = std::iter::from_fn(|| words.next_if(|found| found.word.start < end));
+        if let Some(first) = inside.next() {
+            request.op = Err(first.error(json));
+            inside.for_each(drop);
+        }
+    }
+    Some(form)
 }
 
 fn read_flat(json: &str, received: &mut Vec<Received>) -> Option<Form> {
@@ -39,6 +70,12 @@ fn read_flat(json: &str, received: &mut Vec<Received>) -> Option<Form> {
 
 fn read_any(json: &str, received: &mut Vec<Received>) -> Result<Form, Error> {
     received.clear();
+    // Not taken for an empty array: it is also what Unity's JsonUtility makes of a request that it cannot write.
+    if json.starts_with('{') && is_empty_table(json) {
+        return Err(bad_request(
+            "missing field \"op\": the request is an empty object; an empty batch is []",
+        ));
+    }
     if !json.trim_start().starts_with('[') {
         let mut fields = Fields::default();
         fields.read(json)?;
@@ -47,7 +84,10 @@ fn read_any(json: &str, received: &mut Vec<Received>) -> Result<Form, Error> {
     }
     // Nearly every array holds only objects, and one pass reads it. Any other is split into elements first.
     let within_limit = read_array(json, received, false).or_else(|_| read_array(json, received, true));
-    if within_limit.map_err(malformed)? { Ok(Form::Array) } else { Err(too_many_requests()) }
+    within_limit
+        .map_err(|error| syntax_error(json, &error))?
+        .then_some(Form::Array)
+        .ok_or_else(too_many_requests)
 }
 
 fn read_array(json: &str, received: &mut Vec<Received>, split_first: bool) -> serde_json::Result<bool> {
@@ -89,7 +129,7 @@ impl<'a> Visitor<'a> for Elements<'_> {
 }
 
 fn read_request(fields: &mut Fields<'_>) -> Received {
-    match fields.optional("id", Value::unsigned) {
+    match fields.optional("id", Value::id) {
         Ok(id) => Received { id: id.unwrap_or(0), op: read_op(fields) },
         Err(error) => Received { id: 0, op: Err(error) },
     }
@@ -105,21 +145,25 @@ fn read_op(fields: &mut Fields<'_>) -> Result<Op, Error> {
         "join" => {
             fields.allow_only(&["player", "nickname", "team"])?;
             Op::Join(Join {
-                player: fields.required("player")?.player()?,
+                player: fields.required("player")?.name()?,
                 nickname: fields.optional("nickname", Value::name)?,
                 team: read_team(fields)?,
             })
         }
-        "leave" => Op::Leave(only(fields, "player")?.player()?),
-        "remove" => Op::Remove(only(fields, "player")?.player()?),
-        "get" => Op::Get(only(fields, "player")?.player()?),
-        "add" => Op::Add(read_score_write(fields, "by")?),
-        "set" => Op::Set(read_score_write(fields, "score")?),
-        "best" => Op::Best(read_score_write(fields, "score")?),
+        "leave" => Op::Leave(only(fields, "player")?.name()?),
+        "remove" => Op::Remove(only(fields, "player")?.name()?),
+        "get" => Op::Get(only(fields, "player")?.name()?),
+        "add" => Op::Add(read_score_write(fields, &["player", "by", "create", "if_version"])?),
+        "set" => Op::Set(read_score_write(fields, &["player", "score", "create", "if_version"])?),
+        "best" => {
+            // A program with one type for all three writes sends this one as `null`.
+            fields.ignore_null("if_version");
+            Op::Best(read_score_write(fields, &["player", "score", "create"])?)
+        }
         "update" => {
             fields.allow_only(&["player", "nickname", "team", "state", "if_version"])?;
             Op::Update(Update {
-                player: fields.required("player")?.player()?,
+                player: fields.required("player")?.name()?,
                 nickname: fields.optional("nickname", Value::name)?,
                 team: read_team(fields)?,
                 state: fields.optional("state", |state| StatePatch::new(state.json))?,
@@ -136,7 +180,10 @@ fn read_op(fields: &mut Fields<'_>) -> Result<Op, Error> {
             WatchKind::Teams => fields.allow_only(&[]).map(|()| Watch::Query(Query::Teams))?,
         }),
         "unwatch" => Op::Unwatch(read_kind(only(fields, "what")?)?),
-        other => return Err(bad_request(format!("unknown \"op\" {}", excerpt(other)))),
+        other => {
+            let (other, known) = (excerpt(other), Op::NAMES.join(", "));
+            return Err(bad_request(format!("unknown \"op\" {other}; expected {known}")));
+        }
     };
     op.check().map(|()| op)
 }
@@ -150,11 +197,13 @@ fn read_team(fields: &mut Fields<'_>) -> Result<Option<Option<Team>>, Error> {
     fields.nullable("team").map(|team| team.map(Value::name).transpose()).transpose()
 }
 
-fn read_score_write(fields: &mut Fields<'_>, value: &'static str) -> Result<ScoreWrite, Error> {
-    fields.allow_only(&["player", value, "create", "if_version"])?;
+/// The second of the `known` fields holds the value.
+#[inline(always)]
+fn read_score_write(fields: &mut Fields<'_>, known: &[&'static str]) -> Result<ScoreWrite, Error> {
+    fields.allow_only(known)?;
     Ok(ScoreWrite {
-        player: fields.required("player")?.player()?,
-        value: fields.required(value)?.signed()?,
+        player: fields.required("player")?.name()?,
+        value: fields.required(known[1])?.signed()?,
         create: fields.optional("create", Value::flag)?.unwrap_or(false),
         if_version: fields.optional("if_version", Value::unsigned)?,
     })
@@ -171,7 +220,7 @@ fn read_top(fields: &mut Fields<'_>) -> Result<Query, Error> {
 fn read_around(fields: &mut Fields<'_>) -> Result<Query, Error> {
     fields.allow_only(&["player", "radius"])?;
     Ok(Query::Around {
-        player: fields.required("player")?.player()?,
+        player: fields.required("player")?.name()?,
         radius: fields.optional("radius", Value::count)?.unwrap_or(DEFAULT_RADIUS),
     })
 }

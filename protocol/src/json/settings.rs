@@ -1,11 +1,12 @@
 //! A change of settings as JSON.
 
-use super::fields::{Fields, Value, malformed};
+use super::fields::{Fields, Value};
+use super::text::{is_empty_table, text_of};
 use crate::{Error, Field, Settings};
 
 pub(crate) fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Error> {
-    let mut fields = Fields::default();
-    fields.read(str::from_utf8(json).map_err(malformed)?)?;
+    let (json, mut fields) = (text_of(json)?, Fields::default());
+    fields.read(if is_empty_table(json) { "{}" } else { json })?;
     fields.allow_only(&["order", "max_players", "drop_offline_after", "player_writes"])?;
     let read_order =
         |order: Value<'_>| serde_json::from_str(order.json).map_err(|_| order.must_be("desc or asc"));
@@ -25,7 +26,7 @@ pub(crate) fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Set
 }
 
 fn read_writes(list: Value<'_>) -> Result<Vec<Field>, Error> {
-    let given: Vec<Field> = serde_json::from_str(list.json)
+    let given: Vec<Field> = serde_json::from_str(if is_empty_table(list.json) { "[]" } else { list.json })
         .map_err(|_| list.must_be("an array of nickname, team, state or score"))?;
     let mut writes = Vec::new();
     for field in given {

@@ -66,11 +66,11 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
 }
 
 fn record() -> impl Strategy<Value = Record> {
-    (name(), name(), option::of(name()), any::<(i64, u64, bool)>(), object()).prop_map(
+    (name(), name(), option::of(name()), any::<(i64, u64, bool, bool)>(), object()).prop_map(
         |(player, nickname, team, numbers, state)| {
-            let ((score, version, online), state) = (numbers, State::new(state).unwrap());
+            let ((score, version, online, unranked), state) = (numbers, State::new(state).unwrap());
             let (nickname, team, state) = (Some(&nickname), team.as_ref(), Some(&state));
-            RecordRef { player: &player, nickname, team, score, version, online, state }.into()
+            RecordRef { player: &player, nickname, team, score, version, online, state, unranked }.into()
         },
     )
 }

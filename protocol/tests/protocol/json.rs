@@ -5,7 +5,7 @@ use scorewire_protocol::{Encoding, Error, Field, Form, Op, Order, Query, Setting
 
 use crate::decode;
 
-fn op(json: &str) -> Result<Op, Error> {
+pub(crate) fn op(json: &str) -> Result<Op, Error> {
     decode(Encoding::Json, json).1.remove(0).op
 }
 

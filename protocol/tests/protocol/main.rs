@@ -1,5 +1,6 @@
 //! The protocol's types against their two encodings.
 
+mod engines;
 mod generated;
 mod json;
 mod round_trips;

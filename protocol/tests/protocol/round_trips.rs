@@ -146,6 +146,8 @@ proptest! {
 
     #[test]
     fn any_binary_reply_or_push_may_gain_fields_at_its_end(reply in reply(), push in push(), tail in vec(any::<u8>(), 1..9)) {
+        // A later field comes after a record's `unranked`, which is then always written.
+        let tail = [&[0][..], &tail].concat();
         for frame in [frame_of(Encoding::Binary, Form::Single, &[reply]), encode_push(Encoding::Binary, &push)] {
             let body = &frame[if frame[1] == 0xfb { 4 } else { 2 }..];
             let length = ((body.len() + tail.len()) as u16).to_le_bytes();
