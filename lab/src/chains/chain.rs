@@ -47,8 +47,18 @@ where
 
     /// Locks `key`'s window, shows its value to `decide`, and takes the step that comes back.
     pub(crate) fn write<R>(&self, key: &K, decide: impl FnOnce(Option<&V>) -> (Step<V>, R)) -> R {
+        self.write_with(key, || key.clone(), decide)
+    }
+
+    /// As `write`, where `own_key` gives the key of a new node. It is called after `decide`, if at all.
+    pub(crate) fn write_with<R>(
+        &self,
+        key: &K,
+        own_key: impl FnOnce() -> K,
+        decide: impl FnOnce(Option<&V>) -> (Step<V>, R),
+    ) -> R {
         let (start, target) = self.aim(key);
-        let node = |value: V| Box::new(Node::new(target.order, Some((key.clone(), value))));
+        let node = |value: V| Box::new(Node::new(target.order, Some((own_key(), value))));
         let window = M::lock(start, target);
         let current = window.value(target);
         let present = current.is_some();
@@ -56,9 +66,10 @@ where
         let unlinked = match step {
             Step::Put(value) if present => window.replace(node(value)),
             Step::Put(value) => {
+                let node = node(value);
                 self.len.fetch_add(1, Relaxed);
                 // SAFETY: the chain takes over the box.
-                unsafe { window.insert(Box::into_raw(node(value))) };
+                unsafe { window.insert(Box::into_raw(node)) };
                 self.grow();
                 None
             }

@@ -61,15 +61,21 @@ impl<C: Change> Store<C> for SeqLockStore<C> {
         if let Some((_, outcome)) = self.0.read(key, |record| record.apply(change, false)).flatten() {
             return outcome;
         }
-        self.0.write(key, |current| match current {
-            Some(record) => {
-                record.apply(change, true).expect("a frozen record leaves with its window's lock")
-            }
-            None => match change.decide(None) {
-                (Decision::Put(entry), outcome) => (Record::put(entry), outcome),
-                (_, outcome) => (Step::Keep, outcome),
+        // Cloned first, since a panic between freezing a record and replacing it would leave it frozen for good.
+        let own_key = key.clone();
+        self.0.write_with(
+            key,
+            || own_key,
+            |current| match current {
+                Some(record) => {
+                    record.apply(change, true).expect("a frozen record leaves with its window's lock")
+                }
+                None => match change.decide(None) {
+                    (Decision::Put(entry), outcome) => (Record::put(entry), outcome),
+                    (_, outcome) => (Step::Keep, outcome),
+                },
             },
-        })
+        )
     }
 
     fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {

@@ -35,7 +35,9 @@ pub mod checks {
     pub use crate::histories::{concurrent_histories_are_linearizable, overtaken_writes_are_linearizable};
     pub use crate::memory::{everything_is_dropped_once, garbage_is_freed_under_steady_writes};
     pub use crate::model::{agrees_with_a_plain_map, agrees_with_a_plain_map_when_all_keys_collide};
-    pub use crate::panics::a_change_that_panics_changes_nothing;
+    pub use crate::panics::{
+        a_change_that_panics_changes_nothing, a_clone_that_panics_leaves_its_key_usable,
+    };
     pub use crate::races::{
         keys_stay_visible_while_the_map_grows, keys_stay_visible_while_they_are_overwritten,
         neighbours_come_and_go_undisturbed, updates_neither_revive_nor_outlive_a_removed_key,
@@ -52,6 +54,7 @@ macro_rules! suite {
             concurrent_histories_are_linearizable
             overtaken_writes_are_linearizable
             a_change_that_panics_changes_nothing
+            a_clone_that_panics_leaves_its_key_usable
             keys_stay_visible_while_they_are_overwritten
             keys_stay_visible_while_the_map_grows
             neighbours_come_and_go_undisturbed

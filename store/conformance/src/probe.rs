@@ -1,6 +1,8 @@
 //! The one kind of change that every check uses, and a store wrapped to speak in plain numbers.
 
+use std::cell::Cell;
 use std::hash::{Hash, Hasher};
+use std::panic::resume_unwind;
 use std::sync::Arc;
 
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View, Words};
@@ -49,11 +51,30 @@ impl Op {
     }
 }
 
+thread_local! {
+    /// How many more keys and labels this thread may clone before one panics.
+    pub(crate) static CLONES_LEFT: Cell<Option<u32>> = const { Cell::new(None) };
+}
+
+/// A part of every key and label, whose `clone` panics when told to.
+#[derive(Debug)]
+struct Fragile(Token);
+
+impl Clone for Fragile {
+    fn clone(&self) -> Self {
+        if CLONES_LEFT.replace(CLONES_LEFT.get().and_then(|left| left.checked_sub(1))) == Some(0) {
+            // Unlike `panic!`, this prints nothing.
+            resume_unwind(Box::new("a clone that panics"));
+        }
+        Self(self.0.clone())
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Key {
     id: u64,
     hash: u64,
-    _token: Token,
+    _token: Fragile,
 }
 
 impl PartialEq for Key {
@@ -71,7 +92,7 @@ impl Hash for Key {
 }
 
 #[derive(Clone, Debug)]
-pub struct Label(u64, #[expect(dead_code, reason = "held to be counted")] Token);
+pub struct Label(u64, #[expect(dead_code, reason = "held to be counted")] Fragile);
 
 /// Runs inside `decide`, to stall it or to panic.
 pub(crate) type Hook = Arc<dyn Fn() + Send + Sync>;
@@ -95,7 +116,7 @@ impl Change for Probe {
         }
         let found = current.map(decode);
         let put = |number| {
-            Decision::Put(Entry { words: encode(number), shared: Label(number, self.token.clone()) })
+            Decision::Put(Entry { words: encode(number), shared: Label(number, Fragile(self.token.clone())) })
         };
         let decision = match self.op {
             Op::Add(amount) => Decision::Edit(encode(found.map_or(0, |value| value.number) + amount)),
@@ -166,6 +187,6 @@ impl Subject {
             Hashes::Spread => id,
             Hashes::Colliding => 0,
         };
-        Key { id, hash, _token: self.ledger.token() }
+        Key { id, hash, _token: Fragile(self.ledger.token()) }
     }
 }
