@@ -7,6 +7,7 @@ import { counted, integer } from "./format.js";
 
 const TEAMS_SHOWN = 6;
 const ONLINE_SHOWN = 20;
+const REMEMBERED_HUES = 1000;
 /** A team that is named for a colour gets it. */
 const NAMED_HUES = new Map(
   Object.entries({
@@ -92,6 +93,8 @@ export class Standings {
     write(".name", name, row);
     row.title = name;
     if (team !== null && !this.#hues.has(team)) {
+      // A player can take a new team with every write.
+      if (this.#hues.size >= REMEMBERED_HUES) this.#hues.clear();
       this.#hues.set(team, NAMED_HUES.get(team.toLowerCase()) ?? HUES[this.#hues.size % HUES.length]);
     }
     const colour = team === null ? "var(--quiet)" : `hsl(${this.#hues.get(team)} 75% var(--team-lightness))`;

@@ -54,6 +54,8 @@ pub(crate) struct Bell {
     ending: OnceLock<Ending>,
     /// A watch may have something to push.
     news: AtomicBool,
+    /// The peer may be gone, and should be asked now.
+    suspected: AtomicBool,
     waker: AtomicWaker,
 }
 
@@ -61,7 +63,8 @@ impl Default for Bell {
     fn default() -> Self {
         static BELLS: AtomicU64 = AtomicU64::new(0);
         let serial = BELLS.fetch_add(1, Ordering::Relaxed);
-        Self { serial, ending: OnceLock::new(), news: AtomicBool::new(false), waker: AtomicWaker::new() }
+        let (news, suspected) = (AtomicBool::new(false), AtomicBool::new(false));
+        Self { serial, ending: OnceLock::new(), news, suspected, waker: AtomicWaker::new() }
     }
 }
 
@@ -96,6 +99,17 @@ impl Bell {
     #[inline]
     pub(crate) fn take_news(&self) -> bool {
         self.news.load(Ordering::Relaxed) && self.news.swap(false, Ordering::Acquire)
+    }
+
+    /// Tells the connection to find out soon whether its peer is still there.
+    pub(crate) fn suspect(&self) {
+        self.suspected.store(true, Ordering::Relaxed);
+        self.waker.wake();
+    }
+
+    #[inline]
+    pub(crate) fn take_suspicion(&self) -> bool {
+        self.suspected.load(Ordering::Relaxed) && self.suspected.swap(false, Ordering::Relaxed)
     }
 
     /// Wakes this task at the next ring. Look again afterwards, for a ring that came just before.

@@ -53,12 +53,23 @@ pub struct RedisConfig {
     pub replicas: u16,
     /// The `HOST:PORT` at which other nodes reach this one, if not the one that it listens on.
     pub advertise: Option<String>,
+    /// The client certificate to show Redis, where it asks for one.
+    pub tls: Option<TlsFiles>,
+    /// A PEM file with the authorities to trust for Redis's certificate, in place of the system's.
+    pub authority: Option<PathBuf>,
 }
 
 impl RedisConfig {
     /// The defaults, with these URLs.
     pub fn new(urls: impl Into<String>) -> Self {
-        Self { urls: urls.into(), prefix: REDIS_PREFIX.into(), replicas: 0, advertise: None }
+        Self {
+            urls: urls.into(),
+            prefix: REDIS_PREFIX.into(),
+            replicas: 0,
+            advertise: None,
+            tls: None,
+            authority: None,
+        }
     }
 }
 
@@ -86,12 +97,16 @@ pub struct Config {
     pub access: Access,
     /// Under [`Access::Local`], the origins of other pages to serve, such as `https://example.com`.
     pub allow_origin: Vec<String>,
+    /// Under [`Access::Tokens`], the names that a token's `aud` may have. A token with no `aud` is taken too.
+    pub audience: Vec<String>,
     /// The certificate, for `https://` and `wss://`.
     pub tls: Option<TlsFiles>,
     /// The least time between two pushes of a watch.
     pub tick: Duration,
     /// The time between pings. A peer that is silent for two more is closed.
     pub ping: Duration,
+    /// How long an HTTP connection is kept with no request. Keep it above the load balancer's own.
+    pub idle_timeout: Duration,
     /// How often each worker thread's figures are logged, besides at shutdown.
     pub log_workers: Option<Duration>,
     /// The most open connections.
@@ -120,9 +135,11 @@ impl Default for Config {
             unload_after: Duration::from_secs(60),
             access: Access::Local,
             allow_origin: Vec::new(),
+            audience: Vec::new(),
             tls: None,
             tick: Duration::from_millis(50),
             ping: Duration::from_secs(15),
+            idle_timeout: Duration::from_secs(75),
             log_workers: None,
             max_connections: MAX_CONNECTIONS,
             max_rooms: MAX_ROOMS,
@@ -153,6 +170,7 @@ impl Config {
         let times = [
             ("tick", self.tick),
             ("ping", self.ping),
+            ("idle-timeout", self.idle_timeout),
             ("unload-after", self.unload_after),
             ("log-workers", log_workers),
         ];

@@ -3,6 +3,7 @@
 use std::io::ErrorKind::{ConnectionAborted, ConnectionReset, Interrupted};
 use std::pin::pin;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use axum::Router;
@@ -23,10 +24,10 @@ use tower_service::Service;
 
 use crate::access::quota::ConnectionQuota;
 use crate::cluster::Upstream;
-use crate::http::Refusal;
+use crate::http::{Refusal, drop_stray_slashes};
 use crate::node::Node;
 
-/// How long a client may take over a TLS handshake or a request's headers, and stay idle between requests.
+/// How long a client that has begun to send may take over its TLS handshake, and over its first headers.
 const HEADER_TIMEOUT: Duration = Duration::from_secs(10);
 const HEADER_BYTES: usize = 32 << 10;
 /// After `accept` fails: how long a caller has to send the request that is refused, or else the pause.
@@ -102,6 +103,13 @@ impl Listener {
     /// With a `refusal`, answers the first request with it and hangs up.
     async fn serve(self: Arc<Self>, stream: TcpStream, peer: Peer, refusal: Option<Error>) {
         tune(&stream);
+        let idle = if refusal.is_some() { HEADER_TIMEOUT } else { self.node.config.idle_timeout };
+        let (mut stopping, mut first) = (self.stopping.clone(), [0]);
+        // Load balancers open connections before they need them.
+        tokio::select! {
+            sent = timeout(idle, stream.peek(&mut first)) => if sent.is_err() { return },
+            _ = stopping.changed() => return,
+        }
         let stream = match &self.tls {
             None => Either::Left(stream),
             Some(tls) => match timeout(HEADER_TIMEOUT, Box::pin(tls.accept(stream))).await {
@@ -110,9 +118,11 @@ impl Listener {
                 Err(_) => return,
             },
         };
-        let peer = Arc::new(peer);
+        let (peer, asked) = (Arc::new(peer), AtomicBool::new(false));
         let service = service_fn(|mut request: hyper::Request<hyper::body::Incoming>| {
+            asked.store(true, Relaxed);
             request.extensions_mut().insert(peer.clone());
+            drop_stray_slashes(request.uri_mut());
             let routed = refusal.clone().map_or_else(|| Ok(self.router.clone().call(request)), Err);
             async {
                 match routed {
@@ -123,16 +133,26 @@ impl Listener {
         });
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
-            .header_read_timeout(HEADER_TIMEOUT)
+            // This time runs from the end of the last response.
+            .header_read_timeout(idle)
+            // A client may shut its side down once it has sent its request, and still wants the response.
+            .half_close(true)
             .max_header_size(HEADER_BYTES)
             .max_buf_size(HEADER_BYTES)
             .keep_alive(refusal.is_none())
             .serve_connection(TokioIo::<Stream>::new(stream), service)
             .with_upgrades();
         let mut connection = pin!(connection);
-        let mut stopping = self.stopping.clone();
+        let stalled = async {
+            // With TLS, a balancer's early connection has sent its handshake and may then wait.
+            tokio::time::sleep(if self.tls.is_some() { idle } else { HEADER_TIMEOUT }).await;
+            if asked.load(Relaxed) {
+                std::future::pending::<()>().await;
+            }
+        };
         tokio::select! {
             _ = self.node.workers.charge(connection.as_mut()) => return,
+            () = stalled => return,
             _ = stopping.changed() => connection.as_mut().graceful_shutdown(),
         }
         connection.await.ok();

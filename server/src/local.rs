@@ -25,7 +25,7 @@ impl LocalRoom {
     /// Starts a session, as a host.
     pub fn connect(&self) -> LocalSession {
         let name = RoomName::new("local").expect("a valid name");
-        LocalSession(spin_on(Session::for_socket(self.0.clone(), name)))
+        LocalSession(spin_on(Session::for_socket(self.0.clone(), name, None)))
     }
 }
 

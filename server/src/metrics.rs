@@ -52,6 +52,20 @@ impl Collector for Figures {
         )?;
         family(&mut out, "connections", "Open WebSockets", gauge(node.sockets.len()))?;
         family(&mut out, "rooms", "Rooms in memory", gauge(node.rooms.len()))?;
+        if let Some(storage) = &node.storage {
+            let help = "1 while storage takes writes, and else 0";
+            family(&mut out, "storage_healthy", help, gauge(storage.is_healthy().into()))?;
+            if let Some(wal) = storage.wal() {
+                family(
+                    &mut out,
+                    "wal_bytes",
+                    "The size of SQLite's write-ahead log",
+                    gauge(wal.bytes as usize),
+                )?;
+                let help = "1 while an open reader makes that log grow, and else 0";
+                family(&mut out, "wal_blocked", help, gauge(wal.blocked.into()))?;
+            }
+        }
 
         let requests = node.workers.requests_by_outcome().map(|(op, outcome, count)| {
             (vec![("op", op.into()), ("outcome", outcome.into())], ConstCounter::new(count))

@@ -19,7 +19,7 @@ use crate::room::ledger;
 use crate::storage::redis::nodes::Contact;
 use crate::storage::{self, Storage};
 use crate::tls::Identity;
-use crate::{Access, Config, Data, TlsFiles, http};
+use crate::{Access, Config, Data, http};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
@@ -74,7 +74,7 @@ impl Server {
         if matches!(config.access, Access::Local) && !config.listen.ip().to_canonical().is_loopback() {
             return Err(StartError::Exposed(config.listen));
         }
-        let tls = config.tls.as_ref().map(TlsFiles::load).transpose()?;
+        let tls = config.tls.as_ref().map(Identity::load).transpose()?;
         let listen = || bind(config.listen).map_err(|error| StartError::Listen(config.listen, error));
         let (storage, redis, (socket, address)): (Option<Arc<dyn Storage>>, _, _) = match &config.data {
             Data::InMemory => (None, None, listen()?),
@@ -84,19 +84,20 @@ impl Server {
             }
             Data::Redis(redis) => {
                 let (socket, address) = listen()?;
-                let contact = contact(redis.advertise.clone(), address, tls.as_ref());
+                let contact = contact(redis.advertise.clone(), address, tls.as_deref());
                 let redis = Arc::new(storage::open_redis(redis, contact).await?);
                 (Some(redis.clone()), Some(redis), (socket, address))
             }
         };
         let node = Node::new(config, storage);
-        Ok(Self::assemble(
-            node.clone(),
-            http::router(node, redis),
-            socket,
-            address,
-            tls.map(|tls| tls.acceptor),
-        ))
+        let router = http::router(node.clone(), redis.clone());
+        let mut server = Self::assemble(node, router, socket, address, tls.clone().map(Identity::acceptor));
+        if let Some(tls) = tls {
+            let list =
+                move |fingerprint: String| redis.iter().for_each(|it| it.nodes.set_certificate(&fingerprint));
+            server.tasks.spawn(tls.follow_files(list));
+        }
+        Ok(server)
     }
 
     pub(crate) fn assemble(
@@ -151,7 +152,7 @@ fn contact(advertised: Option<String>, address: SocketAddr, tls: Option<&Identit
     }
     Contact {
         address: advertised.or_else(|| Some(address.to_string())),
-        certificate: tls.map(|tls| tls.fingerprint.clone()),
+        certificate: tls.map(Identity::fingerprint),
     }
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod token;
 
 use scorewire_protocol::{Error, ErrorCode, RoomName};
 
+use crate::Config;
 use grant::Grant;
 use token::Secret;
 
@@ -22,12 +23,13 @@ pub enum Access {
     Tokens(Secret),
 }
 
-impl Access {
+impl Config {
     /// What `token` allows in `room`. Where no room is given, a token for any will do.
     pub(crate) fn admit(&self, token: Option<&str>, room: Option<&RoomName>) -> Result<Grant, Error> {
-        let Self::Tokens(secret) = self else { return Ok(Grant::OPEN) };
+        let Access::Tokens(secret) = &self.access else { return Ok(Grant::OPEN) };
+        let missing = "a token is required, in the header \"Authorization: Bearer TOKEN\" and not in the query or the body";
         let grant =
-            secret.verify(token.ok_or_else(|| ErrorCode::Unauthorized.because("a token is required"))?)?;
+            secret.verify(token.ok_or_else(|| ErrorCode::Unauthorized.because(missing))?, &self.audience)?;
         match (&grant.room, room) {
             (Some(own), Some(room)) if own != room => {
                 Err(ErrorCode::Unauthorized.because(format!("the token is for room {own:?}, not {room:?}")))

@@ -10,27 +10,28 @@ use axum::http::{HeaderMap, header};
 use scorewire_protocol::{Error, ErrorCode};
 
 pub(crate) fn check(headers: &HeaderMap, allowed: &[String]) -> Result<(), Error> {
-    let values = |name| headers.get_all(name).iter().map(|value| value.to_str().unwrap_or_default());
+    let values = |name| headers.get_all(name).iter().map(|value| value.to_str().unwrap_or("(not ASCII)"));
     let is_allowed_host = |host: &str| {
-        is_local(host)
-            || allowed.iter().filter_map(|origin| authority(origin)).any(|own| own.eq_ignore_ascii_case(host))
+        is_local(host) || allowed.iter().any(|own| own != "null" && authority(own).eq_ignore_ascii_case(host))
     };
-    let is_allowed_origin = |origin: &str| {
-        authority(origin).is_some_and(is_local) || allowed.iter().any(|own| own.eq_ignore_ascii_case(origin))
+    // Only programs other than browsers send an origin that is empty, has no scheme, or has a socket's.
+    let is_allowed_origin = |origin: &str| match origin.split_once("://") {
+        _ if allowed.iter().any(|own| own.eq_ignore_ascii_case(origin)) => true,
+        None | Some(("ws" | "wss", _)) => origin.is_empty() || is_allowed_host(authority(origin)),
+        Some(_) => is_local(authority(origin)),
     };
-    let foreign = if !values(header::HOST).all(is_allowed_host) {
-        "Host"
-    } else if !values(header::ORIGIN).all(is_allowed_origin) {
-        "Origin"
-    } else {
-        return Ok(());
-    };
+    let foreign_host = values(header::HOST).find(|host| !is_allowed_host(host)).map(|host| ("Host", host));
+    let foreign_origin =
+        || values(header::ORIGIN).find(|origin| !is_allowed_origin(origin)).map(|it| ("Origin", it));
+    let Some((name, value)) = foreign_host.or_else(foreign_origin) else { return Ok(()) };
     let hint = "a server without a secret serves only this machine; see --secret-file and --allow-origin";
-    Err(ErrorCode::Forbidden.because(format!("the {foreign} header is not local: {hint}")))
+    Err(ErrorCode::Forbidden.because(format!("the {name} header \"{value:.100}\" is not local: {hint}")))
 }
 
-fn authority(origin: &str) -> Option<&str> {
-    origin.split_once("://").map(|(_, authority)| authority)
+/// The host and port of an origin, whether or not it has a scheme or a path.
+fn authority(origin: &str) -> &str {
+    let rest = origin.split_once("://").map_or(origin, |(_, rest)| rest);
+    rest.split_once('/').map_or(rest, |(authority, _)| authority)
 }
 
 fn is_local(authority: &str) -> bool {

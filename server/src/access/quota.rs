@@ -1,17 +1,18 @@
 //! How much one player or viewer may ask of one room, over all its connections together.
 
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use foldhash::fast::RandomState;
 use governor::{DefaultDirectRateLimiter, RateLimiter};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
-use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName};
+use scorewire_protocol::{ClientId, Error, ErrorCode, PlayerId, RoomName};
+use slab::Slab;
 
 use super::grant::{Grant, Role};
 use crate::Config;
+use crate::bell::Bell;
 
 /// A read costs one request more for each this many rows.
 const ROWS_A_REQUEST: usize = 20;
@@ -19,7 +20,13 @@ const ROWS_A_REQUEST: usize = 20;
 pub(crate) struct Quota {
     requests: DefaultDirectRateLimiter,
     rate: NonZeroU32,
-    sockets: AtomicU32,
+    sockets: Mutex<Slab<Seated>>,
+}
+
+struct Seated {
+    bell: Arc<Bell>,
+    /// The client that it speaks as, until another socket is let in to replace it.
+    client: Option<(Role, ClientId)>,
 }
 
 /// The quota of a viewer with no subject, which counts by connection.
@@ -38,7 +45,10 @@ struct Known {
 }
 
 /// One of a subject's sockets, until dropped.
-pub(crate) struct SocketSeat(Arc<Quota>);
+pub(crate) struct SocketSeat {
+    quota: Arc<Quota>,
+    key: usize,
+}
 
 impl Quotas {
     pub(crate) fn new(config: &Config) -> Self {
@@ -53,7 +63,7 @@ impl Quotas {
     pub(crate) fn of(&self, grant: &Grant, room: &RoomName, own: &ConnectionQuota) -> Option<Arc<Quota>> {
         let fresh = || {
             let requests = RateLimiter::direct(governor::Quota::per_second(self.rate));
-            Arc::new(Quota { requests, rate: self.rate, sockets: AtomicU32::new(0) })
+            Arc::new(Quota { requests, rate: self.rate, sockets: Mutex::default() })
         };
         match (grant.role, &grant.subject) {
             (Role::Host, _) => None,
@@ -68,15 +78,27 @@ impl Quotas {
         }
     }
 
-    pub(crate) fn seat_socket(&self, quota: &Arc<Quota>) -> Result<SocketSeat, Error> {
-        let most = self.max_sockets;
-        match quota.sockets.fetch_update(Relaxed, Relaxed, |open| (open < most).then_some(open + 1)) {
-            Ok(_) => Ok(SocketSeat(quota.clone())),
-            Err(_) => {
-                Err(ErrorCode::RateLimited
-                    .because(format!("this subject has {most} connections to the room")))
-            }
+    /// Counts a socket against its subject's limit. One that will replace an older socket of its client needs
+    /// no seat of its own.
+    pub(crate) fn seat_socket(
+        &self,
+        quota: &Arc<Quota>,
+        bell: &Arc<Bell>,
+        client: Option<(Role, ClientId)>,
+    ) -> Result<SocketSeat, Error> {
+        let mut sockets = quota.sockets.lock();
+        let replaced = sockets
+            .iter_mut()
+            .find(|(_, old)| client.is_some() && old.client == client && old.bell.serial < bell.serial);
+        if let Some((_, old)) = replaced {
+            old.client = None;
+        } else if sockets.len() >= self.max_sockets as usize {
+            // Some may be dead. They are found out in seconds, and the caller's next try gets their place.
+            sockets.iter().for_each(|(_, seated)| seated.bell.suspect());
+            let message = format!("this subject has {} connections to the room", self.max_sockets);
+            return Err(ErrorCode::RateLimited.because(message));
         }
+        Ok(SocketSeat { quota: quota.clone(), key: sockets.insert(Seated { bell: bell.clone(), client }) })
     }
 
     /// Forgets quotas that have been idle since the last sweep. Sweeps are over a second apart, so those are full.
@@ -109,8 +131,15 @@ impl Quota {
     }
 }
 
+impl SocketSeat {
+    /// Takes note of a client that a later `hello` named.
+    pub(crate) fn speaks_as(&self, role: Role, client: &ClientId) {
+        self.quota.sockets.lock()[self.key].client = Some((role, client.clone()));
+    }
+}
+
 impl Drop for SocketSeat {
     fn drop(&mut self) {
-        self.0.sockets.fetch_sub(1, Relaxed);
+        self.quota.sockets.lock().remove(self.key);
     }
 }

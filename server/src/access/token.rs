@@ -1,6 +1,8 @@
 //! Tokens: HS256 JWTs, and the secret that signs them. No error or debug output here repeats either.
 
 use std::fmt;
+use std::ops::Range;
+use std::str::FromStr;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
@@ -15,6 +17,9 @@ use crate::StartError;
 
 const SECRET_BYTES: usize = 32;
 const TOKEN_BYTES: usize = 8 << 10;
+/// How far ahead of ours a signer's clock may be, in seconds. It serves `nbf` alone: `exp` is exact.
+const LEEWAY: f64 = 60.0;
+const SECONDS: &str = "seconds since 1970";
 /// The `room` claim of a token for every room.
 pub(crate) const ANY_ROOM: &str = "*";
 
@@ -54,21 +59,42 @@ impl Secret {
         jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &EncodingKey::from_secret(&self.0)?)
     }
 
-    pub(super) fn verify(&self, token: &str) -> Result<Grant, Error> {
+    /// A token that says whom it is meant for must name one of `audience`.
+    pub(super) fn verify(&self, token: &str, audience: &[String]) -> Result<Grant, Error> {
         if token.len() > TOKEN_BYTES {
             return Err(refused("is over 8 KiB"));
         }
+        // The library checks the signature alone, since it takes a `null` claim for a malformed one.
         let mut validation = Validation::new(Algorithm::HS256);
-        // The library's leeway then serves `nbf` alone, for a signer whose clock is ahead. `exp` is exact.
-        (validation.validate_exp, validation.validate_nbf) = (false, true);
+        (validation.validate_exp, validation.validate_aud) = (false, false);
+        validation.required_spec_claims.clear();
         let decoded = DecodingKey::from_secret(&self.0)
-            .and_then(|key| jsonwebtoken::decode::<Map<String, Value>>(token, &key, &validation));
-        let grant = read_claims(&decoded.map_err(|error| explain(error.kind()))?.claims)?;
-        if grant.expires.is_some_and(|at| at <= SystemTime::now()) {
+            .and_then(|key| jsonwebtoken::decode::<Map<String, Value>>(bare(token), &key, &validation));
+        let mut claims = decoded.map_err(|error| explain(error.kind(), token))?.claims;
+        claims.retain(|_, value| !value.is_null());
+        check_audience(&claims, audience)?;
+        let grant = read_claims(&claims)?;
+        let now = SystemTime::now();
+        let seconds_now = now.duration_since(UNIX_EPOCH).unwrap_or_default().as_secs_f64();
+        if read_time(&claims, "nbf")?.is_some_and(|start| start > seconds_now + LEEWAY) {
+            return Err(refused("is not valid yet (\"nbf\")"));
+        }
+        if grant.expires.is_some_and(|at| at <= now) {
             return Err(refused("has expired"));
         }
         Ok(grant)
     }
+}
+
+/// A token without the white space around it, and without the scheme of the header that it may have come from.
+fn bare(token: &str) -> &str {
+    let mut token = token.trim_matches(|it: char| it.is_whitespace() || matches!(it, '\0' | '\u{feff}'));
+    while let Some((_, rest)) =
+        token.split_once([' ', '\t']).filter(|(word, _)| word.eq_ignore_ascii_case("bearer"))
+    {
+        token = rest.trim_start();
+    }
+    token
 }
 
 impl fmt::Debug for Secret {
@@ -78,34 +104,83 @@ impl fmt::Debug for Secret {
 }
 
 fn read_claims(claims: &Map<String, Value>) -> Result<Grant, Error> {
-    let bad = |claim: &str| refused(&format!("has a missing or invalid \"{claim}\""));
-    let claim = |name: &str| claims.get(name).filter(|value| !value.is_null());
-    let role = claim("role").and_then(|role| Role::deserialize(role).ok()).ok_or_else(|| bad("role"))?;
-    let room = match claim("room").and_then(Value::as_str) {
-        Some(ANY_ROOM) if role != Role::Player => None,
-        room => Some(room.and_then(|room| RoomName::new(room).ok()).ok_or_else(|| bad("room"))?),
+    let role = claims.get("role").and_then(|role| Role::deserialize(role).ok());
+    let role = role.ok_or_else(|| bad(claims, "role", "host, player or viewer"))?;
+    let room = match claims.get("room") {
+        Some(room) if room == ANY_ROOM && role != Role::Player => None,
+        _ => Some(read_name(claims, "room")?.ok_or_else(|| bad(claims, "room", "a room's name"))?),
     };
-    let subject = match claim("sub") {
-        None if role != Role::Player => None,
-        Some(Value::String(id)) => Some(PlayerId::new(id).map_err(|_| bad("sub"))?),
-        Some(Value::Number(id)) if !id.is_f64() => PlayerId::new(&id.to_string()).ok(),
-        _ => return Err(bad("sub")),
-    };
-    let team = claim("team").filter(|_| role == Role::Player).map(Team::deserialize).transpose();
-    let seconds = claim("exp").and_then(Value::as_f64).filter(|exp| *exp >= 0.0).ok_or_else(|| bad("exp"))?;
+    let subject = read_name(claims, "sub")?;
+    if subject.is_none() && role == Role::Player {
+        return Err(bad(claims, "sub", "the player's id"));
+    }
+    let team = if role == Role::Player { read_name(claims, "team")? } else { None };
+    let seconds = read_time(claims, "exp")?.ok_or_else(|| bad(claims, "exp", SECONDS))?;
     // An expiry beyond what the clock can hold never comes.
     let expires = Duration::try_from_secs_f64(seconds).ok().and_then(|exp| UNIX_EPOCH.checked_add(exp));
-    Ok(Grant { role, room, subject, team: team.map_err(|_| bad("team"))?, expires })
+    Ok(Grant { role, room, subject, team, expires })
 }
 
-fn explain(error: &ErrorKind) -> Error {
+fn read_name<T: FromStr<Err = Error>>(claims: &Map<String, Value>, claim: &str) -> Result<Option<T>, Error> {
+    /// A floating-point number from here on may have been rounded by its encoder.
+    const LONG: f64 = 1e14;
+    let text = match claims.get(claim) {
+        None => return Ok(None),
+        Some(Value::String(text)) => Some(text.clone()),
+        Some(Value::Number(number)) if !number.is_f64() => Some(number.to_string()),
+        Some(other) => {
+            other.as_f64().filter(|it| it.fract() == 0.0 && it.abs() < LONG).map(|it| it.to_string())
+        }
+    };
+    let text = text.ok_or_else(|| bad(claims, claim, "a string, or an integer with all its digits"))?;
+    text.parse()
+        .map(Some)
+        .map_err(|error: Error| refused(&format!("has a bad \"{claim}\": {}", error.message)))
+}
+
+/// Seconds since 1970. A time in a finer unit is refused, since as seconds it would lie in the far future.
+fn read_time(claims: &Map<String, Value>, claim: &str) -> Result<Option<f64>, Error> {
+    /// The two finest cover only the years from 2020 to 2100, since round numbers near them are used for "never".
+    const UNITS: [(&str, Range<f64>); 3] =
+        [("milliseconds", 1e12..1e14), ("microseconds", 1.58e15..4.1e15), ("nanoseconds", 1.58e18..4.1e18)];
+    let Some(value) = claims.get(claim) else { return Ok(None) };
+    let seconds = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+    let seconds =
+        seconds.filter(|it| it.is_finite() && *it >= 0.0).ok_or_else(|| bad(claims, claim, SECONDS))?;
+    match UNITS.iter().find(|(_, range)| range.contains(&seconds)) {
+        Some((unit, _)) => {
+            Err(refused(&format!("has \"{claim}\" {value}, which is in {unit}; give {SECONDS}")))
+        }
+        None => Ok(Some(seconds)),
+    }
+}
+
+fn check_audience(claims: &Map<String, Value>, ours: &[String]) -> Result<(), Error> {
+    let meant = match claims.get("aud") {
+        None => &[],
+        Some(Value::Array(several)) => &several[..],
+        Some(one) => std::slice::from_ref(one),
+    };
+    if meant.is_empty() || meant.iter().any(|name| ours.iter().any(|own| name == own)) {
+        return Ok(());
+    }
+    Err(bad(claims, "aud", "absent, or one that the server's --audience names"))
+}
+
+/// The signature has been checked, so the value is the signer's own and may be shown.
+fn bad(claims: &Map<String, Value>, claim: &str, wanted: &str) -> Error {
+    refused(&match claims.get(claim) {
+        Some(value) => format!("has \"{claim}\" {:.80}, which must be {wanted}", value.to_string()),
+        None => format!("has no \"{claim}\", which must be {wanted}"),
+    })
+}
+
+fn explain(error: &ErrorKind, token: &str) -> Error {
     refused(match error {
+        _ if token.contains(['"', '\'']) => "has quotation marks in it; send the token alone",
         ErrorKind::InvalidSignature => "was not signed with this server's secret",
         ErrorKind::InvalidAlgorithm => "is not signed with HS256",
-        ErrorKind::MissingRequiredClaim(_) => "has a missing or invalid \"exp\"",
-        ErrorKind::ImmatureSignature => "is not valid yet (\"nbf\")",
-        ErrorKind::InvalidAudience => "is meant for another service (\"aud\")",
-        _ => "is not a valid HS256 JWT",
+        _ => "is not a valid HS256 JWT, such as `scorewire token` prints",
     })
 }
 

@@ -4,9 +4,10 @@ use std::path::Path;
 
 use anyhow::Context;
 
+use super::redis::RedisTls;
 use super::values;
-use crate::RedisConfig;
 use crate::config::REDIS_PREFIX;
+use crate::storage::copy::Copied;
 use crate::storage::redis::nodes::Contact;
 use crate::storage::sqlite::folder;
 use crate::storage::{self, Storage};
@@ -17,7 +18,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "DIR|URL")]
     from: String,
 
-    /// A data folder or a Redis URL that has none of those rooms
+    /// A data folder or a Redis URL that has no other room of the same name
     #[arg(long, value_name = "DIR|URL")]
     to: String,
 
@@ -25,6 +26,9 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_REDIS_PREFIX", value_name = "TEXT", default_value = REDIS_PREFIX)]
     #[arg(value_parser = values::prefix)]
     redis_prefix: String,
+
+    #[command(flatten)]
+    redis_tls: RedisTls,
 }
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
@@ -33,24 +37,25 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         folder::require_database(Path::new(&args.from))
             .with_context(|| format!("cannot copy {}", args.from))?;
     }
-    let (rooms, records) = tokio::runtime::Runtime::new()?.block_on(async {
-        let (from, to) =
-            (open(&args.from, &args.redis_prefix).await?, open(&args.to, &args.redis_prefix).await?);
+    let Copied { rooms, records, present } = tokio::runtime::Runtime::new()?.block_on(async {
+        let (from, to) = (open(&args.from, &args).await?, open(&args.to, &args).await?);
         let copied = storage::copy::copy(&*from, &*to).await;
         tokio::join!(from.close(), to.close());
         copied
     })?;
-    super::print(format_args!("rooms copied: {rooms}; records: {records}"))
+    let present =
+        if present > 0 { format!("; rooms that were there already: {present}") } else { String::new() };
+    super::print(format_args!("rooms copied: {rooms}; records: {records}{present}"))
 }
 
 fn is_url(place: &str) -> bool {
     place.contains("://")
 }
 
-async fn open(place: &str, prefix: &str) -> anyhow::Result<Box<dyn Storage>> {
+async fn open(place: &str, args: &Args) -> anyhow::Result<Box<dyn Storage>> {
     if !is_url(place) {
         return Ok(Box::new(storage::open_folder(place.into()).await?));
     }
-    let config = RedisConfig { prefix: prefix.into(), ..RedisConfig::new(place) };
+    let config = args.redis_tls.config(place, &args.redis_prefix);
     Ok(Box::new(storage::open_redis(&config, Contact::default()).await?))
 }

@@ -2,6 +2,8 @@
 
 mod backup;
 mod copy;
+mod environment;
+mod redis;
 mod serve;
 mod token;
 mod values;
@@ -31,7 +33,7 @@ enum Command {
 
 /// Runs the `scorewire` program. The first argument is the program's name.
 pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let result = match Command::try_parse_from(args) {
+    let result = match environment::parse(args) {
         Ok(Command::Serve(args)) => serve::run(*args),
         Ok(Command::Backends) => list_backends(),
         Ok(Command::Token(args)) => token::run(args),

@@ -8,6 +8,7 @@ use clap::builder::BoolishValueParser;
 use clap::value_parser;
 use tracing::level_filters::LevelFilter;
 
+use super::redis::RedisTls;
 use super::{token, usage, values};
 use crate::{Access, Backend, Config, Data, RedisConfig, Server, StartError, TlsFiles, config};
 
@@ -40,6 +41,11 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_PING", value_name = "TIME", value_parser = values::duration)]
     #[arg(default_value = "15s")]
     ping: Duration,
+
+    /// How long an HTTP connection is kept with no request; keep it above the load balancer's own
+    #[arg(long, env = "SCOREWIRE_IDLE_TIMEOUT", value_name = "TIME", value_parser = values::duration)]
+    #[arg(default_value = "75s")]
+    idle_timeout: Duration,
 
     /// Keep rooms in this folder [default: ./scorewire-data]
     #[arg(long, env = "SCOREWIRE_DATA", value_name = "DIR", help_heading = "Storage")]
@@ -74,6 +80,9 @@ pub(super) struct Args {
     #[arg(default_value_t = 0, requires = "redis")]
     redis_replicas: u16,
 
+    #[command(flatten, next_help_heading = "Storage")]
+    redis_tls: RedisTls,
+
     /// How long a stored room stays in memory after its last use
     #[arg(long, env = "SCOREWIRE_UNLOAD_AFTER", value_name = "TIME", help_heading = "Storage")]
     #[arg(default_value = "60s", value_parser = values::duration)]
@@ -82,6 +91,11 @@ pub(super) struct Args {
     /// Require tokens signed with the secret in this file (32 bytes or more)
     #[arg(long, env = "SCOREWIRE_SECRET_FILE", value_name = "FILE", help_heading = "Access")]
     secret_file: Option<PathBuf>,
+
+    /// Also take tokens whose "aud" claim names this; repeat it for several
+    #[arg(long, env = "SCOREWIRE_AUDIENCE", value_name = "NAME", help_heading = "Access")]
+    #[arg(requires = "secret_file")]
+    audience: Vec<String>,
 
     /// Treat everyone as a host, on any address and from any page
     #[arg(long, env = "SCOREWIRE_INSECURE", help_heading = "Access", value_parser = BoolishValueParser::new())]
@@ -169,10 +183,9 @@ impl Args {
             (folder, false, None) => Data::Folder(folder.clone().unwrap_or_else(|| DEFAULT_DATA.into())),
             (None, true, None) => Data::InMemory,
             (None, false, Some(urls)) => Data::Redis(RedisConfig {
-                urls: urls.clone(),
-                prefix: self.redis_prefix.clone(),
                 replicas: self.redis_replicas,
                 advertise: self.advertise.clone(),
+                ..self.redis_tls.config(urls, &self.redis_prefix)
             }),
             _ => {
                 return Err(usage(
@@ -188,6 +201,8 @@ impl Args {
             unload_after: self.unload_after,
             access,
             allow_origin: self.allow_origin.clone(),
+            audience: self.audience.clone(),
+            idle_timeout: self.idle_timeout,
             tls: self
                 .tls_cert
                 .as_ref()
@@ -217,6 +232,11 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     }
     runtime.enable_all().build()?.block_on(async {
         let stop = stop_signal()?;
+        // Renewal hooks send SIGHUP. The files are watched anyway, so it only must not end the server.
+        #[cfg(unix)]
+        if args.tls_cert.is_some() {
+            drop(tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?);
+        }
         let server = match Server::start(args.config()?).await {
             Err(wrong @ (StartError::Exposed(_) | StartError::Config(_))) => {
                 return Err(usage(&wrong.to_string()));

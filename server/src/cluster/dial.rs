@@ -28,7 +28,7 @@ pub(super) async fn dial(contact: &Contact) -> anyhow::Result<SendRequest<Body>>
         anyhow::Ok(match &contact.certificate {
             None => Either::Left(tcp),
             Some(listed) => {
-                let name = ServerName::from(tcp.peer_addr()?.ip());
+                let name = ServerName::try_from(tls::name_for(listed))?;
                 Either::Right(Box::new(pinned_to(listed)?.connect(name, tcp).await?))
             }
         })

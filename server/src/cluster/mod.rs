@@ -48,17 +48,26 @@ pub(crate) async fn forward(
     else {
         return Ok(next.run(request).await);
     };
-    // A request that will be refused for its token is refused here, and reserves no room in Redis.
+    // A request that will be refused for its token is refused here. A socket shows its token later, so
+    // it is forwarded, but reserves no room in Redis.
     let is_handshake = request
         .uri()
         .path()
         .strip_prefix("/v1/rooms/")
         .is_some_and(|rest| rest.split('/').skip(1).eq(["ws"]));
-    if !is_handshake && node.config.access.admit(bearer(request.headers()), Some(&room)).is_err() {
+    let is_admitted = node.config.admit(bearer(request.headers()), Some(&room)).is_ok();
+    if !is_handshake && !is_admitted {
         return Ok(next.run(request).await);
     }
-    let Ok(Some(owner)) = redis.place(&room).await else { return Ok(next.run(request).await) };
-    let Some(mut upstream) = connect(&peer, &owner).await else { return Ok(next.run(request).await) };
+    let owner = match redis.place(&room, is_admitted).await {
+        Ok(Some(owner)) => owner,
+        // Trying the room here would wait for Redis a second time. A socket must open to be told of it.
+        Err(error) if !is_handshake => return Err(error.error().into()),
+        Ok(None) | Err(_) => return Ok(next.run(request).await),
+    };
+    let Some(mut upstream) = connect(&peer, &owner, REUSE.min(node.config.idle_timeout / 2)).await else {
+        return Ok(next.run(request).await);
+    };
 
     let (mut parts, body) = request.into_parts();
     let mut copy = Request::new(Body::from(WholeBody::read(body).await?.0));
@@ -91,9 +100,9 @@ pub(crate) async fn forward(
     }
 }
 
-async fn connect(peer: &Peer, owner: &Member) -> Option<Upstream> {
+async fn connect(peer: &Peer, owner: &Member, reuse: Duration) -> Option<Upstream> {
     let last = peer.upstream.lock().take();
-    if let Some(mut last) = last.filter(|last| last.node == owner.id && last.used.elapsed() < REUSE)
+    if let Some(mut last) = last.filter(|last| last.node == owner.id && last.used.elapsed() < reuse)
         && last.sender.ready().await.is_ok()
     {
         return Some(last);

@@ -9,10 +9,10 @@ use axum::extract::{FromRequest, FromRequestParts, Path, Query, Request};
 use axum::http::request::Parts;
 use axum::http::{HeaderMap, Uri, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
-use scorewire_protocol::{Error, ErrorCode, RoomName, limits};
-use serde::de::DeserializeOwned;
+use scorewire_protocol::{Error, ErrorCode, RoomName, limits, query_as_json};
 
 use super::Refusal;
+use super::lenient::says_nothing;
 use crate::access::grant::Grant;
 use crate::access::quota::Quota;
 use crate::listener::Peer;
@@ -52,7 +52,7 @@ impl FromRequestParts<Arc<Node>> for Caller {
 
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Node>) -> Result<Self, Refusal> {
         let place = Place::from_request_parts(parts, node).await?;
-        let grant = node.config.access.admit(bearer(&parts.headers), Some(&place.room))?;
+        let grant = node.config.admit(bearer(&parts.headers), Some(&place.room))?;
         let quota = quota_of(node, parts, &grant, &place.room);
         Ok(Self { node: node.clone(), place, grant, quota })
     }
@@ -84,13 +84,19 @@ pub(super) fn quota_of(node: &Node, parts: &Parts, grant: &Grant, room: &RoomNam
     node.quotas.of(grant, room, &parts.extensions.get::<Arc<Peer>>()?.quota)
 }
 
+/// What the `Authorization` header holds, unless it is of another scheme. Some programs leave "Bearer" out.
 pub(crate) fn bearer(headers: &HeaderMap) -> Option<&str> {
-    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
-    scheme.eq_ignore_ascii_case("bearer").then_some(token.trim())
+    let value = headers.get(header::AUTHORIZATION)?.to_str().ok()?;
+    value
+        .split_once([' ', '\t'])
+        .is_none_or(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
+        .then_some(value)
 }
 
-pub(super) fn query<T: DeserializeOwned>(uri: &Uri) -> Result<T, Error> {
-    Query::try_from_uri(uri)
-        .map(|Query(query)| query)
-        .map_err(|error| ErrorCode::BadRequest.because(error.body_text()))
+/// The query as a JSON object, after the fields that the path gives.
+pub(super) fn query_after(path: &[(&str, &str)], uri: &Uri) -> Result<String, Error> {
+    let Query(query) = Query::<Vec<(String, String)>>::try_from_uri(uri)
+        .map_err(|error| ErrorCode::BadRequest.because(error.body_text()))?;
+    let query = query.iter().map(|(name, value)| (&**name, &**value));
+    Ok(query_as_json(path.iter().copied().chain(query.filter(|(name, value)| !says_nothing(name, value)))))
 }

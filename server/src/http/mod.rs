@@ -1,6 +1,7 @@
 //! The routes.
 
 mod caller;
+mod lenient;
 mod page;
 mod refusal;
 mod requests;
@@ -13,7 +14,7 @@ use std::time::Duration;
 
 use axum::Router;
 use axum::extract::{Request, State};
-use axum::http::{HeaderName, HeaderValue, Method, header};
+use axum::http::{HeaderName, HeaderValue, Method, Uri, header};
 use axum::middleware::{Next, from_fn_with_state};
 use axum::response::Response;
 use axum::routing::get;
@@ -25,6 +26,7 @@ use crate::cluster;
 use crate::node::Node;
 use crate::storage::redis::Redis;
 pub(crate) use caller::{Place, WholeBody, bearer};
+pub(crate) use lenient::drop_stray_slashes;
 pub(crate) use refusal::Refusal;
 
 const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
@@ -34,7 +36,14 @@ pub(crate) fn router(node: Arc<Node>, cluster: Option<Arc<Redis>>) -> Router {
     let cors = CorsLayer::new()
         .allow_origin(Any)
         .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
-        .allow_headers([header::AUTHORIZATION, header::CONTENT_TYPE, IDEMPOTENCY_KEY])
+        // The wildcard stands for every header but `Authorization`.
+        .allow_headers([
+            header::AUTHORIZATION,
+            header::CONTENT_TYPE,
+            IDEMPOTENCY_KEY,
+            HeaderName::from_static("*"),
+        ])
+        .allow_private_network(true)
         .max_age(Duration::from_secs(3600));
     let in_a_room = Router::new()
         .route(
@@ -62,8 +71,9 @@ pub(crate) fn router(node: Arc<Node>, cluster: Option<Arc<Redis>>) -> Router {
         .with_state(node)
 }
 
-async fn no_route() -> Refusal {
-    ErrorCode::NotFound.because("no such route").into()
+async fn no_route(uri: Uri) -> Refusal {
+    let hint = "a room is at /v1/rooms/ROOM, and its socket at /v1/rooms/ROOM/ws";
+    ErrorCode::NotFound.because(format!("no such route as {:.100}; {hint}", uri.path())).into()
 }
 
 async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) -> Result<Response, Refusal> {

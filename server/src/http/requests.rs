@@ -7,10 +7,10 @@ use axum::response::Response;
 use scorewire_protocol::{
     ClientId, Encoding, Error, ErrorCode, Form, Received, Reply, ReplyWriter, decode_requests,
 };
-use serde_json::Value;
 
 use super::IDEMPOTENCY_KEY;
-use super::caller::{Caller, WholeBody, query};
+use super::caller::{Caller, WholeBody, query_after};
+use super::lenient::json_in;
 use super::refusal::{Refusal, json, json_response};
 use crate::session::Session;
 use crate::session::batch::{Replies, refuse_all};
@@ -21,7 +21,7 @@ pub(super) async fn post(
     WholeBody(body): WholeBody,
 ) -> Result<Response, Refusal> {
     let (body, mut requests) = (without_bom(&body), Vec::new());
-    let form = decode_requests(Encoding::Json, body, &mut requests);
+    let form = decode_requests(Encoding::Json, &json_in(body), &mut requests);
     let mut replies =
         WithStatus { frame: ReplyWriter::new(Encoding::Json, form, Vec::new()), last_error: None };
     let key = headers.get(IDEMPOTENCY_KEY).map(read_key).transpose()?;
@@ -51,12 +51,10 @@ pub(super) async fn teams(caller: Caller, uri: Uri) -> Result<Response, Refusal>
 
 /// Spells the path and the query as a request, so that their fields are read and refused as on a socket.
 async fn read(op: &str, mut caller: Caller, uri: Uri) -> Result<Response, Refusal> {
-    let mut fields = vec![("op".to_owned(), op.to_owned())];
-    fields.extend(caller.place.player.take().map(|player| ("player".to_owned(), player)));
-    fields.extend(query::<Vec<(String, String)>>(&uri)?);
-    let members =
-        fields.into_iter().map(|(name, text)| format!("{}:{}", Value::from(name), Value::from(text)));
-    let request = format!("{{{}}}", members.collect::<Vec<_>>().join(","));
+    let player = caller.place.player.take();
+    let path =
+        Vec::from_iter([("op", op)].into_iter().chain(player.as_deref().map(|player| ("player", player))));
+    let request = query_after(&path, &uri)?;
     let (mut requests, mut replies) = (Vec::new(), Vec::new());
     decode_requests(Encoding::Json, request.as_bytes(), &mut requests);
     run(caller, None, &requests, &mut replies).await??;
@@ -90,8 +88,8 @@ fn read_key(header: &HeaderValue) -> Result<ClientId, Error> {
         .map_err(|error| error.code.because(error.message.replace("\"client\"", "the Idempotency-Key")))
 }
 
-/// Some Windows tools start a file with a byte-order mark, which RFC 8259 lets a reader ignore.
-pub(super) fn without_bom(json: &[u8]) -> &[u8] {
+/// The digests that are stored with idempotency keys are of bodies without a byte-order mark.
+fn without_bom(json: &[u8]) -> &[u8] {
     json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)
 }
 
@@ -102,6 +100,10 @@ struct WithStatus {
 }
 
 impl Replies for WithStatus {
+    fn bytes(&self) -> usize {
+        self.frame.bytes()
+    }
+
     fn push(&mut self, reply: &Reply, limit: usize) -> bool {
         self.last_error = reply.result.as_ref().err().map(|error| error.code);
         Replies::push(&mut self.frame, reply, limit)

@@ -7,19 +7,16 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
-use scorewire_protocol::{Error, ErrorCode, RoomName, Settings};
-use serde::{Deserialize, Serialize};
+use scorewire_protocol::{Error, Paging, RoomName, Settings};
+use serde::Serialize;
 
-use super::caller::{Caller, WholeBody, bearer, query, quota_of};
+use super::caller::{Caller, WholeBody, bearer, query_after, quota_of};
+use super::lenient::json_in;
 use super::refusal::{Refusal, json};
-use super::requests::without_bom;
 use crate::access::quota::Quota;
 use crate::node::Node;
 use crate::room::Room;
 use crate::storage::Listing;
-
-const DEFAULT_PAGE: usize = 100;
-const LARGEST_PAGE: usize = 1000;
 
 #[derive(Serialize)]
 struct Summary {
@@ -27,13 +24,6 @@ struct Summary {
     counts: Listing,
     #[serde(flatten)]
     settings: Settings,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Paging {
-    limit: Option<usize>,
-    after: Option<RoomName>,
 }
 
 #[derive(Serialize)]
@@ -50,7 +40,7 @@ pub(super) async fn show(caller: Caller) -> Result<Response, Refusal> {
 pub(super) async fn configure(caller: Caller, WholeBody(body): WholeBody) -> Result<Response, Refusal> {
     caller.grant.require_host("change a room's settings")?;
     let room = caller.node.rooms.visit(&caller.place.room).await?;
-    let ticket = room.configure(without_bom(&body))?;
+    let ticket = room.configure(&json_in(&body))?;
     let response = summary(&room);
     if let Some(ticket) = ticket {
         ticket.redeem().await?;
@@ -65,12 +55,8 @@ pub(super) async fn delete(caller: Caller) -> Result<StatusCode, Refusal> {
 }
 
 pub(super) async fn list(State(node): State<Arc<Node>>, parts: Parts) -> Result<Response, Refusal> {
-    let grant = node.config.access.admit(bearer(&parts.headers), None)?;
-    let Paging { limit, after } = query(&parts.uri)?;
-    let limit = limit.unwrap_or(DEFAULT_PAGE);
-    if limit > LARGEST_PAGE {
-        return Err(ErrorCode::TooLarge.because(format!("\"limit\" is over {LARGEST_PAGE}")).into());
-    }
+    let grant = node.config.admit(bearer(&parts.headers), None)?;
+    let Paging { limit, after } = Paging::new(&query_after(&[], &parts.uri)?)?;
     // A token for every room has no room of its own to draw on, so its listings share one that stands in.
     let charged_to = grant.room.clone().map_or_else(|| RoomName::new("listing"), Ok)?;
     let quota = quota_of(&node, &parts, &grant, &charged_to);

@@ -18,7 +18,7 @@ pub(super) async fn health(State(node): State<Arc<Node>>) -> Result<&'static str
 }
 
 pub(super) async fn metrics(State(node): State<Arc<Node>>, headers: HeaderMap) -> Result<Response, Refusal> {
-    if node.config.access.admit(bearer(&headers), None)?.room.is_some() {
+    if node.config.admit(bearer(&headers), None)?.room.is_some() {
         return Err(ErrorCode::Unauthorized.because("/metrics needs a token for room \"*\"").into());
     }
     Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], metrics::render(node)).into_response())

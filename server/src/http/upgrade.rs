@@ -1,17 +1,19 @@
 //! The WebSocket handshake.
 
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 
 use axum::body::Body;
 use axum::extract::{Request, State};
-use axum::http::header;
+use axum::http::{HeaderValue, header};
 use axum::response::{IntoResponse, Response};
 use hyper::upgrade::OnUpgrade;
 use hyper_util::rt::TokioIo;
 use scorewire_protocol::ErrorCode;
+use tokio_tungstenite::tungstenite::error::{Error, ProtocolError};
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 
-use super::caller::Place;
+use super::caller::{Place, bearer};
+use super::lenient::{listed, merge_upgrade_headers};
 use super::refusal::Refusal;
 use crate::listener::{Peer, Stream};
 use crate::node::Node;
@@ -22,7 +24,8 @@ pub(super) async fn upgrade(
     Place { room, .. }: Place,
     request: Request,
 ) -> Response {
-    shake_hands(request, |stream, already_read| socket::serve(node, room, stream, already_read))
+    let token = bearer(request.headers()).map(String::from);
+    shake_hands(request, |stream, already_read| socket::serve(node, room, token, stream, already_read))
 }
 
 /// Answers a handshake, and then gives `serve` the stream with what has been read past the handshake.
@@ -30,13 +33,15 @@ pub(crate) fn shake_hands<F: Future<Output = ()> + Send>(
     mut request: Request,
     serve: impl FnOnce(Stream, Vec<u8>) -> F + Send + 'static,
 ) -> Response {
-    let response = match create_response_with_body(&request, Body::empty) {
+    merge_upgrade_headers(request.headers_mut());
+    let mut response = match create_response_with_body(&request, Body::empty) {
         Ok(response) => response,
-        Err(error) => {
-            let refusal = ErrorCode::BadRequest.because(format!("expected a WebSocket handshake: {error}"));
-            return ([(header::SEC_WEBSOCKET_VERSION, "13")], Refusal::from(refusal)).into_response();
-        }
+        Err(error) => return refuse(&error),
     };
+    // Browsers drop a socket that offered subprotocols and got none back. All mean the same here.
+    let offered = listed(request.headers(), &header::SEC_WEBSOCKET_PROTOCOL).next();
+    let chosen = offered.and_then(|name| HeaderValue::from_str(name).ok());
+    response.headers_mut().extend(chosen.map(|name| (header::SEC_WEBSOCKET_PROTOCOL, name)));
     let peer = request.extensions_mut().remove::<Arc<Peer>>();
     let upgrading = hyper::upgrade::on(&mut request);
     tokio::spawn(async move {
@@ -46,6 +51,25 @@ pub(crate) fn shake_hands<F: Future<Output = ()> + Send>(
         drop(peer);
     });
     response
+}
+
+fn refuse(error: &Error) -> Response {
+    use ProtocolError::{MissingConnectionUpgradeHeader, MissingUpgradeWebSocketHeader, WrongHttpVersion};
+    const PROXY: &str = "a proxy in front must use HTTP/1.1 and pass on the Upgrade and Connection headers";
+    static LOGGED: Once = Once::new();
+    let mut message = format!("expected a WebSocket handshake: {error}");
+    if let Error::Protocol(
+        MissingConnectionUpgradeHeader | MissingUpgradeWebSocketHeader | WrongHttpVersion,
+    ) = error
+    {
+        // A browser hides the response from its page, so the log is where this can be seen.
+        LOGGED.call_once(|| {
+            tracing::warn!("a request for a socket came with no upgrade; {PROXY}. This is said once")
+        });
+        message = format!("{message}; {PROXY}");
+    }
+    ([(header::SEC_WEBSOCKET_VERSION, "13")], Refusal::from(ErrorCode::BadRequest.because(message)))
+        .into_response()
 }
 
 /// Takes the bare stream back from hyper, so that hyper's buffers are freed.

@@ -44,6 +44,9 @@ pub(super) async fn keep(room: &Arc<Room>, storage: &dyn Storage) -> Stage {
 
 async fn serve(room: &Arc<Room>, lease: &mut dyn Lease, contents: Contents) -> Result<(), StorageError> {
     let tenure = lease.tenure().inspect(|tenure| drop(room.tenure.set(tenure.clone())));
+    if let Some(check) = lease.write_check() {
+        room.write_check.get_or_init(|| check);
+    }
     let (mut stored, mut stored_online) = (contents.settings.clone(), 0);
     if stored.is_some() {
         let loading = room.clone();

@@ -22,7 +22,7 @@ use scorewire_store::Store;
 
 use crate::bell::{Bells, Ending};
 use crate::storage::tenure::Tenure;
-use crate::storage::{self, Listing, Storage};
+use crate::storage::{self, Listing, Storage, WriteCheck};
 use crate::view::{self, Live};
 use crate::{Backend, RecordChange};
 use ledger::Ledger;
@@ -62,6 +62,7 @@ pub(crate) struct Room {
     closed: OnceLock<Ending>,
     /// In a cluster, how long this node may serve the room.
     tenure: OnceLock<Arc<Tenure>>,
+    write_check: OnceLock<WriteCheck>,
     ledger: Ledger,
     pub(crate) progress: Progress,
     /// Every session in the room.
@@ -103,6 +104,7 @@ impl Room {
             exists: AtomicBool::new(false),
             closed: OnceLock::new(),
             tenure: OnceLock::new(),
+            write_check: OnceLock::new(),
             ledger: Ledger::new(keeper),
             progress,
             members: Bells::default(),
@@ -158,6 +160,7 @@ impl Room {
     /// Refuses a write that could not be stored, before it changes memory and the room has to be dropped.
     #[inline]
     pub(crate) fn check_storage(&self) -> Result<(), Error> {
+        self.write_check.get().map_or(Ok(()), |check| check())?;
         // A room that has a tenure is checked against that, once a frame.
         storage::check_health(self.surroundings.storage.as_deref().filter(|_| self.tenure.get().is_none()))
     }

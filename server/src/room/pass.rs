@@ -49,7 +49,7 @@ impl<'a> Pass<'a> {
         let mut found = false;
         self.room.store.read(player, &mut |view| {
             found = true;
-            reader(view.shared.record(player, view.words.into()));
+            reader(view.shared.record(player, view.words.into(), self.gate.settings.order));
         });
         if found { Ok(()) } else { Err(Refusal::Missing.error(&self.room.name, player)) }
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use scorewire_protocol::{Nickname, PlayerId, RecordRef, State, Team};
+use scorewire_protocol::{Nickname, Order, PlayerId, RecordRef, State, Team};
 use scorewire_store::Words;
 
 /// The part of a record that a score write or a join changes without allocating.
@@ -31,6 +31,12 @@ impl Standing {
     #[inline]
     pub(crate) fn online(&self) -> bool {
         self.holds > 0
+    }
+
+    /// Where lower is better, the 0 of a record with no score would beat every real one.
+    #[inline]
+    pub(crate) fn is_ranked(&self, order: Order) -> bool {
+        self.scored || order == Order::Desc
     }
 }
 
@@ -97,7 +103,12 @@ impl Profile {
 
     /// The record as a client sees it.
     #[inline(always)]
-    pub(crate) fn record<'a>(&'a self, player: &'a PlayerId, standing: Standing) -> RecordRef<'a> {
+    pub(crate) fn record<'a>(
+        &'a self,
+        player: &'a PlayerId,
+        standing: Standing,
+        order: Order,
+    ) -> RecordRef<'a> {
         let fields = self.0.as_deref();
         RecordRef {
             player,
@@ -107,6 +118,7 @@ impl Profile {
             version: standing.version,
             online: standing.online(),
             state: fields.map(|fields| &fields.state),
+            unranked: !standing.is_ranked(order),
         }
     }
 }

@@ -9,11 +9,18 @@ use crate::room::{AHEAD, Room};
 use crate::view;
 use crate::workers::Worker;
 
-/// The most that the refusal of a read adds to a frame.
-const REFUSAL_BYTES: usize = 128;
+/// The room that is kept for each later request. Every reply has a form that fits in it.
+const SHORT_REPLY: usize = 192;
+/// The most that a reply with a record takes: its state, and names that JSON's escapes have doubled.
+const RECORD_REPLY: usize = limits::STATE_BYTES + 2 * (2 * limits::NAME_BYTES + limits::TEAM_BYTES) + 256;
+
+const CUT_SHORT: &str = "the cause is left out, or the reply frame would pass 8 MiB";
 
 /// Where replies go. Each method appends one only if the frame stays within `limit`, and says whether it did.
 pub(crate) trait Replies {
+    /// How large the frame is so far.
+    fn bytes(&self) -> usize;
+
     fn push(&mut self, reply: &Reply, limit: usize) -> bool;
 
     #[inline]
@@ -23,6 +30,11 @@ pub(crate) trait Replies {
 }
 
 impl Replies for ReplyWriter {
+    #[inline]
+    fn bytes(&self) -> usize {
+        ReplyWriter::bytes(self)
+    }
+
     #[inline]
     fn push(&mut self, reply: &Reply, limit: usize) -> bool {
         self.within(limit, |frame| frame.push(reply))
@@ -35,6 +47,11 @@ impl Replies for ReplyWriter {
 }
 
 impl Replies for Vec<Reply> {
+    #[inline]
+    fn bytes(&self) -> usize {
+        0
+    }
+
     #[inline]
     fn push(&mut self, reply: &Reply, _: usize) -> bool {
         Vec::push(self, reply.clone());
@@ -94,40 +111,76 @@ impl<'a, R: Replies> Batch<'a, R> {
         }
     }
 
+    /// Refuses the write that `next` gave if its answer might not fit. Once it has run, it is too late for that.
+    #[inline]
+    pub(crate) fn check_room_for(&self, op: &Op) -> Result<(), Error> {
+        let has_record = matches!(op, Op::Join(_) | Op::Update(_));
+        if has_record && self.replies.bytes() + RECORD_REPLY > self.limit() {
+            Err(too_large())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// How large the frame may be once the request that `next` gave has its answer.
+    #[inline]
+    fn limit(&self) -> usize {
+        limits::REPLY_BYTES.saturating_sub(self.unanswered.len().saturating_sub(1) * SHORT_REPLY)
+    }
+
     /// Answers the request that `next` gave.
     #[inline]
     pub(crate) fn answer(&mut self, worker: &Worker, reply: &Reply) {
         let outcome = reply.result.as_ref().err().map(|error| error.code);
-        self.settle(worker, outcome, |replies, _, limit| replies.push(reply, limit));
+        if !self.settle(worker, outcome, |replies, _, limit| replies.push(reply, limit)) {
+            self.answer_briefly(worker, Some(reply));
+        }
     }
 
     /// Answers the `get` that `next` gave.
     #[inline]
     pub(crate) fn answer_record(&mut self, worker: &Worker, record: RecordRef<'_>) {
-        self.settle(worker, None, |replies, id, limit| replies.push_record(id, record, limit));
+        if !self.settle(worker, None, |replies, id, limit| replies.push_record(id, record, limit)) {
+            self.answer_briefly(worker, None);
+        }
     }
 
+    /// Stands in for a reply that did not fit. A read is refused, but any other request keeps its outcome.
+    #[cold]
+    fn answer_briefly(&mut self, worker: &Worker, whole: Option<&Reply>) {
+        let Some(request) = self.unanswered.first() else { return };
+        let reads = request.op.as_ref().is_ok_and(is_read);
+        self.full |= reads;
+        let brief = match whole.filter(|_| !reads) {
+            None => does_not_fit(request.id),
+            Some(whole) => {
+                let mut brief = whole.clone();
+                // The only answer that gets here is the record of a repeated write.
+                brief.result =
+                    brief.result.map(|_| Answer::Done {}).map_err(|error| error.code.because(CUT_SHORT));
+                brief
+            }
+        };
+        let outcome = brief.result.as_ref().err().map(|error| error.code);
+        self.settle(worker, outcome, |replies, _, _| replies.push(&brief, usize::MAX));
+    }
+
+    /// Moves on to the next request if `push` finds room for its reply.
     #[inline(always)]
     fn settle(
         &mut self,
         worker: &Worker,
         outcome: Option<ErrorCode>,
         push: impl FnOnce(&mut R, u64, usize) -> bool,
-    ) {
-        let Some((request, later)) = self.unanswered.split_first() else { return };
-        self.unanswered = later;
-        let limit = if !self.full && request.op.as_ref().is_ok_and(is_read) {
-            limits::REPLY_BYTES.saturating_sub((later.len() + 1) * REFUSAL_BYTES)
-        } else {
-            usize::MAX
-        };
-        if push(self.replies, request.id, limit) {
+    ) -> bool {
+        let Some((request, later)) = self.unanswered.split_first() else { return true };
+        let limit = self.limit();
+        let fits = push(self.replies, request.id, limit);
+        if fits {
+            self.unanswered = later;
             worker.count(request, outcome);
-        } else {
-            self.full = true;
-            self.replies.push(&does_not_fit(request.id), usize::MAX);
-            worker.count(request, Some(ErrorCode::TooLarge));
         }
+        fits
     }
 }
 
@@ -169,5 +222,10 @@ fn is_read(op: &Op) -> bool {
 
 #[cold]
 fn does_not_fit(id: u64) -> Reply {
-    Reply::new(id, Err(ErrorCode::TooLarge.because("the reply frame would pass 8 MiB")))
+    Reply::new(id, Err(too_large()))
+}
+
+#[cold]
+fn too_large() -> Error {
+    ErrorCode::TooLarge.because("the reply frame would pass 8 MiB; send fewer requests in a frame")
 }

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 use scorewire_protocol::{ClientId, Error, ErrorCode, Hello, Welcome};
 use tokio::time::Instant;
 
-use super::{Session, stop_client};
+use super::{Inside, Session, stop_client};
 use crate::access::grant::Role;
 use crate::access::quota::ConnectionQuota;
 use crate::bell::Ending;
@@ -19,7 +19,9 @@ impl Session {
     pub(super) async fn greet(&mut self, hello: &Hello) -> Result<Welcome, Error> {
         // An HTTP request has shown its token in a header.
         if self.stays {
-            self.show_token(hello.token.as_deref()).await?;
+            let from_handshake = self.handshake_token.take();
+            let token = hello.token.as_deref().filter(|token| !token.trim().is_empty());
+            self.show_token(token.or(from_handshake.as_deref()), hello.client.as_ref()).await?;
         }
         let mut welcome = Welcome::new(self.node.config.backend.name());
         if let Some(client) = &hello.client {
@@ -28,6 +30,9 @@ impl Session {
                     .because("over HTTP, an Idempotency-Key takes the place of \"client\""));
             }
             self.speak_as(format!("client:{client}"), None)?;
+            if let Some(Inside { seat: Some(seat), records, .. }) = &self.inside {
+                seat.speaks_as(records.grant.role, client);
+            }
         }
         if let Some(inside) = self.inside.as_ref().filter(|_| self.stays)
             && let Some(voice) = &inside.voice
@@ -68,7 +73,7 @@ impl Session {
             body,
             socket: self.stays.then(|| self.bell.clone()),
             lasting: grant.role != Role::Viewer,
-            scope_limit: if grant.role == Role::Host { usize::MAX } else { config.player_clients as usize },
+            scope_limit: (grant.role != Role::Host).then_some(config.player_clients as usize),
             room_limit: config.max_clients as usize,
         };
         let storable = if who.lasting { inside.room.check_storage() } else { Ok(()) };
@@ -77,8 +82,9 @@ impl Session {
         Ok(())
     }
 
-    async fn show_token(&mut self, token: Option<&str>) -> Result<(), Error> {
-        let admitted = self.node.config.access.admit(token, Some(&self.name));
+    async fn show_token(&mut self, token: Option<&str>, client: Option<&ClientId>) -> Result<(), Error> {
+        let admitted = self.node.config.admit(token, Some(&self.name));
+        let admitted = admitted.map_err(|error| if token.is_some() { error } else { no_token() });
         let grant = admitted.inspect_err(|_| self.bell.end(Ending::UNAUTHORIZED))?;
         let life = grant.expires.map(|at| at.duration_since(SystemTime::now()).unwrap_or_default());
         // Timers reach about two years ahead, and no connection lasts that long.
@@ -86,7 +92,7 @@ impl Session {
         match &mut self.inside {
             None => {
                 let quota = self.node.quotas.of(&grant, &self.name, &ConnectionQuota::new());
-                self.enter(grant, quota).await?;
+                self.enter(grant, quota, client).await?;
             }
             Some(inside) => {
                 let present = &mut inside.records.grant;
@@ -101,4 +107,10 @@ impl Session {
         self.deadline = life.map(|life| (Instant::now() + life, Ending::TOKEN_EXPIRED));
         Ok(())
     }
+}
+
+pub(super) fn no_token() -> Error {
+    let hello = r#"{"op": "hello", "token": "..."}"#;
+    ErrorCode::Unauthorized
+        .because(format!("the first request must be {hello}; a token in the URL is not read"))
 }

@@ -8,7 +8,9 @@ mod records;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use scorewire_protocol::{Answer, Encoding, Error, ErrorCode, Op, Query, Received, Reply, RoomName, Watch};
+use scorewire_protocol::{
+    Answer, ClientId, Encoding, Error, ErrorCode, Op, Query, Received, Reply, RoomName, Watch,
+};
 use tokio::time::Instant;
 
 use crate::access::grant::Grant;
@@ -36,6 +38,8 @@ pub(crate) struct Session {
     stays: bool,
     /// `None` until the caller has been let in.
     inside: Option<Inside>,
+    /// The token of the handshake, which the first `hello` need not repeat.
+    handshake_token: Option<String>,
     /// When the session ends unless a `hello` comes first.
     pub(crate) deadline: Option<(Instant, Ending)>,
     /// What the replies since the last `run` must wait for.
@@ -49,18 +53,18 @@ struct Inside {
     voice: Option<Voice>,
     watches: Watches,
     quota: Option<Arc<Quota>>,
-    _seat: Option<SocketSeat>,
+    seat: Option<SocketSeat>,
     _membership: Membership,
     room: Visit,
 }
 
 impl Session {
     /// A session for a socket. Without a secret it is let in at once; with one, by its `hello`.
-    pub(crate) async fn for_socket(node: Arc<Node>, name: RoomName) -> Self {
-        let mut session = Self::new(node, name, true);
-        match session.node.config.access.admit(None, None) {
+    pub(crate) async fn for_socket(node: Arc<Node>, name: RoomName, handshake_token: Option<String>) -> Self {
+        let mut session = Self { handshake_token, ..Self::new(node, name, true) };
+        match session.node.config.admit(None, None) {
             // A failure rings the bell, which the connection hears first.
-            Ok(grant) => drop(session.enter(grant, None).await),
+            Ok(grant) => drop(session.enter(grant, None, None).await),
             Err(_) => session.deadline = Some((Instant::now() + greeting::HELLO_TIMEOUT, Ending::NO_HELLO)),
         }
         session
@@ -74,17 +78,25 @@ impl Session {
         quota: Option<Arc<Quota>>,
     ) -> Result<Self, Error> {
         let mut session = Self::new(node, name, false);
-        session.enter(grant, quota).await?;
+        session.enter(grant, quota, None).await?;
         Ok(session)
     }
 
     fn new(node: Arc<Node>, name: RoomName, stays: bool) -> Self {
-        Self { node, name, bell: Arc::default(), stays, inside: None, deadline: None, ticket: None }
+        let bell = Arc::default();
+        Self { node, name, bell, stays, inside: None, handshake_token: None, deadline: None, ticket: None }
     }
 
-    async fn enter(&mut self, grant: Grant, quota: Option<Arc<Quota>>) -> Result<(), Error> {
-        let seat = quota.as_ref().filter(|_| self.stays).map(|quota| self.node.quotas.seat_socket(quota));
-        let _seat = seat.transpose().inspect_err(|_| self.bell.end(Ending::RATE_LIMITED))?;
+    async fn enter(
+        &mut self,
+        grant: Grant,
+        quota: Option<Arc<Quota>>,
+        client: Option<&ClientId>,
+    ) -> Result<(), Error> {
+        let client = client.map(|client| (grant.role, client.clone()));
+        let seat = quota.as_ref().filter(|_| self.stays);
+        let seat = seat.map(|quota| self.node.quotas.seat_socket(quota, &self.bell, client));
+        let seat = seat.transpose().inspect_err(|_| self.bell.end(Ending::RATE_LIMITED))?;
         let visit = Box::pin(self.node.rooms.visit(&self.name));
         let room = visit.await.inspect_err(|_| self.bell.end(Ending::NO_ROOM))?;
         let _membership = room.members.add(&self.bell);
@@ -94,7 +106,7 @@ impl Session {
             voice: None,
             watches: Watches::default(),
             quota,
-            _seat,
+            seat,
             _membership,
             room,
         });
@@ -170,13 +182,14 @@ impl Session {
                 }
                 updates += usize::from(matches!(op, Op::Update(_)));
                 let mut reply = Reply::new(id, Ok(Answer::Done {}));
+                let fits = batch.check_room_for(op);
                 match &mut client {
                     Some(client) if op.is_write() => {
                         // Under an idempotency key the body is fixed, so a write's place in it is its number.
                         let number = if self.stays { id } else { batch.position() };
-                        records.run_once(&mut pass, client, number, op, &mut reply);
+                        records.run_once(&mut pass, client, number, op, fits, &mut reply);
                     }
-                    _ => records.run(&mut pass, op, &mut reply),
+                    _ => records.run(&mut pass, op, fits, &mut reply),
                 }
                 batch.answer(worker, &reply);
                 Ok(())
@@ -201,9 +214,7 @@ impl Session {
             (_, Some(inside)) => inside,
             (_, None) => {
                 self.bell.end(Ending::UNAUTHORIZED);
-                return Err(
-                    ErrorCode::Unauthorized.because("the first request must be a \"hello\" with a token")
-                );
+                return Err(greeting::no_token());
             }
         };
         match op {

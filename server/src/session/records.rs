@@ -30,6 +30,7 @@ impl Records {
         client: &mut Speaking<'_>,
         number: u64,
         op: &Op,
+        fits: Result<(), Error>,
         reply: &mut Reply,
     ) {
         match client.is_repeat(number) {
@@ -39,7 +40,7 @@ impl Records {
                 reply.duplicate = reply.result.is_ok();
             }
             Ok(false) => {
-                self.run(pass, op, reply);
+                self.run(pass, op, fits, reply);
                 client.took(number, reply.result.as_ref().err());
             }
         }
@@ -68,10 +69,11 @@ impl Records {
     }
 
     /// Runs an op that changes a record, and fills in its reply, which comes as `{}`.
+    /// `fits` says whether the frame has room for its answer.
     #[inline(always)]
-    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, reply: &mut Reply) {
+    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, fits: Result<(), Error>, reply: &mut Reply) {
         let Ok(answer) = &mut reply.result else { return };
-        if let Err(error) = self.answer(pass, op, answer) {
+        if let Err(error) = fits.and_then(|()| self.answer(pass, op, answer)) {
             reply.result = Err(error);
         }
     }
@@ -117,7 +119,7 @@ impl Records {
         if let Some(holds) = &mut self.holds {
             holds.taken(pass, player, applied.standing.born);
         }
-        let record = applied.profile.record(player, applied.standing).into();
+        let record = applied.profile.record(player, applied.standing, pass.settings().order).into();
         Ok(Answer::Joined(Joined::new(applied.effect == Effect::Created, record)))
     }
 
@@ -125,6 +127,6 @@ impl Records {
         let player = &update.player;
         let edit = Edit::new(player, update.nickname.clone(), update.team.clone(), update.state.clone());
         let applied = pass.write(player, Rule::Update { edit, if_version: update.if_version })?;
-        Ok(Answer::Record(applied.profile.record(player, applied.standing).into()))
+        Ok(Answer::Record(applied.profile.record(player, applied.standing, pass.settings().order).into()))
     }
 }

@@ -38,6 +38,8 @@ const GUEST_BYTE: Duration = Duration::from_nanos(250);
 const SCRATCH_BYTES: usize = 4 << 10;
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
+/// How long a peer has to answer a ping when another socket of its subject wants its place.
+const SUSPECT_PATIENCE: Duration = Duration::from_secs(5);
 /// One frame in this many has its latency measured, which keeps the clock off the hot path.
 const SAMPLE: u8 = 16;
 /// How long a closing peer has to take its last frames.
@@ -70,9 +72,15 @@ struct Connection {
     unanswered_pings: u8,
 }
 
-/// Serves a socket whose handshake is done, until it closes.
-pub(crate) async fn serve(node: Arc<Node>, room: RoomName, stream: Stream, already_read: Vec<u8>) {
-    let session = Box::pin(Session::for_socket(node.clone(), room)).await;
+/// Serves a socket whose handshake is done, until it closes. `token` is the one that the handshake showed.
+pub(crate) async fn serve(
+    node: Arc<Node>,
+    room: RoomName,
+    token: Option<String>,
+    stream: Stream,
+    already_read: Vec<u8>,
+) {
+    let session = Box::pin(Session::for_socket(node.clone(), room, token)).await;
     let next_ping = Instant::now() + node.config.ping;
     let _listed = node.sockets.add(&session.bell);
     let mut connection = Connection {
@@ -108,7 +116,9 @@ impl Connection {
     fn poll_event(&mut self, cx: &mut Context<'_>) -> Poll<Result<Event, Over>> {
         self.check_bell()?;
         while self.streak < TURN && !self.is_full() {
-            let decode = |encoding, payload: &[u8]| {
+            let decode = |framed_as, payload: &[u8]| {
+                let encoding =
+                    if framed_as == Encoding::Binary { Encoding::of_bytes(payload) } else { framed_as };
                 Event::Frame(
                     encoding,
                     decode_requests(encoding, payload, &mut self.requests),
@@ -125,6 +135,9 @@ impl Connection {
         // Listening comes before looking, so that no ring is missed.
         self.session.bell.listen(cx);
         self.check_bell()?;
+        if self.session.bell.take_suspicion() {
+            self.ping_for_the_last_time();
+        }
         self.hand_over(cx);
         if !self.pushed && !self.is_full() && self.session.bell.take_news() {
             return Poll::Ready(Ok(Event::News));
@@ -218,6 +231,16 @@ impl Connection {
         self.next_ping = now + self.node.config.ping;
         self.wire.ping();
         Ok(())
+    }
+
+    #[cold]
+    fn ping_for_the_last_time(&mut self) {
+        let due = Instant::now() + SUSPECT_PATIENCE;
+        // Where pings are this frequent already, or one like it is under way, there is nothing to hurry.
+        if due < self.next_ping {
+            (self.wire.alive, self.unanswered_pings, self.next_ping) = (false, PATIENCE, due);
+            self.wire.ping();
+        }
     }
 
     async fn close(&mut self, over: Over) {

@@ -1,64 +1,84 @@
-//! Copies every room from one storage to another.
+//! Copies every room from one storage to another. A room arrives whole or not at all, so a copy can be run again.
 
 use std::ops::Bound;
+use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, ensure};
 use scorewire_protocol::RoomName;
+use tokio::time::{Instant, sleep};
 
-use super::{Commit, Contents, Lease, Storage, StorageError};
+use super::{Contents, Lease, Storage, StorageError};
 
 const PAGE: usize = 1000;
-/// The most rows of each kind in one commit, so that a large room does not stall Redis.
-const ROWS: usize = 10_000;
+/// Longer than a copy that was killed goes on holding its room.
+const HELD_FOR: Duration = Duration::from_secs(8);
+const PAUSE: Duration = Duration::from_millis(250);
 
-/// Returns how many rooms and records were copied. No room of `to` is ever overwritten.
-pub(crate) async fn copy(from: &dyn Storage, to: &dyn Storage) -> anyhow::Result<(usize, u64)> {
-    let (rooms, present) = (names(from).await?, names(to).await?);
-    if let Some(room) = rooms.iter().find(|room| present.binary_search(room).is_ok()) {
-        bail!("the destination already has a room {room:?}; nothing was copied");
-    }
-    let mut records = 0;
-    for (done, room) in rooms.iter().enumerate() {
-        let copied = copy_room(from, to, room).await;
-        records +=
-            copied.with_context(|| format!("stopped at room {room:?}, with the {done} before it copied"))?;
-    }
-    Ok((rooms.len(), records))
+#[derive(Default)]
+pub(crate) struct Copied {
+    pub(crate) rooms: usize,
+    pub(crate) records: usize,
+    /// Rooms that the destination had already, exactly as the source has them.
+    pub(crate) present: usize,
 }
 
-async fn copy_room(from: &dyn Storage, to: &dyn Storage, room: &RoomName) -> anyhow::Result<u64> {
-    let (mut source, contents) = from.open(room).await.context("cannot read it")?;
-    source.release().await;
-    let (mut lease, present) = to.open(room).await.context("cannot write it")?;
-    let players = contents.records.len() as u64;
+/// No room of `to` is ever overwritten.
+pub(crate) async fn copy(from: &dyn Storage, to: &dyn Storage) -> anyhow::Result<Copied> {
+    let (rooms, there) = (names(from).await?, names(to).await?);
+    let (present, missing): (Vec<_>, Vec<_>) =
+        rooms.iter().partition(|room| there.binary_search(room).is_ok());
+    for room in &present {
+        let both = async { anyhow::Ok((read(from, room).await?, read(to, room).await?)) };
+        let (ours, theirs) = both.await.with_context(|| format!("cannot read room {room:?}"))?;
+        ensure!(
+            in_order(ours) == in_order(theirs),
+            "the destination already has a room {room:?}, with other contents; nothing was copied"
+        );
+    }
+    let mut copied = Copied { present: present.len(), ..Copied::default() };
+    for room in missing {
+        let stopped = || format!("stopped at room {room:?}; run the same command again to copy the rest");
+        copied.records += copy_room(from, to, room).await.with_context(stopped)?;
+        copied.rooms += 1;
+    }
+    Ok(copied)
+}
+
+async fn copy_room(from: &dyn Storage, to: &dyn Storage, room: &RoomName) -> anyhow::Result<usize> {
+    let contents = read(from, room).await.context("cannot read it")?;
+    let (mut lease, present) = open(to, room).await.context("cannot write it")?;
+    let records = contents.records.len();
     let written = match (&present.settings, &contents.settings) {
         (Some(_), _) => Err(StorageError::new("the destination has it too")),
         // It was deleted after the listing.
         (None, None) => Ok(()),
-        (None, Some(_)) => {
-            let written = write(&mut *lease, contents, players).await;
-            if written.is_err() {
-                // Half a room would pass for a whole one. The source still has all of it.
-                lease.delete().await.ok();
-            }
-            written
-        }
+        (None, Some(_)) => lease.create(contents).await,
     };
     lease.release().await;
-    Ok(written.map(|()| players)?)
+    Ok(written.map(|()| records)?)
 }
 
-async fn write(lease: &mut dyn Lease, mut rest: Contents, players: u64) -> Result<(), StorageError> {
-    fn some<T>(rows: &mut Vec<T>) -> Vec<T> {
-        rows.split_off(rows.len().saturating_sub(ROWS))
+async fn read(storage: &dyn Storage, room: &RoomName) -> Result<Contents, StorageError> {
+    let (mut lease, contents) = open(storage, room).await?;
+    lease.release().await;
+    Ok(contents)
+}
+
+async fn open(storage: &dyn Storage, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+    let deadline = Instant::now() + HELD_FOR;
+    loop {
+        match storage.open(room).await {
+            Err(StorageError::Held) if Instant::now() < deadline => sleep(PAUSE).await,
+            opened => return opened,
+        }
     }
-    while rest != Contents::default() {
-        let (records, clients, failures) =
-            (some(&mut rest.records), some(&mut rest.clients), some(&mut rest.failures));
-        let put = Contents { settings: rest.settings.take(), records, clients, failures };
-        lease.commit(Commit { put, players, ..Commit::default() }).await?;
-    }
-    Ok(())
+}
+
+fn in_order(mut contents: Contents) -> Contents {
+    contents.records.sort_unstable_by(|a, b| a.player.cmp(&b.player));
+    contents.clients.sort_unstable_by(|a, b| a.key.cmp(&b.key));
+    contents.failures.sort_unstable_by(|a, b| (&a.client, a.id).cmp(&(&b.client, b.id)));
+    contents
 }
 
 async fn names(storage: &dyn Storage) -> Result<Vec<RoomName>, StorageError> {

@@ -47,6 +47,11 @@ pub(crate) trait Storage: Send + Sync {
     /// Whether a commit can be expected to succeed.
     fn is_healthy(&self) -> bool;
 
+    /// The state of the write-ahead log, where this server keeps one.
+    fn wal(&self) -> Option<WalStatus> {
+        None
+    }
+
     /// Lets go of the storage, once every lease has been released.
     async fn close(&self);
 }
@@ -56,6 +61,11 @@ pub(crate) trait Storage: Send + Sync {
 pub(crate) trait Lease: Send + Sync {
     /// Stores all of `commit` or none of it, and returns only once it would survive a power cut.
     async fn commit(&mut self, commit: Commit) -> Result<(), StorageError>;
+
+    /// Stores a room that does not exist yet, however large. Until all of it is stored, it still does not exist.
+    async fn create(&mut self, put: Contents) -> Result<(), StorageError> {
+        self.commit(Commit { players: put.records.len() as u64, put, ..Commit::default() }).await
+    }
 
     /// Deletes the room, as lastingly as a commit.
     async fn delete(&mut self) -> Result<(), StorageError>;
@@ -71,20 +81,41 @@ pub(crate) trait Lease: Send + Sync {
     fn tenure(&self) -> Option<Arc<Tenure>> {
         None
     }
+
+    /// Whether the room may take writes, where that differs from room to room.
+    fn write_check(&self) -> Option<WriteCheck> {
+        None
+    }
+}
+
+/// Fails while a write to one room could not be stored.
+pub(crate) type WriteCheck = Box<dyn Fn() -> Result<(), Error> + Send + Sync>;
+
+#[derive(Clone, Copy, Default)]
+pub(crate) struct WalStatus {
+    pub(crate) bytes: u64,
+    /// It is overgrown, and a reader keeps it from being cut back.
+    pub(crate) blocked: bool,
 }
 
 /// Why storage did not do something. The text is for the operator's log: clients get only `error`.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub(crate) struct StorageError(String);
+pub(crate) enum StorageError {
+    #[error("another node holds the room")]
+    Held,
+    #[error("too few replicas of Redis confirmed a write (--redis-replicas)")]
+    Unreplicated,
+    #[error("{0}")]
+    Other(String),
+}
 
 impl StorageError {
     pub(crate) fn new(cause: impl ToString) -> Self {
-        Self(cause.to_string())
+        Self::Other(cause.to_string())
     }
 
     pub(crate) fn error(&self) -> Error {
-        tracing::warn!(cause = ?self.0, "storage failed");
+        tracing::warn!(cause = ?self.to_string(), "storage failed");
         unhealthy()
     }
 }

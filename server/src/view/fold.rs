@@ -92,7 +92,7 @@ impl View {
             | News::SCORE.when(row.score != standing.score)
             | News::ONLINE.when(row.online != standing.online())
             | profile.as_ref().map_or(News::NONE, |profile| differences(&row.profile, profile));
-        let ranked = standing.scored || self.board.order == Order::Desc;
+        let ranked = standing.is_ranked(self.board.order);
         let enters_anew = news.has(News::TEAM) || row.ranked != ranked;
         let moves = (row.score, row.stamp) != (standing.score, standing.stamp);
         if enters_anew {

@@ -1,4 +1,4 @@
-//! Tokens, roles, quotas, origins and TLS.
+//! Tokens, roles, quotas and origins.
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -14,7 +14,7 @@ pub(crate) fn guarded(flags: &[&str]) -> Server {
     Server::start(&[flags, &["--secret-file", &folder.write("secret", format!("{SECRET}\r\n"))]].concat())
 }
 
-fn from_now(seconds: f64) -> f64 {
+pub(crate) fn from_now(seconds: f64) -> f64 {
     SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_secs_f64() + seconds
 }
 
@@ -164,7 +164,7 @@ fn a_bad_token_runs_nothing_and_no_token_reaches_the_log() {
         token("host", json!({"room": null})),
         token("player", json!({"room": "*"})),
         token("player", json!({"sub": null})),
-        token("player", json!({"team": 7})),
+        token("player", json!({"team": 7.5})),
     ];
     for first in bad.iter().map(|token| hello(token)).chain([
         json!({"op": "hello"}),
@@ -261,6 +261,64 @@ fn a_subjects_rate_is_shared_by_its_sockets_and_http_and_spares_others() {
 }
 
 #[test]
+fn a_player_at_its_connection_limit_replaces_its_own_dead_sockets() {
+    let server = guarded(&["--player-connections", "2", "--ping", "10m"]);
+    let greeting =
+        |client: &str| json!({"op": "hello", "token": token("player", json!({})), "client": client});
+    let try_as = |client: &str| {
+        let mut socket = server.connect("arena");
+        (socket.outcome(greeting(client)) == "ok").then_some(socket)
+    };
+    let (mut first, mut alive) = (try_as("phone").unwrap(), try_as("desk").unwrap());
+    // The same client takes its own place at once.
+    let _dead = try_as("phone").unwrap();
+    assert_eq!(first.close_code(), Some(4001));
+    // Another must wait until a socket has been found dead, and one that answers stays.
+    assert!(try_as("tablet").is_none());
+    eventually(|| {
+        alive.ok(json!({"op": "top"}));
+        try_as("tablet").is_some()
+    });
+}
+
+#[test]
+fn a_players_stored_refusals_are_bounded_and_keep_their_codes() {
+    let folder = Folder::new();
+    let mut server = guarded(&["--data", folder.path(), "--player-rate", "1000000"]);
+    let speak_as = |server: &Server, client: &str| {
+        let mut socket = server.connect("arena");
+        let welcome =
+            socket.ok(json!({"op": "hello", "token": token("player", json!({})), "client": client}));
+        (socket, welcome["last_id"].clone())
+    };
+    let refused = |id: u64| json!({"id": id, "op": "update", "player": "x".repeat(128)});
+    let db = rusqlite::Connection::open(folder.join("scorewire.db")).unwrap();
+    let stored = || {
+        let sql = "SELECT count(*), sum(length(error)) FROM failures";
+        db.query_row(sql, [], |row| Ok((row.get::<_, i64>(0)?, row.get::<_, i64>(1)?))).unwrap()
+    };
+    for client in ["a", "b", "c", "d"] {
+        let (mut socket, _) = speak_as(&server, client);
+        (0..2).for_each(|frame| drop(socket.call((1..=4000).map(|at| refused(frame * 4000 + at)).collect())));
+    }
+    // What has been forgotten leaves the disk with the next write.
+    let mut host = signed_in(&server, "host", json!({}));
+    eventually(|| {
+        host.ok(add(0, "ann", 1));
+        stored().0 == 8000
+    });
+    assert!(stored().1 < 8000 * 40 + 16_384, "{:?}", stored());
+    drop(db);
+    server.kill();
+    let server = guarded(&["--data", folder.path()]);
+    let mut kept =
+        ["a", "b", "c", "d"].map(|client| speak_as(&server, client)).into_iter().filter(|it| it.1 == 8000);
+    let (mut socket, _) = kept.next().unwrap();
+    assert!(kept.next().is_none());
+    assert_eq!([1, 8000].map(|id| socket.outcome(refused(id))), ["forbidden", "forbidden"]);
+}
+
+#[test]
 fn a_large_read_costs_more() {
     let server = guarded(&["--player-rate", "100"]);
     signed_in(&server, "host", json!({})).all_ok((0..200).map(|at| add(0, &format!("p{at}"), at)));
@@ -343,6 +401,15 @@ fn without_a_secret_only_this_machines_pages_are_served() {
         ("Origin: http://127.0.0.9:80", true),
         ("Origin: https://game.example", true),
         ("Host: LOCALHOST:7878", true),
+        ("Origin: localhost", true),
+        ("Origin: 127.0.0.1:7878", true),
+        ("Origin: ws://127.0.0.1:7878/v1/rooms/arena/ws", true),
+        ("Origin: game.example", true),
+        ("Origin: ", true),
+        ("Origin: other.example", false),
+        ("Origin: http://other.example/@localhost", false),
+        ("Origin: http://é.example", false),
+        ("Origin: file://", false),
         ("Origin: null", false),
         ("Origin: http://game.example", false),
         ("Origin: http://localhost.other.example", false),
@@ -383,20 +450,4 @@ pub(crate) async fn connect_with_tls(
     let endpoint = Endpoint::new(&format!("wss://{}", server.address))?
         .trusting(&std::fs::read(certificate).unwrap())?;
     Client::builder(endpoint, room.parse().unwrap()).connect().await
-}
-
-#[tokio::test]
-async fn a_certificate_gives_wss_and_must_match_its_key() {
-    let folder = Folder::new();
-    let ((certificate, key), (other, other_key)) = (folder.certificate("own"), folder.certificate("other"));
-    let windows_style =
-        format!("\u{feff}{}", std::fs::read_to_string(&certificate).unwrap().replace('\n', "\r\n"));
-    let server =
-        Server::start(&["--tls-cert", &folder.write("windows.pem", windows_style), "--tls-key", &key]);
-    let client = connect_with_tls(&server, "arena", &certificate).await.unwrap();
-    assert_eq!(client.add("ann", 5).create().await.unwrap().score, 5);
-    assert!(connect_with_tls(&server, "arena", &other).await.is_err());
-    let (code, _, error) =
-        run(&["serve", "--in-memory", "--tls-cert", &certificate, "--tls-key", &other_key]);
-    assert!(code == 1 && error.contains(&other_key), "{error}");
 }

@@ -2,28 +2,20 @@
 
 use std::time::{Duration, Instant};
 
-use crate::access::{bearer, connect_with_tls, guarded, token};
+use crate::access::{bearer, connect_with_tls, guarded, hello, token};
 use crate::harness::load::Load;
-use crate::harness::redis::{Redis, free_port, installed};
+use crate::harness::redis::{Redis, free_port};
 use crate::harness::*;
-use crate::storage::{check_sample, fill_sample, sample};
+use crate::storage::{check_sample, sample};
 
 const ROOMS: [&str; 2] = ["one", "two"];
-
-macro_rules! needs_redis {
-    () => {
-        if !installed("redis-server") {
-            return;
-        }
-    };
-}
 
 fn node(redis: &Redis) -> Server {
     Server::at_fixed_port(&["--redis", &redis.url()])
 }
 
 /// Makes `node` the owner of `room`, as a forwarded request does.
-fn place(node: &Server, room: &str) {
+pub(crate) fn place(node: &Server, room: &str) {
     assert_eq!(
         node.http_with(&format!("PUT /v1/rooms/{room}"), &["Scorewire-Forwarded: 1"], json!({})).0,
         200
@@ -120,7 +112,9 @@ fn totals_stay_exact_when_a_node_is_killed() {
 fn a_node_that_wakes_after_its_lease_serves_nothing_stale() {
     needs_redis!();
     let redis = Redis::start(&[]);
-    let [frozen, other] = two_nodes(&["--redis", &redis.url()]);
+    let (frozen, other) = (Server::freezable(&["--redis", &redis.url()]), node(&redis));
+    place(&frozen, ROOMS[0]);
+    place(&other, ROOMS[1]);
     let load = Load::start(&[&frozen, &other], &ROOMS, 2);
     // A room of its own, which no failing commit of the load closes before the read gets there.
     place(&frozen, "quiet");
@@ -316,15 +310,103 @@ fn a_full_redis_refuses_writes_and_lets_rooms_be_read_and_deleted() {
 }
 
 #[test]
-fn a_write_that_no_replica_has_is_not_acknowledged() {
+fn with_a_replica_missing_writes_are_refused_reads_go_on_and_health_says_so() {
     needs_redis!();
     let primary = Redis::start(&[]);
     let mut replica = Redis::start(&["--replicaof", "127.0.0.1", &primary.port.to_string()]);
     let server = Server::start(&["--redis", &primary.url(), "--redis-replicas", "1"]);
-    eventually(|| server.http("POST /v1/rooms/arena", add(0, "ann", 0)).0 == 200);
-    assert!(replica.cli(&["hget", "scorewire:room:arena", "r:ann"]).starts_with("[0,1,"));
+    let post = |server: &Server, room: &str, key: &str| {
+        let key = format!("Idempotency-Key: {key}");
+        server.http_with(&format!("POST /v1/rooms/{room}"), &[&key], add(0, "ann", 1)).0
+    };
+    eventually(|| post(&server, "arena", "a") == 200 && post(&server, "quiet", "a") == 200);
+    assert!(replica.cli(&["hget", "scorewire:room:arena", "r:ann"]).starts_with("[1,1,"));
+    let mut watcher = server.connect("quiet");
+    watcher.watch("top");
+
     replica.kill();
-    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
+    assert_eq!(post(&server, "arena", "b"), 503);
+    eventually(|| !server.is_healthy() && server.log().contains("too few replicas"));
+    assert_eq!(server.get("/v1/rooms/arena/top")["count"], 1);
+    assert_eq!(server.get("/v1/rooms/unknown/top")["count"], 0);
+    // The primary may have that write, and even its duplicate must not be acknowledged.
+    assert_eq!([post(&server, "arena", "b"), post(&server, "quiet", "b")], [503, 503]);
+    assert_eq!(watcher.ok(get("ann"))["score"], 1);
+
+    replica.restart();
+    eventually(|| server.is_healthy() && post(&server, "arena", "b") == 200);
+    assert!(replica.cli(&["hget", "scorewire:room:arena", "r:ann"]).starts_with("[2,2,"));
+}
+
+#[test]
+fn a_room_whose_own_primary_lacks_a_replica_is_read_only_and_the_others_carry_on() {
+    needs_redis!();
+    let mut redis = Redis::cluster();
+    let server = Server::start(&["--redis", &redis[0].url(), "--redis-replicas", "1"]);
+    let primary_of =
+        |key: &str| (0..3).find(|at| redis[*at].cli(&["exists", key]).parse::<u8>().is_ok()).unwrap();
+    let healthy = primary_of("scorewire:nodes");
+    let lacking = (healthy + 1) % 3;
+    let [good, bad] = [healthy, lacking].map(|primary| {
+        let mut names = (0..).map(|number| format!("room{number}"));
+        names.find(|name| primary_of(&format!("scorewire:room:{name}")) == primary).unwrap()
+    });
+    let post = |room: &str, key: &str| {
+        let key = format!("Idempotency-Key: {key}");
+        server.http_with(&format!("POST /v1/rooms/{room}"), &[&key], add(0, "ann", 1)).0
+    };
+    eventually(|| post(&good, "a") == 200 && post(&bad, "a") == 200);
+    redis[lacking + 3].kill();
+    assert_eq!(post(&bad, "b"), 503);
+    eventually(|| server.http(&format!("GET /v1/rooms/{bad}/top"), Value::Null).1["count"] == 1);
+    assert_eq!((post(&bad, "b"), server.is_healthy()), (503, false));
+    eventually(|| post(&good, "b") == 200);
+    redis[lacking + 3].restart();
+    eventually(|| server.is_healthy() && post(&bad, "b") == 200);
+}
+
+#[test]
+fn a_handshake_with_no_token_writes_nothing_to_redis() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let nodes = [(); 2].map(|()| guarded(&["--redis", &redis.url()]));
+    let mut sockets =
+        Vec::from_iter((0..10).map(|room| [0, 1].map(|at| nodes[at].connect(&format!("room{room}")))));
+    assert_eq!(redis.cli(&["keys", "scorewire:room:*"]), "");
+    // Both nodes have still led each room's sockets to one place.
+    let greeting = hello(&token("host", json!({"room": "*"})));
+    for pair in &mut sockets {
+        let scores =
+            pair.each_mut().map(|it| it.all_ok([greeting.clone(), add(0, "ann", 1)])[1]["score"].take());
+        assert_eq!(scores, [1, 2]);
+    }
+}
+
+#[test]
+fn the_tunnels_to_a_frozen_node_close_without_asking_redis() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let (frozen, other) = (Server::freezable(&["--redis", &redis.url()]), node(&redis));
+    place(&frozen, "arena");
+    let mut tunnelled = Vec::from_iter((0..200).map(|_| other.connect("arena")));
+    frozen.signal("STOP");
+    let before = redis.calls("evalsha");
+    assert!(tunnelled.iter_mut().all(|socket| socket.close_code() == Some(1013)));
+    // What is left is a renewal each second.
+    assert!(redis.calls("evalsha") - before < 100);
+}
+
+#[test]
+fn a_write_is_refused_while_redis_is_frozen() {
+    needs_redis!();
+    let redis = Redis::freezable();
+    let server = node(&redis);
+    let mut socket = server.connect("loaded");
+    socket.ok(add(0, "ann", 1));
+    redis.freeze();
+    socket.send(&add(0, "ann", 1));
+    assert_eq!(server.http("POST /v1/rooms/unloaded", add(0, "ann", 1)).0, 503);
+    assert_eq!(outcome(&socket.reply()), "unavailable");
 }
 
 #[tokio::test]
@@ -362,22 +444,6 @@ async fn nodes_reach_redis_and_each_other_over_tls_with_a_password_that_stays_ou
     }
     let (code, _, error) = run(&["serve", "--listen", "127.0.0.1:0", "--redis", &url]);
     assert!(code == 1 && error.contains(&port) && !error.contains("hunter2"), "{error}");
-}
-
-#[test]
-fn a_folder_moves_into_redis_and_back_whole_and_overwrites_nothing() {
-    needs_redis!();
-    let (redis, folder) = (Redis::start(&[]), Folder::new());
-    let (url, before, after) = (redis.url(), folder.join("before"), folder.join("after"));
-    fill_sample(&Server::start(&["--data", &before]));
-    let copy = |from: &str, to: &str| run(&["copy", "--from", from, "--to", to, "--redis-prefix", "game:"]);
-    assert_eq!(copy(&before, &url).1, "rooms copied: 1; records: 4\n");
-    let (code, _, error) = copy(&before, &url);
-    assert!(code == 1 && error.contains("already has a room \"sample\""), "{error}");
-    assert_eq!(copy(&url, &after).0, 0);
-    check_sample(&Server::start(&["--data", &after]));
-    check_sample(&Server::start(&["--redis", &url, "--redis-prefix", "game:"]));
-    assert_eq!(node(&redis).get("/v1/rooms")["rooms"], json!([]));
 }
 
 #[test]

@@ -207,3 +207,39 @@ fn a_database_that_may_not_be_written_stops_start_up() {
     let error = String::from_utf8(program.output().unwrap().stderr).unwrap();
     assert!(error.contains("scorewire.db is not writable"), "{error}");
 }
+
+#[test]
+fn writes_resume_after_a_passing_fault_however_busy_the_writer_is() {
+    let folder = Folder::new();
+    let server = Server::start(&["--data", folder.path()]);
+    let blocker = rusqlite::Connection::open(folder.join("scorewire.db")).unwrap();
+    blocker.execute_batch("BEGIN IMMEDIATE").unwrap();
+    assert_eq!(server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0, 503);
+    assert_eq!(server.metric("storage_healthy"), 0.0);
+    drop(blocker);
+    // A deletion is tried even while writes are refused, so these keep the writer from ever being idle.
+    eventually(|| {
+        server.http("DELETE /v1/rooms/other", Value::Null);
+        server.http("POST /v1/rooms/arena", add(0, "ann", 1)).0 == 200
+    });
+    assert_eq!(server.get("/v1/rooms/arena/players/ann")["score"], 1);
+}
+
+#[test]
+fn a_log_that_an_open_reader_makes_grow_is_reported_and_cut_back_afterwards() {
+    let folder = Folder::new();
+    let server = Server::start(&["--data", folder.path()]);
+    let mut socket = server.connect("arena");
+    socket.all_ok((0..200).map(|at| add(0, &format!("p{at}"), 1)));
+    let reader = rusqlite::Connection::open(folder.join("scorewire.db")).unwrap();
+    reader.execute_batch("BEGIN; CREATE TEMP TABLE seen AS SELECT * FROM rooms").unwrap();
+    let size = || std::fs::metadata(folder.join("scorewire.db-wal")).unwrap().len();
+    for round in (0..).take_while(|_| size() < 34 << 20) {
+        let state = json!({"a": (round % 10).to_string().repeat(4000)});
+        socket.all_ok((0..200).map(|at| json!({"op": "update", "player": format!("p{at}"), "state": state})));
+    }
+    eventually(|| server.metric("wal_blocked") == 1.0 && server.metric("wal_bytes") > 32e6);
+    assert_eq!(server.log().matches("a reader holds the database").count(), 1);
+    drop(reader);
+    eventually(|| server.metric("wal_blocked") == 0.0 && size() < 1 << 20);
+}

@@ -111,3 +111,35 @@ fn each_limit_refuses_clearly_and_the_others_carry_on() {
     let _hogs = hogs(&server);
     (0..100).for_each(|_| carry_on());
 }
+
+#[test]
+fn a_frame_of_writes_keeps_its_reply_within_8_mib_and_each_outcome_true() {
+    let server = Server::start(&[]);
+    let (mut socket, _) = server.connect_as("arena", "c1");
+    let fill = json!({"id": 2, "op": "update", "player": "ann", "state": {"x": "x".repeat(4000)}});
+    socket.all_ok([add(1, "ann", 0), fill]);
+    let write = |id: u64| match id % 8 {
+        0 => add(id, "ann", 1),
+        1 => json!({"id": id, "op": "remove", "player": "\u{300}".repeat(64)}),
+        _ => json!({"id": id, "op": "update", "player": "ann", "nickname": id.to_string()}),
+    };
+    let frame = Value::from_iter((3..4099).map(write));
+    let [first, repeated] = [(); 2].map(|()| {
+        socket.send(&frame);
+        let text = socket.raw.read().unwrap().into_text().unwrap();
+        assert!(text.len() <= 8 << 20, "{} bytes", text.len());
+        let replies: Vec<Value> = serde_json::from_str(&text).unwrap();
+        Vec::from_iter(replies.iter().map(|reply| outcome(reply).to_owned()))
+    });
+    let count = |wanted: &str| first.iter().filter(|outcome| *outcome == wanted).count();
+    assert!(first == repeated && count("not_found") == 512 && count("too_large") > 1000);
+    let record = socket.ok(get("ann"));
+    assert_eq!((&record["score"], &record["version"]), (&json!(512), &json!(2 + count("ok"))));
+
+    // Writes that were applied in small frames are never called refused, however they are repeated.
+    let writes = (5000..9000).map(|id| json!({"id": id, "op": "join", "player": "ann"}));
+    socket.all_ok(writes.clone());
+    socket.send(&writes.collect());
+    let text = socket.raw.read().unwrap().into_text().unwrap();
+    assert!(text.len() <= 8 << 20 && text.matches("\"duplicate\":true").count() == 4000);
+}

@@ -8,8 +8,12 @@ use parking_lot::{Mutex, MutexGuard};
 use scorewire_protocol::{Error, ErrorCode, limits};
 use tokio::sync::Notify;
 
+use super::Clients;
 use crate::bell::{Bell, Ending};
 use crate::storage::{ClientKey, Commit, Failure, StoredClient};
+
+/// The bytes of messages that one client of a player keeps with its refusals. Past it, only their codes are kept.
+const GUEST_MESSAGE_BYTES: usize = 16 << 10;
 
 /// The changes to a room's clients since its last commit.
 pub(super) struct Unsaved {
@@ -38,6 +42,8 @@ struct State {
     last_seen: SystemTime,
     /// The refusals among the remembered ids, oldest first.
     failures: VecDeque<(u64, Error)>,
+    /// What their messages take.
+    message_bytes: usize,
     /// The refusals up to this id have been given to a commit.
     saved_id: u64,
     /// It is on the list of changed clients.
@@ -49,12 +55,17 @@ struct State {
 }
 
 /// A session's right to speak as a client, until dropped.
-pub(crate) struct Voice(Arc<Client>);
+pub(crate) struct Voice {
+    client: Arc<Client>,
+    /// For a player's client, the room's clients. The player's share of them is trimmed when this voice ends.
+    guest_in: Option<Arc<Mutex<Clients>>>,
+}
 
 /// A client, locked for one batch.
 pub(crate) struct Speaking<'a> {
     client: &'a Arc<Client>,
     state: MutexGuard<'a, State>,
+    most_message_bytes: usize,
 }
 
 impl Unsaved {
@@ -95,6 +106,7 @@ impl Client {
             last_id,
             last_seen: UNIX_EPOCH.checked_add(Duration::from_millis(last_seen)).unwrap_or(UNIX_EPOCH),
             failures: VecDeque::new(),
+            message_bytes: 0,
             saved_id: last_id,
             listed: false,
             forgotten: false,
@@ -106,11 +118,21 @@ impl Client {
 
     /// Puts back a stored refusal. They must come oldest first.
     pub(super) fn restore_failure(&self, id: u64, error: Error) {
-        self.state.lock().failures.push_back((id, error));
+        let mut state = self.state.lock();
+        state.message_bytes += error.message.len();
+        state.failures.push_back((id, error));
+    }
+
+    pub(super) fn refusals(&self) -> usize {
+        self.state.lock().failures.len()
     }
 
     /// Adds a session. Of two sockets, the older one is closed.
-    pub(super) fn voice(self: Arc<Self>, socket: Option<Arc<Bell>>) -> Voice {
+    pub(super) fn voice(
+        self: Arc<Self>,
+        socket: Option<Arc<Bell>>,
+        guest_in: Option<Arc<Mutex<Clients>>>,
+    ) -> Voice {
         let mut speaking = self.lock();
         speaking.state.sessions += 1;
         // The older socket checks its bell under this same lock, so it runs no write after this. It may be
@@ -123,7 +145,7 @@ impl Client {
         speaking.state.socket = newer;
         speaking.seen();
         drop(speaking);
-        Voice(self)
+        Voice { client: self, guest_in }
     }
 
     /// When it was last seen, unless a session speaks as it now.
@@ -134,7 +156,7 @@ impl Client {
 
     #[inline]
     pub(super) fn lock(self: &Arc<Self>) -> Speaking<'_> {
-        Speaking { client: self, state: self.state.lock() }
+        Speaking { client: self, state: self.state.lock(), most_message_bytes: usize::MAX }
     }
 }
 
@@ -143,21 +165,22 @@ impl Voice {
     pub(crate) fn unremembered(name: String) -> Self {
         let client = Client::new(newcomer(ClientKey { scope: "".into(), name: name.into() }, None), None);
         client.state.lock().sessions = 1;
-        Self(client)
+        Self { client, guest_in: None }
     }
 
     pub(crate) fn name(&self) -> &str {
-        &self.0.key.name
+        &self.client.key.name
     }
 
     pub(crate) fn incarnation(&self) -> &str {
-        &self.0.incarnation
+        &self.client.incarnation
     }
 
     /// Locks the client. Hold the gate first, so that a write and its id land in the same commit.
     #[inline]
     pub(crate) fn speak(&self) -> Speaking<'_> {
-        self.0.lock()
+        let most_message_bytes = if self.guest_in.is_some() { GUEST_MESSAGE_BYTES } else { usize::MAX };
+        Speaking { most_message_bytes, ..self.client.lock() }
     }
 }
 
@@ -171,6 +194,10 @@ impl Drop for Voice {
         // The stored time may be behind by a sweep, so a short visit needs no commit of its own.
         if speaking.state.last_seen.elapsed().is_ok_and(|age| age > Duration::from_secs(1)) {
             speaking.seen();
+        }
+        drop(speaking);
+        if let Some(clients) = &self.guest_in {
+            clients.lock().trim_refusals(&self.client.key);
         }
     }
 }
@@ -195,20 +222,30 @@ impl Speaking<'_> {
                 ErrorCode::Expired.because(format!("id {id} is too far below the last one, {last_id}"))
             );
         }
-        failures
-            .binary_search_by_key(&id, |(failed, _)| *failed)
-            .map_or(Ok(true), |at| Err(failures[at].1.clone()))
+        match failures.binary_search_by_key(&id, |(failed, _)| *failed).map(|at| &failures[at].1) {
+            Err(_) => Ok(true),
+            Ok(bare) if bare.message.is_empty() => {
+                Err(bare.code.because("this write was refused when it was first sent"))
+            }
+            Ok(error) => Err(error.clone()),
+        }
     }
 
     /// Takes note that the write with this new id has run, and how it was refused if it was.
     #[inline]
     pub(crate) fn took(&mut self, id: u64, refusal: Option<&Error>) {
         self.state.last_id = id;
-        self.state.failures.extend(refusal.map(|error| (id, error.clone())));
-        while let Some((old, _)) =
+        while let Some((old, error)) =
             self.state.failures.pop_front_if(|(old, _)| id - *old >= limits::REMEMBERED_IDS)
         {
+            self.state.message_bytes -= error.message.len();
             self.unsave_failure(old);
+        }
+        if let Some(Error { code, message, .. }) = refusal {
+            let fits = self.state.message_bytes + message.len() <= self.most_message_bytes;
+            let kept = code.because(if fits { message.as_str() } else { "" });
+            self.state.message_bytes += kept.message.len();
+            self.state.failures.push_back((id, kept));
         }
         self.changed();
     }

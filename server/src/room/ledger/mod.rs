@@ -11,7 +11,7 @@ use std::time::{Duration, SystemTime};
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 use parking_lot::Mutex;
-use scorewire_protocol::{Error, ErrorCode};
+use scorewire_protocol::{Error, ErrorCode, limits};
 use tokio::sync::Notify;
 
 use crate::bell::Bell;
@@ -27,7 +27,7 @@ const MEMORY: Duration = Duration::from_secs(25 * 3600);
 type Scope = HashMap<Arc<str>, Arc<Client>, RandomState>;
 
 pub(crate) struct Ledger {
-    clients: Mutex<Clients>,
+    clients: Arc<Mutex<Clients>>,
     /// `None` where nothing is stored.
     unsaved: Option<Arc<Unsaved>>,
 }
@@ -54,8 +54,8 @@ pub(crate) struct Introduction {
     pub(crate) socket: Option<Arc<Bell>>,
     /// Whether the client is stored. A viewer's is not, since it can never write.
     pub(crate) lasting: bool,
-    /// The most clients in this scope. Past it, the one that was seen longest ago is forgotten.
-    pub(crate) scope_limit: usize,
+    /// The most clients in this scope. Past it, the one that was seen longest ago is forgotten. A host has none.
+    pub(crate) scope_limit: Option<usize>,
     /// The most clients, and the most keys, in the room. Past it, new ones are refused.
     pub(crate) room_limit: usize,
 }
@@ -64,7 +64,7 @@ impl Ledger {
     /// `keeper` is told of changes that need a commit, where the room is stored.
     pub(super) fn new(keeper: Option<Arc<Notify>>) -> Self {
         let unsaved = keeper.map(Unsaved::new);
-        Self { clients: Mutex::default(), unsaved }
+        Self { clients: Arc::default(), unsaved }
     }
 
     pub(super) fn restore(&self, stored: Vec<StoredClient>, mut failures: Vec<Failure>) {
@@ -96,7 +96,7 @@ impl Ledger {
                 ))
             }
         };
-        Ok(client.voice(who.socket))
+        Ok(client.voice(who.socket, who.scope_limit.map(|_| self.clients.clone())))
     }
 
     /// Forgets the clients that were last seen too long before `now`, and notes that the connected ones are seen.
@@ -145,8 +145,10 @@ impl Clients {
             let message = format!("this room remembers {} {kind} already (--max-clients)", who.room_limit);
             return Err(ErrorCode::RateLimited.because(message));
         }
-        if let Some(scope) =
-            self.by_scope.get_mut(&who.key.scope).filter(|scope| scope.len() >= who.scope_limit)
+        if let Some(scope) = self
+            .by_scope
+            .get_mut(&who.key.scope)
+            .filter(|scope| who.scope_limit.is_some_and(|most| scope.len() >= most))
         {
             let last_seen = |client: &Arc<Client>| Some((client.idle_since()?, client.key.name.clone()));
             let oldest = scope.values().filter_map(last_seen).min().and_then(|(_, name)| scope.remove(&name));
@@ -156,6 +158,29 @@ impl Clients {
             *self.counts.of(&oldest.body) -= 1;
         }
         Ok(())
+    }
+
+    /// Forgets a player's idle clients, the oldest first, until together they hold no more refusals than one
+    /// client can. The client that was just in use is kept, since it may be about to resend.
+    fn trim_refusals(&mut self, latest: &ClientKey) {
+        let Some(scope) = self.by_scope.get_mut(&latest.scope) else { return };
+        let holding = |client: &Arc<Client>| {
+            let since = client.idle_since()?;
+            Some((client.key == *latest, since, client.refusals(), client.key.name.clone()))
+                .filter(|it| it.2 > 0)
+        };
+        let mut idle = Vec::from_iter(scope.values().filter_map(holding));
+        idle.sort_unstable();
+        let mut total: usize = idle.iter().map(|(_, _, refusals, _)| refusals).sum();
+        for (_, _, refusals, name) in idle {
+            if total as u64 > limits::REMEMBERED_IDS
+                && let Some(client) = scope.remove(&name)
+            {
+                client.lock().forget();
+                *self.counts.of(&client.body) -= 1;
+                total -= refusals;
+            }
+        }
     }
 }
 

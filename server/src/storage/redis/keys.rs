@@ -1,34 +1,29 @@
 //! The way to one cluster's keys: their names, and writes that wait for replicas.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use futures_util::future::try_join_all;
 use redis::{Cmd, FromRedisValue, RedisResult, ToRedisArgs};
 use scorewire_protocol::RoomName;
 
-use super::link::{Link, Links, Script};
+use super::link::{Link, Links, Script, Wait};
+use super::replicas::Replicas;
 use crate::RedisConfig;
 use crate::storage::StorageError;
-
-const WAITING_LINKS: usize = 8;
 
 pub(super) struct Keys {
     pub(super) link: Link,
     prefix: String,
-    /// How many replicas must have a commit before it counts.
-    replicas: u16,
-    /// Waiting for replicas blocks a connection, so such writes take turns on connections of their own.
-    waiting_links: Vec<Link>,
-    writes: AtomicUsize,
+    /// `None` where a write counts as soon as the primary has it.
+    pub(super) replicas: Option<Arc<Replicas>>,
 }
 
 impl Keys {
     pub(super) async fn connect(links: &Links, config: &RedisConfig) -> RedisResult<Self> {
-        let (prefix, replicas) = (config.prefix.clone(), config.replicas);
-        let waiting_links =
-            try_join_all((0..WAITING_LINKS).filter(|_| replicas > 0).map(|_| links.open())).await?;
-        Ok(Self { link: links.open().await?, prefix, replicas, waiting_links, writes: AtomicUsize::new(0) })
+        let replicas = match config.replicas {
+            0 => None,
+            count => Some(Replicas::connect(links, count).await?),
+        };
+        Ok(Self { link: links.open().await?, prefix: config.prefix.clone(), replicas })
     }
 
     /// Runs a script that a room's lease or data depends on, and waits for the replicas that must have it.
@@ -37,13 +32,15 @@ impl Keys {
         script: &Script,
         room: &RoomName,
         args: &(impl ToRedisArgs + Sync),
+        wait: fn(&Replicas) -> Wait,
     ) -> Result<T, StorageError> {
-        self.writing_link().eval(script, &self.room(room), args, self.replicas).await
+        self.writing_link().eval(script, &self.room(room), args, self.replicas.as_deref().map(wait)).await
     }
 
     /// Waits for replicas too: the index may be on another primary than the room.
     pub(super) async fn add_to_index(&self, room: &RoomName) -> Result<(), StorageError> {
-        self.writing_link().run_replicated(&self.indexing(room), &self.index(), self.replicas).await
+        let wait = self.replicas.as_deref().map(Replicas::for_commit);
+        self.writing_link().run_replicated(&self.indexing(room), &self.index(), wait).await
     }
 
     /// Puts back a name that the index may have lost. Nothing waits on that: the index's primary may be away.
@@ -57,8 +54,7 @@ impl Keys {
     }
 
     fn writing_link(&self) -> &Link {
-        let turn = self.writes.fetch_add(1, Relaxed).checked_rem(self.waiting_links.len());
-        turn.map_or(&self.link, |at| &self.waiting_links[at])
+        self.replicas.as_deref().map_or(&self.link, Replicas::link)
     }
 
     pub(super) fn room(&self, room: &RoomName) -> String {

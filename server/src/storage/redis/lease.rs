@@ -1,21 +1,30 @@
 //! One node's hold on one room's hash: loading it, and commits that are fenced by the holder's token.
 
 use std::collections::HashMap;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
+use std::time::Duration;
 
 use async_trait::async_trait;
 use scorewire_protocol::RoomName;
-use tokio::task::spawn_blocking;
+use tokio::task::{JoinSet, spawn_blocking};
+use tokio::time::timeout;
 
 use super::keys::Keys;
 use super::layout;
 use super::link::Script;
+use super::replicas::Replicas;
+use super::target::PATIENCE;
 use crate::storage::tenure::Tenure;
-use crate::storage::{Commit, Contents, Lease, StorageError};
+use crate::storage::{Commit, Contents, Lease, StorageError, WriteCheck};
 
 /// How many fields one command reads while a room loads, so that a large room does not stall Redis.
 const SCAN_FIELDS: usize = 5000;
 const SCANS: usize = 3;
+/// The most rows of each kind in one commit while a room is created, for the same reason.
+const CREATED_ROWS: usize = 10_000;
+/// How long a release is waited for. The replies to a failed commit wait as long, and so does the room's next load.
+const RELEASE_WAIT: Duration = Duration::from_millis(250);
 
 static COMMIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("commit.lua")));
 static RELEASE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("release.lua")));
@@ -27,15 +36,31 @@ pub(super) struct RedisLease {
     token: String,
     tenure: Arc<Tenure>,
     commits: u64,
+    /// The replicas that must have the claim do. Until then, a task keeps asking.
+    confirmed: Arc<AtomicBool>,
+    confirming: JoinSet<()>,
 }
 
 impl RedisLease {
     /// For the node that has just claimed `room` with `token`.
     pub(super) fn new(keys: Arc<Keys>, room: RoomName, token: String, tenure: Arc<Tenure>) -> Self {
-        Self { keys, room, token, tenure, commits: 0 }
+        let confirmed = Arc::new(AtomicBool::new(true));
+        Self { keys, room, token, tenure, commits: 0, confirmed, confirming: JoinSet::new() }
     }
 
-    pub(super) async fn load(&self) -> Result<Contents, StorageError> {
+    /// Keeps the room from taking writes until the replicas have its claim.
+    pub(super) fn await_replicas(&mut self) {
+        let Some(replicas) = &self.keys.replicas else { return };
+        let confirmation = replicas.confirmation(self.keys.room(&self.room), self.token.clone());
+        let confirmed = self.confirmed.clone();
+        confirmed.store(false, Relaxed);
+        self.confirming.spawn(async move {
+            confirmation.await;
+            confirmed.store(true, Relaxed);
+        });
+    }
+
+    pub(super) async fn load(&mut self) -> Result<Contents, StorageError> {
         let mut scanned = None;
         for _ in 0..SCANS {
             scanned = self.scan().await?;
@@ -49,6 +74,10 @@ impl RedisLease {
         let contents = contents.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
         if contents.settings.is_some() {
             self.keys.mend_index(&self.room);
+        } else if contents != Contents::default() {
+            // A `create` was cut short here.
+            self.apply(None, Vec::new()).await?;
+            return Ok(Contents::default());
         }
         Ok(contents)
     }
@@ -83,7 +112,22 @@ impl RedisLease {
         self.commits += 1;
         let count = deletions.as_ref().map_or(-1, |fields| fields.len() as i64);
         let args = (&self.token, self.commits, count, deletions.unwrap_or_default(), puts);
-        still_held(self.keys.write(&COMMIT, &self.room, &args).await?)
+        still_held(self.keys.write(&COMMIT, &self.room, &args, Replicas::for_commit).await?)
+    }
+
+    /// A room exists once it has settings, so they come last.
+    async fn create_in_parts(&mut self, mut rest: Contents) -> Result<(), StorageError> {
+        fn some<T>(rows: &mut Vec<T>) -> Vec<T> {
+            rows.split_off(rows.len().saturating_sub(CREATED_ROWS))
+        }
+        let (settings, players) = (rest.settings.take(), rest.records.len() as u64);
+        while rest != Contents::default() {
+            let (records, clients, failures) =
+                (some(&mut rest.records), some(&mut rest.clients), some(&mut rest.failures));
+            let put = Contents { settings: None, records, clients, failures };
+            self.commit(Commit { put, ..Commit::default() }).await?;
+        }
+        self.commit(Commit { put: Contents { settings, ..rest }, players, ..Commit::default() }).await
     }
 
     async fn remove_from_index(&self) -> Result<(), StorageError> {
@@ -99,10 +143,26 @@ impl RedisLease {
 #[async_trait]
 impl Lease for RedisLease {
     async fn commit(&mut self, commit: Commit) -> Result<(), StorageError> {
-        if commit.put.settings.is_some() {
-            self.keys.add_to_index(&self.room).await?;
+        let both = async {
+            if commit.put.settings.is_some() {
+                self.keys.add_to_index(&self.room).await?;
+            }
+            self.apply(Some(layout::deletions(&commit)), layout::puts(&commit)).await
+        };
+        timeout(PATIENCE + RELEASE_WAIT, both)
+            .await
+            .unwrap_or_else(|_| Err(StorageError::new("Redis: no answer in time")))
+    }
+
+    async fn create(&mut self, contents: Contents) -> Result<(), StorageError> {
+        let created = self.create_in_parts(contents).await;
+        if created.is_err() {
+            // The next load would clear the parts too, but a full Redis wants its memory back now. A commit that
+            // Redis refused has taken no number.
+            self.commits = self.commits.saturating_sub(self.verify().await.is_err().into());
+            self.delete().await.ok();
         }
-        self.apply(Some(layout::deletions(&commit)), layout::puts(&commit)).await
+        created
     }
 
     async fn delete(&mut self) -> Result<(), StorageError> {
@@ -122,12 +182,20 @@ impl Lease for RedisLease {
     async fn release(&mut self) {
         // A lease that is not given back ends with its tenure, and until then this node can take it again.
         if self.tenure.holds() {
-            self.keys.link.eval::<()>(&RELEASE, &self.keys.room(&self.room), &self.token, 0).await.ok();
+            let (keys, key, token) = (self.keys.clone(), self.keys.room(&self.room), self.token.clone());
+            let release =
+                tokio::spawn(async move { keys.link.eval::<()>(&RELEASE, &key, &token, None).await });
+            timeout(RELEASE_WAIT, release).await.ok();
         }
     }
 
     fn tenure(&self) -> Option<Arc<Tenure>> {
         Some(self.tenure.clone())
+    }
+
+    fn write_check(&self) -> Option<WriteCheck> {
+        let (replicas, confirmed) = (self.keys.replicas.clone()?, self.confirmed.clone());
+        Some(Box::new(move || replicas.check(confirmed.load(Relaxed))))
     }
 }
 

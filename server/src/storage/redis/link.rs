@@ -16,8 +16,16 @@ use super::target::{Connection, PATIENCE, Target};
 use crate::storage::StorageError;
 
 const RETRY_PAUSE: Duration = Duration::from_millis(100);
-/// How long a commit waits for replicas, in milliseconds.
-const REPLICA_WAIT: u64 = 1000;
+/// What a node asks of Redis, as ACL rules.
+const ACL: &str = "+@read +@write +@scripting +@connection +time +wait +cluster|slots";
+const TOO_FEW_REPLICAS: &str = "too few replicas";
+
+/// How many replicas must have a write before it succeeds, and how long they are given.
+#[derive(Clone, Copy)]
+pub(super) struct Wait {
+    pub(super) replicas: u16,
+    pub(super) patience: Duration,
+}
 
 /// Makes links that share their doubts.
 pub(super) struct Links {
@@ -49,6 +57,10 @@ impl Links {
         Self { target, doubts: watch::Sender::default() }
     }
 
+    pub(super) fn is_cluster(&self) -> bool {
+        self.target.is_cluster
+    }
+
     pub(super) async fn open(&self) -> RedisResult<Link> {
         let connection = self.target.connect().await?;
         let (replacer, present) = watch::channel(Present { connection, unreachable: None });
@@ -78,25 +90,25 @@ impl Link {
         self.retrying(|| self.send(command, None)).await
     }
 
-    /// Runs a write to `key`, and succeeds only once that many replicas have it.
+    /// Runs a write to `key`, and succeeds only once the replicas that `wait` asks for have it.
     pub(super) async fn run_replicated(
         &self,
         command: &Cmd,
         key: &str,
-        replicas: u16,
+        wait: Option<Wait>,
     ) -> Result<(), StorageError> {
-        self.retrying(|| self.send(command, (replicas > 0).then_some((key, replicas)))).await
+        self.retrying(|| self.send(command, wait.map(|wait| (key, wait)))).await
     }
 
-    /// Runs a script. With `replicas`, succeeds only once that many have what it wrote.
+    /// Runs a script. With `wait`, succeeds only once those replicas have what it wrote.
     pub(super) async fn eval<T: FromRedisValue>(
         &self,
         script: &Script,
         key: &str,
         args: &(impl redis::ToRedisArgs + Sync),
-        replicas: u16,
+        wait: Option<Wait>,
     ) -> Result<T, StorageError> {
-        let wait = (replicas > 0).then_some((key, replicas));
+        let wait = wait.map(|wait| (key, wait));
         self.retrying(|| async {
             match self.send(redis::cmd("EVALSHA").arg(&script.digest).arg(1).arg(key).arg(args), wait).await {
                 // The library's own way loads the script on every node, and so fails while any one is down.
@@ -149,16 +161,18 @@ impl Link {
         }
     }
 
-    async fn send(&self, command: &Cmd, wait: Option<(&str, u16)>) -> RedisResult<Value> {
-        let Some((key, replicas)) = wait else { return self.connection().send(command).await };
+    async fn send(&self, command: &Cmd, wait: Option<(&str, Wait)>) -> RedisResult<Value> {
+        let Some((key, Wait { replicas, patience })) = wait else {
+            return self.connection().send(command).await;
+        };
         // WAIT covers the writes of its own connection, so the two travel as one.
         let mut both = redis::pipe();
-        both.add_command(command.clone()).cmd("WAIT").arg(replicas).arg(REPLICA_WAIT);
+        both.add_command(command.clone()).cmd("WAIT").arg(replicas).arg(patience.as_millis() as u64);
         let replies = self.connection().send_together(both, key).await?;
         let mut replies = replies.into_iter().map(Value::extract_error);
         match (replies.next().transpose()?, replies.next().transpose()?) {
             (Some(value), Some(Value::Int(confirmed))) if confirmed >= replicas.into() => Ok(value),
-            _ => Err((ErrorKind::Client, "too few replicas confirmed the write").into()),
+            _ => Err((ErrorKind::Client, TOO_FEW_REPLICAS).into()),
         }
     }
 
@@ -189,7 +203,14 @@ impl Script {
 }
 
 fn failure(error: &RedisError) -> StorageError {
-    StorageError::new(format_args!("Redis: {error}"))
+    let text = error.to_string();
+    if text.starts_with(TOO_FEW_REPLICAS) {
+        return StorageError::Unreplicated;
+    }
+    let is_denied = error.code() == Some("NOPERM") || text.contains("user executing the script");
+    let advice =
+        if is_denied { format!("; the user's ACL needs the prefix's keys and {ACL}") } else { String::new() };
+    StorageError::new(format_args!("Redis: {text}{advice}"))
 }
 
 /// Whether another attempt may do better: the connection broke, or Redis is restarting or failing over.
@@ -219,8 +240,6 @@ pub(super) async fn check_format(link: &Link, key: &str, format: u32) -> anyhow:
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use tokio::io::{AsyncBufReadExt, AsyncWriteExt, BufReader};
     use tokio::net::{TcpListener, TcpStream};
 
@@ -245,13 +264,14 @@ mod tests {
     #[tokio::test]
     async fn a_command_on_a_silent_connection_moves_to_its_replacement() {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let client = redis::Client::open(format!("redis://{}", listener.local_addr().unwrap())).unwrap();
+        let config = crate::RedisConfig::new(format!("redis://{}", listener.local_addr().unwrap()));
+        let servers = super::super::urls::readings(&config.urls).unwrap().remove(0);
         tokio::spawn(async move {
             for last_word in [Some("PING"), None] {
                 tokio::spawn(answer(listener.accept().await.unwrap().0, last_word));
             }
         });
-        let link = Links::to(Target::Single(Arc::new(client))).open().await.unwrap();
+        let link = Links::to(Target::new(servers, &config)).open().await.unwrap();
         link.doubt();
         assert_eq!(link.run::<String>(&redis::cmd("PING")).await.unwrap(), "OK");
     }

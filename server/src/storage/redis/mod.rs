@@ -8,7 +8,9 @@ pub(super) mod layout;
 mod lease;
 mod link;
 pub(crate) mod nodes;
+mod replicas;
 mod target;
+mod urls;
 
 use std::ops::Bound;
 use std::sync::{Arc, LazyLock};
@@ -25,6 +27,7 @@ use keys::Keys;
 use lease::RedisLease;
 use link::{Links, Script};
 use nodes::{Contact, Member, Nodes};
+use replicas::Replicas;
 use target::Target;
 
 /// A free room takes one try, and an abandoned one two. A third means that another node was quicker.
@@ -37,7 +40,8 @@ static CLAIM: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("clai
 pub(crate) struct Redis {
     keys: Arc<Keys>,
     pub(crate) nodes: Arc<Nodes>,
-    staying: AbortHandle,
+    /// What keeps this node on the list, and watches the replicas.
+    tasks: Vec<AbortHandle>,
 }
 
 impl Redis {
@@ -45,39 +49,47 @@ impl Redis {
     pub(crate) async fn start(config: &RedisConfig, contact: Contact) -> anyhow::Result<Self> {
         // The Redis library takes the process's provider. It fails only where one is set already.
         (*crate::tls::provider()).clone().install_default().ok();
-        let target = Target::discover(&config.urls.split(',').map(str::trim).collect::<Vec<_>>()).await?;
+        let target = Target::discover(config).await?;
         let links = Links::to(target);
         let keys = Keys::connect(&links, config).await?;
         let nodes = Arc::new(Nodes::new(links.open().await?, &config.prefix, contact));
-        let staying = tokio::spawn(nodes.clone().stay(nodes.join().await?)).abort_handle();
-        Ok(Self { keys: Arc::new(keys), nodes, staying })
+        let tasks = vec![tokio::spawn(nodes.clone().stay(nodes.join().await?)).abort_handle()];
+        let mut redis = Self { keys: Arc::new(keys), nodes, tasks };
+        if let Some(replicas) = redis.keys.replicas.clone() {
+            redis
+                .tasks
+                .push(tokio::spawn(replicas.watch(links.open().await?, redis.nodes.clone())).abort_handle());
+        }
+        Ok(redis)
     }
 
     /// The other node that serves a room, or `None` if this one does.
     ///
-    /// A room that nobody serves is reserved for a node, which loads it once a caller has been let in. Nodes
-    /// thus agree on the place before any handshake is answered, even while their lists differ.
-    pub(crate) async fn place(&self, room: &RoomName) -> Result<Option<Member>, StorageError> {
-        let tenure = self.tenure()?;
-        // Rendezvous hashing spreads rooms evenly, and brings a room back to the node that had it.
-        let weight = |node: &&Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
-        let chosen = self
-            .nodes
-            .known()
-            .iter()
-            .filter(|node| node.contact.address.is_some())
-            .max_by_key(weight)
-            .cloned();
-        let Some(chosen) = chosen else { return Ok(None) };
-        let (reservation, mut owner) = (format!("{}.reserved", chosen.id), String::new());
+    /// With `reserve`, a room that nobody serves is reserved for a node, which loads it once the caller gets there.
+    /// Without it nothing is written, and nodes agree because each picks from the list as Redis has it now.
+    pub(crate) async fn place(&self, room: &RoomName, reserve: bool) -> Result<Option<Member>, StorageError> {
+        let (tenure, key) = (self.tenure()?, self.keys.room(room));
+        let unless_this = |node: Member| (node.id != tenure.id).then_some(node);
+        let owner: Option<String> = self.keys.link.run(redis::cmd("HGET").arg(&key).arg("owner")).await?;
+        let mut owner = owner.unwrap_or_default();
+        if let Some(node) = self.nodes.find_known(node_of(&owner)) {
+            return Ok(unless_this(node));
+        }
         for _ in 0..TRIES {
-            owner = self
-                .keys
-                .link
-                .eval(&CLAIM, &self.keys.room(room), &(&reservation, &owner, RESERVATION), 0)
-                .await?;
-            if let Some(node) = self.nodes.find(node_of(&owner)).await? {
-                return Ok((node.id != tenure.id).then_some(node));
+            let live = self.nodes.ask().await?;
+            if let Some(node) = live.iter().find(|node| node.id == node_of(&owner)) {
+                return Ok(unless_this(node.clone()));
+            }
+            // Rendezvous hashing spreads rooms evenly, and brings a room back to the node that had it.
+            let weight = |node: &Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
+            let serving = live.into_iter().filter(|node| node.contact.address.is_some());
+            let Some(chosen) = serving.max_by_key(weight) else { break };
+            let reservation = format!("{}.reserved", chosen.id);
+            if reserve {
+                owner = self.keys.link.eval(&CLAIM, &key, &(&reservation, &owner, RESERVATION), None).await?;
+            }
+            if !reserve || owner == reservation {
+                return Ok(unless_this(chosen));
             }
         }
         Ok(None)
@@ -91,26 +103,39 @@ impl Redis {
         let tenure = self.tenure()?;
         let (token, mut owner) = (format!("{}.{}", tenure.id, crate::unique::name()), String::new());
         for _ in 0..TRIES {
-            owner = self.keys.write(&CLAIM, room, &(&token, &owner, 0)).await?;
+            let args = (&token, &owner, 0);
+            let (claimed, is_replicated) =
+                match self.keys.write(&CLAIM, room, &args, Replicas::for_claim).await {
+                    // The primary ran it all the same, and running it again only tells how it went.
+                    Err(StorageError::Unreplicated) => {
+                        (self.keys.link.eval(&CLAIM, &self.keys.room(room), &args, None).await?, false)
+                    }
+                    claimed => (claimed?, true),
+                };
+            owner = claimed;
             if owner == token {
-                return Ok(RedisLease::new(self.keys.clone(), room.clone(), token, tenure));
+                let mut lease = RedisLease::new(self.keys.clone(), room.clone(), token, tenure);
+                if !is_replicated {
+                    lease.await_replicas();
+                }
+                return Ok(lease);
             }
-            if node_of(&owner) != tenure.id && self.nodes.ask_for(node_of(&owner)).await?.is_some() {
+            let holder = node_of(&owner);
+            if holder != tenure.id && self.nodes.ask().await?.iter().any(|node| node.id == holder) {
                 break;
             }
         }
-        Err(StorageError::new("another node holds the room"))
+        Err(StorageError::Held)
     }
 
     async fn listing(&self, name: &str) -> Result<Option<Listing>, StorageError> {
         let room: RoomName = name.parse().map_err(StorageError::new)?;
         let mut read = redis::cmd("HMGET");
-        read.arg(self.keys.room(&room)).arg(&["players", "online", "owner"]);
-        let (players, online, owner): (Option<u64>, Option<u64>, Option<String>) =
+        read.arg(self.keys.room(&room)).arg(&["settings", "players", "online", "owner"]);
+        let (settings, players, online, owner): (Option<String>, Option<u64>, Option<u64>, Option<String>) =
             self.keys.link.run(&read).await?;
-        let is_served =
-            owner.is_some_and(|token| self.nodes.known().iter().any(|node| node.id == node_of(&token)));
-        Ok(players.map(|players| Listing {
+        let is_served = owner.is_some_and(|token| self.nodes.find_known(node_of(&token)).is_some());
+        Ok(settings.and(players).map(|players| Listing {
             room,
             players,
             online: online.filter(|_| is_served).unwrap_or(0),
@@ -154,18 +179,18 @@ impl Storage for Redis {
     }
 
     fn is_healthy(&self) -> bool {
-        self.nodes.tenure().is_some()
+        self.nodes.tenure().is_some() && self.keys.replicas.as_deref().is_none_or(Replicas::are_present)
     }
 
     async fn close(&self) {
-        self.staying.abort();
+        self.tasks.iter().for_each(AbortHandle::abort);
         self.nodes.leave().await;
     }
 }
 
 impl Drop for Redis {
     fn drop(&mut self) {
-        self.staying.abort();
+        self.tasks.iter().for_each(AbortHandle::abort);
     }
 }
 

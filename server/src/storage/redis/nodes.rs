@@ -4,13 +4,14 @@
 //! list. So a node renews all its rooms with one command. It stops serving them a second before Redis could
 //! drop it, and after any lapse it joins again as a new node that owns nothing.
 
+use std::collections::HashMap;
 use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
-use tokio::sync::watch;
 use tokio::time::{Instant, sleep, timeout_at};
+use tokio_util::sync::CancellationToken;
 
 use super::layout::FORMAT;
 use super::link::{Link, Script, check_format};
@@ -45,10 +46,12 @@ pub(crate) struct Nodes {
     /// A connection of its own, so that renewals never queue behind commits.
     link: Link,
     prefix: String,
-    contact: Contact,
+    contact: Mutex<Contact>,
     tenure: Mutex<Option<Arc<Tenure>>>,
     /// The list as of the last renewal. It is empty while this node has no tenure.
-    members: watch::Sender<Vec<Member>>,
+    members: Mutex<Vec<Member>>,
+    /// For each node that something waits on: when it was last known to be live, and the signal of its departure.
+    departures: Mutex<HashMap<String, (Instant, CancellationToken)>>,
 }
 
 impl Nodes {
@@ -56,10 +59,16 @@ impl Nodes {
         Self {
             link,
             prefix: prefix.into(),
-            contact,
+            contact: Mutex::new(contact),
             tenure: Mutex::default(),
-            members: watch::Sender::default(),
+            members: Mutex::default(),
+            departures: Mutex::default(),
         }
+    }
+
+    /// Lists another certificate for this node, from its next renewal on.
+    pub(crate) fn set_certificate(&self, fingerprint: &str) {
+        self.contact.lock().certificate = Some(fingerprint.into());
     }
 
     /// This node's tenure, while it holds.
@@ -67,32 +76,37 @@ impl Nodes {
         self.tenure.lock().clone().filter(|tenure| tenure.holds())
     }
 
-    /// The list as of the last renewal.
-    pub(super) fn known(&self) -> watch::Ref<'_, Vec<Member>> {
-        self.members.borrow()
+    /// A node, if it was live at the last renewal.
+    pub(super) fn find_known(&self, id: &str) -> Option<Member> {
+        self.members.lock().iter().find(|member| member.id == id).cloned()
     }
 
-    /// A node, if it is live. Its absence is read from Redis, and so is final.
-    pub(super) async fn find(&self, id: &str) -> Result<Option<Member>, StorageError> {
-        let known = self.known().iter().find(|member| member.id == id).cloned();
-        if known.is_some() { Ok(known) } else { self.ask_for(id).await }
+    /// The live nodes, read from Redis. A node's absence from this list is final.
+    pub(super) async fn ask(&self) -> Result<Vec<Member>, StorageError> {
+        self.call("list", "").await
     }
 
-    /// As `find`, but never from a list that may be a renewal old.
-    pub(super) async fn ask_for(&self, id: &str) -> Result<Option<Member>, StorageError> {
-        Ok(self.call("list", "").await?.into_iter().find(|member| member.id == id))
-    }
-
-    /// Returns when a node is no longer live, or this one cannot tell.
+    /// Returns when a node that was live is so no longer, or this one cannot tell. All who wait share the answers
+    /// to this node's renewals, and ask Redis nothing.
     pub(crate) async fn departure_of(&self, id: &str) {
-        let mut members = self.members.subscribe();
-        members.mark_changed();
-        // A node that has just joined is not on the list that this one has yet, so Redis has the last word.
-        while members.changed().await.is_ok() {
-            if self.tenure().is_none() || !matches!(self.find(id).await, Ok(Some(_))) {
-                return;
-            }
+        let fresh = || (Instant::now(), CancellationToken::new());
+        let departure = self.departures.lock().entry(id.into()).or_insert_with(fresh).1.clone();
+        // `leave` ends the tenure first, so either it finds this entry or this finds no tenure.
+        if self.tenure().is_some() {
+            departure.cancelled().await;
         }
+    }
+
+    /// Takes a list that was asked for at `sent`.
+    fn learn(&self, members: Vec<Member>, sent: Instant) {
+        // A node that joined after that is not on it, and has not departed.
+        let has_left =
+            |id: &String, seen: Instant| seen <= sent && members.iter().all(|member| member.id != *id);
+        let mut departures = self.departures.lock();
+        departures
+            .extract_if(|id, (seen, _)| has_left(id, *seen))
+            .for_each(|(_, (_, departure))| departure.cancel());
+        *self.members.lock() = members;
     }
 
     pub(super) async fn join(&self) -> anyhow::Result<Arc<Tenure>> {
@@ -101,7 +115,7 @@ impl Nodes {
         let members = self.call("join", &id).await?;
         let tenure = Arc::new(Tenure::new(id, sent + TRUSTED_FOR));
         *self.tenure.lock() = Some(tenure.clone());
-        self.members.send_replace(members);
+        self.learn(members, sent);
         Ok(tenure)
     }
 
@@ -134,7 +148,7 @@ impl Nodes {
             match timeout_at(tenure.until(), renewal).await {
                 Ok((sent, Ok(members))) if members.iter().any(|member| member.id == tenure.id) => {
                     tenure.extend(sent + TRUSTED_FOR);
-                    self.members.send_if_modified(|known| std::mem::replace(known, members) != *known);
+                    self.learn(members, sent);
                 }
                 Ok((_, Ok(_))) => return StorageError::new("Redis no longer lists this node"),
                 Ok((_, Err(error))) => cause = error,
@@ -147,16 +161,17 @@ impl Nodes {
     pub(super) async fn leave(&self) {
         let Some(tenure) = self.tenure.lock().take() else { return };
         tenure.end();
-        self.members.send_replace(Vec::new());
+        self.members.lock().clear();
+        self.departures.lock().drain().for_each(|(_, (_, departure))| departure.cancel());
         let mut forget = redis::cmd("HDEL");
         forget.arg(self.key()).arg(&tenure.id);
         tokio::time::timeout(RENEW_EVERY, self.link.run::<()>(&forget)).await.ok();
     }
 
     async fn call(&self, action: &str, id: &str) -> Result<Vec<Member>, StorageError> {
-        let contact = serde_json::to_string(&self.contact).map_err(StorageError::new)?;
+        let contact = serde_json::to_string(&*self.contact.lock()).map_err(StorageError::new)?;
         let args = (action, id, contact, LISTED_FOR.as_millis() as u64);
-        let listed: Vec<(String, String)> = self.link.eval(&NODES, &self.key(), &args, 0).await?;
+        let listed: Vec<(String, String)> = self.link.eval(&NODES, &self.key(), &args, None).await?;
         // A node whose description cannot be read still owns its rooms.
         let member = |(id, contact): (_, String)| Member {
             id,
@@ -165,7 +180,7 @@ impl Nodes {
         Ok(listed.into_iter().map(member).collect())
     }
 
-    fn key(&self) -> String {
+    pub(super) fn key(&self) -> String {
         format!("{}nodes", self.prefix)
     }
 }

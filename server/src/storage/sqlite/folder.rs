@@ -14,7 +14,10 @@ const DATABASE: &str = "scorewire.db";
 const APPLICATION_ID: i32 = 0x5363_5772;
 const FORMAT: i32 = 1;
 /// How long to wait for another program, such as `sqlite3`, that has the database locked.
-const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
+pub(super) const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
+
+/// Twice the size at which the write-ahead log is folded into the database. A larger file is cut back to it.
+pub(super) const WAL_BYTES: u64 = 32 << 20;
 
 /// A folder that no other server uses while this lives.
 pub(super) struct Folder {
@@ -27,7 +30,8 @@ impl Folder {
     pub(super) fn lock(path: &Path) -> anyhow::Result<Self> {
         let path = &absolute(path)?;
         create_folder(path)?;
-        let lock = File::options().create(true).append(true).open(path.join("lock"))?;
+        // Windows locks no file that was opened only for appending.
+        let lock = File::options().create(true).write(true).truncate(false).open(path.join("lock"))?;
         match lock.try_lock() {
             Ok(()) => Ok(Self { database: path.join(DATABASE), _lock: lock }),
             Err(TryLockError::WouldBlock) => bail!("another server is using it"),
@@ -56,10 +60,10 @@ impl Folder {
         let mode: String = db.query_row("PRAGMA journal_mode = WAL", [], |row| row.get(0))?;
         ensure!(mode == "wal", "its file system cannot hold a write-ahead log");
         // `fullfsync` is for macOS, whose plain fsync stops at the drive's cache.
-        db.execute_batch(
+        db.execute_batch(&format!(
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -65536;
-             PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = 33554432",
-        )?;
+             PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = {WAL_BYTES}",
+        ))?;
         Ok(db)
     }
 

@@ -2,6 +2,7 @@
 
 pub(crate) mod folder;
 pub(super) mod tables;
+mod wal;
 mod writer;
 
 use std::ops::Bound;
@@ -16,8 +17,9 @@ use scorewire_protocol::RoomName;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::spawn_blocking;
 
-use super::{Commit, Contents, Lease, Listing, Storage, StorageError};
+use super::{Commit, Contents, Lease, Listing, Storage, StorageError, WalStatus};
 use folder::Folder;
+use wal::WalMonitor;
 use writer::{Job, Work, Writer};
 
 /// How many rooms load at once, so that a large one does not hold up the rest.
@@ -27,6 +29,7 @@ pub(crate) struct Sqlite {
     database: PathBuf,
     jobs: Jobs,
     healthy: Arc<AtomicBool>,
+    wal: Arc<Mutex<WalStatus>>,
     turns: Semaphore,
     idle_readers: Mutex<Vec<Connection>>,
 }
@@ -45,13 +48,16 @@ impl Sqlite {
     pub(crate) fn start(path: &Path) -> anyhow::Result<Self> {
         let folder = Folder::lock(path)?;
         let (database, healthy) = (folder.database.clone(), Arc::new(AtomicBool::new(true)));
-        let writer = Writer { db: folder.open_writer()?, folder, healthy: healthy.clone() };
+        let monitor = WalMonitor::new(&database);
+        let wal = monitor.status.clone();
+        let writer = Writer { db: folder.open_writer()?, folder, healthy: healthy.clone(), wal: monitor };
         let (jobs, queue) = mpsc::channel();
         std::thread::Builder::new().name("storage".into()).spawn(move || writer.run(queue))?;
         Ok(Self {
             database,
             jobs: Jobs(jobs),
             healthy,
+            wal,
             turns: Semaphore::new(READERS),
             idle_readers: Mutex::default(),
         })
@@ -89,6 +95,10 @@ impl Storage for Sqlite {
 
     fn is_healthy(&self) -> bool {
         self.healthy.load(Relaxed)
+    }
+
+    fn wal(&self) -> Option<WalStatus> {
+        Some(*self.wal.lock())
     }
 
     async fn close(&self) {

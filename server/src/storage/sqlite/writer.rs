@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use rusqlite::{Connection, TransactionBehavior};
 use scorewire_protocol::RoomName;
@@ -11,10 +11,11 @@ use tokio::sync::oneshot;
 
 use super::folder::Folder;
 use super::tables;
+use super::wal::WalMonitor;
 use crate::storage::{Commit, StorageError};
 
-/// How often a failing disk is tried again, and an idle one tidied.
-const IDLE: Duration = Duration::from_secs(1);
+/// How often a failing disk is tried again and the log is looked at, however many jobs come.
+const UPKEEP: Duration = Duration::from_secs(1);
 
 /// Each room has at most one job waiting, which bounds the queue.
 pub(super) struct Job {
@@ -32,19 +33,23 @@ pub(super) struct Writer {
     pub(super) db: Connection,
     pub(super) folder: Folder,
     pub(super) healthy: Arc<AtomicBool>,
+    pub(super) wal: WalMonitor,
 }
 
 impl Writer {
     pub(super) fn run(mut self, queue: Receiver<Job>) {
+        let (mut upkeep_at, mut is_idle) = (Instant::now(), true);
         loop {
-            let mut jobs = match queue.recv_timeout(IDLE) {
+            if Instant::now() >= upkeep_at {
+                self.upkeep(std::mem::replace(&mut is_idle, true));
+                upkeep_at = Instant::now() + UPKEEP;
+            }
+            let mut jobs = match queue.recv_timeout(upkeep_at.saturating_duration_since(Instant::now())) {
                 Ok(first) => Vec::from_iter([first].into_iter().chain(queue.try_iter())),
-                Err(RecvTimeoutError::Timeout) => {
-                    self.idle();
-                    continue;
-                }
+                Err(RecvTimeoutError::Timeout) => continue,
                 Err(RecvTimeoutError::Disconnected) => return,
             };
+            is_idle = false;
             let result = self.write(&mut jobs).map_err(|error| StorageError::new(format_args!("{error:#}")));
             if let Err(error) = &result {
                 tracing::error!(database = ?self.folder.database, %error, "cannot commit; refusing writes");
@@ -74,13 +79,16 @@ impl Writer {
         Ok(transaction.commit()?)
     }
 
-    fn idle(&self) {
-        if self.healthy.load(Relaxed) {
+    fn upkeep(&mut self, is_idle: bool) {
+        self.wal.check(&self.db);
+        if !self.healthy.load(Relaxed) {
+            if self.probe().is_ok() {
+                tracing::info!("storage works again");
+                self.healthy.store(true, Relaxed);
+            }
+        } else if is_idle {
             // Space that is not given back now is reused later.
             self.give_back_space().ok();
-        } else if self.probe().is_ok() {
-            tracing::info!("storage works again");
-            self.healthy.store(true, Relaxed);
         }
     }
 

@@ -12,6 +12,16 @@ pub(crate) use process::{Folder, Server, program, run};
 pub(crate) use serde_json::{Value, json};
 pub(crate) use socket::Socket;
 
+/// Skips the test where Redis is not installed.
+macro_rules! needs_redis {
+    () => {
+        if !$crate::harness::redis::installed("redis-server") {
+            return;
+        }
+    };
+}
+pub(crate) use needs_redis;
+
 /// How long anything may take on a loaded machine before a test gives up on it.
 pub(crate) const WAIT: Duration = Duration::from_secs(40);
 

@@ -1,6 +1,7 @@
 //! The program as a child process.
 
 use std::io::{BufRead, BufReader};
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 
 use tempfile::{NamedTempFile, TempDir};
@@ -44,8 +45,21 @@ impl Server {
         Self::start(&[flags, &["--listen", &format!("127.0.0.1:{}", free_port())]].concat())
     }
 
+    /// For a test that stops it with a signal.
+    ///
+    /// It gets a process group of its own. The system resumes the stopped members of a group that is orphaned,
+    /// which the tests' own group is once a shell that started them in the background has ended.
+    pub(crate) fn freezable(flags: &[&str]) -> Self {
+        let listen = format!("127.0.0.1:{}", free_port());
+        Self::spawn(Self::command(&[], &[flags, &["--listen", &listen]].concat()), true)
+    }
+
     /// Started by another program, such as `env` or `strace`.
     pub(crate) fn under(wrapper: &[&str], flags: &[&str]) -> Self {
+        Self::spawn(Self::command(wrapper, flags), false)
+    }
+
+    fn command(wrapper: &[&str], flags: &[&str]) -> Vec<String> {
         let program = program("scorewire");
         let mut command =
             [wrapper, &["sh", "-c", "echo $$; exec \"$@\"", "sh", &program, "serve"], flags].concat();
@@ -55,13 +69,16 @@ impl Server {
         if !flags.contains(&"--listen") {
             command.extend(["--listen", "127.0.0.1:0"]);
         }
-        Self::spawn(command.into_iter().map(String::from).collect())
+        command.into_iter().map(String::from).collect()
     }
 
-    fn spawn(command: Vec<String>) -> Self {
+    fn spawn(command: Vec<String>, own_group: bool) -> Self {
         let log = NamedTempFile::new().unwrap();
         let mut program = Command::new(&command[0]);
         program.args(&command[1..]).env_clear().env("PATH", std::env::var("PATH").unwrap());
+        if own_group {
+            program.process_group(0);
+        }
         let mut child = program.stdout(Stdio::piped()).stderr(log.reopen().unwrap()).spawn().unwrap();
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
         let pid = lines.next().unwrap().parse().unwrap();
@@ -85,7 +102,7 @@ impl Server {
     /// Kills the server and starts it again with the same flags.
     pub(crate) fn restart(&mut self) {
         self.kill();
-        *self = Self::spawn(self.command.clone());
+        *self = Self::spawn(self.command.clone(), false);
     }
 
     pub(crate) fn signal(&self, name: &str) {

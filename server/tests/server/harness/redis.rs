@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::net::TcpListener;
+use std::os::unix::process::CommandExt;
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::{Duration, Instant};
@@ -12,6 +13,8 @@ pub(crate) struct Redis {
     pub(crate) port: u16,
     child: Child,
     flags: Vec<String>,
+    /// It has a process group of its own, for the reason that `Server::freezable` gives.
+    freezable: bool,
     folder: TempDir,
 }
 
@@ -52,15 +55,27 @@ fn wait_for(what: &str, mut holds: impl FnMut() -> bool) {
 
 impl Redis {
     pub(crate) fn start(flags: &[&str]) -> Self {
+        Self::launch(flags, false)
+    }
+
+    pub(crate) fn freezable() -> Self {
+        Self::launch(&[], true)
+    }
+
+    fn launch(flags: &[&str], freezable: bool) -> Self {
         let (port, folder) = (free_port(), TempDir::new().unwrap());
         let flags: Vec<_> = flags.iter().map(|flag| flag.to_string()).collect();
-        let redis = Self { child: Self::spawn(port, &folder, &flags), port, flags, folder };
+        let redis =
+            Self { child: Self::spawn(port, &folder, &flags, freezable), port, flags, freezable, folder };
         redis.wait_until_up();
         redis
     }
 
-    fn spawn(port: u16, folder: &TempDir, flags: &[String]) -> Child {
+    fn spawn(port: u16, folder: &TempDir, flags: &[String], own_group: bool) -> Child {
         let mut server = Command::new("redis-server");
+        if own_group {
+            server.process_group(0);
+        }
         server.args([
             "--bind",
             "127.0.0.1",
@@ -83,8 +98,10 @@ impl Redis {
         let buses = [(); 6].map(|()| free_port().to_string());
         let flags =
             ["--cluster-enabled", "yes", "--cluster-node-timeout", "3000", "--repl-ping-replica-period", "1"];
-        let nodes: Vec<_> =
-            buses.iter().map(|bus| Self::start(&[&flags[..], &["--cluster-port", bus]].concat())).collect();
+        let nodes: Vec<_> = buses
+            .iter()
+            .map(|bus| Self::launch(&[&flags[..], &["--cluster-port", bus]].concat(), true))
+            .collect();
         for (at, node) in nodes.iter().enumerate() {
             node.cli(&["cluster", "set-config-epoch", &(at + 1).to_string()]);
         }
@@ -126,8 +143,17 @@ impl Redis {
         String::from_utf8(output.unwrap().stdout).unwrap().trim().into()
     }
 
+    /// How many times a command has run.
+    pub(crate) fn calls(&self, command: &str) -> u64 {
+        let stats = self.cli(&["info", "commandstats"]);
+        let count =
+            stats.split_once(&format!("cmdstat_{command}:calls=")).and_then(|(_, rest)| rest.split_once(','));
+        count.map_or(0, |(count, _)| count.parse().unwrap())
+    }
+
     /// Stops answering, and closes no connection.
     pub(crate) fn freeze(&self) {
+        assert!(self.freezable);
         signal(self.child.id(), "STOP");
     }
 
@@ -138,7 +164,7 @@ impl Redis {
 
     pub(crate) fn restart(&mut self) {
         self.kill();
-        self.child = Self::spawn(self.port, &self.folder, &self.flags);
+        self.child = Self::spawn(self.port, &self.folder, &self.flags, self.freezable);
         self.wait_until_up();
     }
 }

@@ -65,7 +65,7 @@ impl Socket {
                 }
                 Err(_) => return Err(None),
             };
-            assert!(json["push"] != "players" || bytes <= 256 << 10, "a push of {bytes} bytes");
+            assert!(json["push"] != "players" || bytes < 65_500, "a push of {bytes} bytes");
             return Ok(json);
         }
     }

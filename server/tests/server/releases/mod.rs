@@ -6,7 +6,7 @@ mod conversation;
 use std::path::{Path, PathBuf};
 
 use crate::access::guarded;
-use crate::harness::redis::{Redis, installed};
+use crate::harness::redis::Redis;
 use crate::harness::*;
 use conversation::{record, replay};
 
@@ -59,9 +59,7 @@ fn recorded_data_folders_open_whole_after_a_stop_and_after_a_kill() {
 
 #[test]
 fn recorded_redis_dumps_open_whole() {
-    if !installed("redis-server") {
-        return;
-    }
+    needs_redis!();
     for release in releases() {
         let folder = Folder::new();
         copy_folder(&release.join("redis"), folder.path().as_ref());
