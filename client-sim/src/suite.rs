@@ -33,7 +33,7 @@ pub(crate) enum Servers {
 pub(crate) struct Suite {
     pub(crate) plans: Vec<Plan>,
     pub(crate) servers: Servers,
-    pub(crate) out: PathBuf,
+    pub(crate) out: files::Folder,
     pub(crate) notes: Vec<String>,
     pub(crate) thresholds: Vec<Threshold>,
 }
@@ -65,6 +65,9 @@ impl Suite {
             warn(&sources[0]);
             files::save(&self.out, &sources[0])?;
             say(format_args!("\nReport: {}", self.out.join(files::REPORT).display()));
+        }
+        if sources[0].runs.is_empty() && log.metadata().is_ok_and(|log| log.len() == 0) {
+            let _ = std::fs::remove_file(&log);
         }
         outcome?;
         Ok(if interrupt::requested() { ExitCode::FAILURE } else { judge(&sources, &self.thresholds) })

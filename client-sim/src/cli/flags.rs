@@ -11,7 +11,7 @@ use crate::workload::{Mix, Workload};
 pub(super) struct Flags {
     pub(super) workload: Workload,
 
-    /// Load this running server, instead of starting one for each backend
+    /// Load this running server, instead of starting one for each backend; http://, wss:// and https:// work too
     #[arg(long, value_name = "ws://HOST:PORT", help_heading = "Server")]
     pub(super) url: Option<String>,
 

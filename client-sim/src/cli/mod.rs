@@ -123,7 +123,8 @@ fn report(flags: ReportFlags) -> Result<ExitCode> {
             .iter()
             .for_each(|trouble| complain(format_args!("error: {}: {trouble}", run.title())));
     }
-    let path = files::folder(flags.out, "report")?.join(files::REPORT);
+    let out = files::folder(flags.out, "report")?;
+    let path = out.join(files::REPORT);
     files::write(&path, &report::page(&sources))?;
     say(format_args!("\nReport: {}", path.display()));
     Ok(judge(&sources, &flags.threshold))

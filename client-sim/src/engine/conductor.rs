@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use scorewire_protocol::ErrorCode;
 use tokio::sync::mpsc::UnboundedReceiver;
 
 use super::crew::Crew;
@@ -75,7 +76,13 @@ impl Conductor {
 
     /// Fails at once if the server cannot be used. Gives its backend, as a name that is safe in any file.
     async fn greet(&self) -> Result<String> {
-        let link = self.stage.open(0, None).await.with_context(|| match &self.stage.target {
+        let link = self.stage.open(0, None).await;
+        let is_refused = link.as_ref().is_err_and(|error| error.code() == Some(ErrorCode::Unauthorized));
+        let link = link.with_context(|| match &self.stage.target {
+            Target::Server { endpoint, .. } if is_refused => format!(
+                "the server at {endpoint} has a secret, so give --token what \
+                 `scorewire token --secret-file FILE --role host --room '*'` prints"
+            ),
             Target::Server { endpoint, .. } => format!("cannot use the server at {endpoint}"),
             Target::Local(_) => "cannot open the room".to_owned(),
         })?;

@@ -2,6 +2,7 @@
 
 use std::fmt::Write;
 use std::fs;
+use std::ops::Deref;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
@@ -11,15 +12,39 @@ use super::{Saved, text};
 const RUNS: &str = "run.json";
 pub(crate) const REPORT: &str = "report.html";
 
+/// An output folder. If nothing is written, the folders that were made for it are removed again.
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// The innermost first.
+    made: Vec<PathBuf>,
+}
+
 /// Makes the folder before any run, so that a wrong one costs no results. The default is a new one.
-pub(crate) fn folder(asked: Option<PathBuf>, name: &str) -> Result<PathBuf> {
-    let folder = asked.unwrap_or_else(|| {
+pub(crate) fn folder(asked: Option<PathBuf>, name: &str) -> Result<Folder> {
+    let path = asked.unwrap_or_else(|| {
         let now = humantime::format_rfc3339_millis(std::time::SystemTime::now()).to_string();
         Path::new("sim-results").join(format!("{}-{name}", now.replace([':', '-', '.'], "")))
     });
-    let made = fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder));
-    made.with_context(|| format!("cannot write in {}", folder.display()))?;
+    let made = path.ancestors().take_while(|folder| !folder.exists()).map(PathBuf::from).collect();
+    let folder = Folder { path, made };
+    let writable = fs::create_dir_all(&*folder).and_then(|()| tempfile::tempfile_in(&*folder));
+    writable.with_context(|| format!("cannot write in {}", folder.display()))?;
     Ok(folder)
+}
+
+impl Deref for Folder {
+    type Target = Path;
+
+    fn deref(&self) -> &Path {
+        &self.path
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        // Only an empty folder can be removed this way.
+        self.made.iter().for_each(|folder| drop(fs::remove_dir(folder)));
+    }
 }
 
 pub(crate) fn save(folder: &Path, saved: &Saved) -> Result<()> {

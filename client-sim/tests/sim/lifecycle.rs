@@ -104,3 +104,15 @@ fn an_absent_server_is_named() {
         .exits(1)
         .complains(&format!("cannot connect to {address}"));
 }
+
+#[test]
+fn a_wrong_way_to_a_server_says_the_right_one_and_leaves_no_folder() {
+    let open = host(|_| {});
+    sim(&format!("run mixed --ops 100 --url {}", open.url.replace("ws:", "http:"))).exits(0);
+    let secret = scorewire::Secret::new(&[b'x'; 32]).unwrap();
+    let guarded = host(|config| config.access = scorewire::Access::Tokens(secret));
+    for (url, advice) in [(open.url.replace("ws:", "wss:"), "try ws://"), (guarded.url, "--token")] {
+        let done = sim(&format!("run mixed --url {url}")).exits(1).complains(advice);
+        assert!(!done.out().exists());
+    }
+}

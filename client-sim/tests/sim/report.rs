@@ -86,3 +86,32 @@ fn a_folder_that_holds_no_runs_is_named() {
         sim(&args).exits(1).complains(words).complains("run.json");
     }
 }
+
+#[test]
+fn the_runs_that_each_release_saved_are_reported() {
+    let releases = std::fs::read_dir(concat!(env!("CARGO_MANIFEST_DIR"), "/../releases")).unwrap();
+    let saved =
+        Vec::from_iter(releases.map(|it| it.unwrap().path().join("run.json")).filter(|it| it.exists()));
+    assert!(!saved.is_empty());
+    for file in saved {
+        let done = sim(&format!("report {}", file.display())).exits(0);
+        assert!(done.stdout.contains("rwlock") && done.file("report.html").contains("mutex"));
+    }
+}
+
+#[test]
+fn whatever_a_player_wrote_in_its_record_leaves_the_report_whole() {
+    let values: Value =
+        serde_json::from_str(include_str!("../../../protocol/tests/awkward-values.json")).unwrap();
+    let all = ["numbers", "texts"].into_iter().flat_map(|list| values[list].as_array().unwrap());
+    let state = |value: &str| format!(r#"{{"a":{value}}}"#);
+    let taken =
+        all.map(|it| it.as_str().unwrap()).filter(|it| scorewire_protocol::State::new(&state(it)).is_ok());
+    let state = state(&format!("[{}]", Vec::from_iter(taken).join(",")));
+    let run = sim("run mixed --players 2 --ops 100").exits(0);
+    let odd = run.file("run.json").replace(r#""state":{}"#, &format!(r#""state":{state}"#));
+    assert!(odd.contains("1e999"));
+    std::fs::write(run.out().join("run.json"), odd.replace("Player 0", "<img src=x>")).unwrap();
+    let page = sim(&format!("report {}", run.out().display())).exits(0).file("report.html");
+    assert!(page.contains("requests a second") && !page.contains("<img"));
+}

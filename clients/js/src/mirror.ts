@@ -1,6 +1,5 @@
 // A copy of a room's records, kept by `players` pushes.
 
-import { stringify } from "./json.js";
 import type { Player, PlayersPush } from "./protocol.js";
 
 /** What happened to one record. `before` is missing for a new one, and `after` for one that is gone. */
@@ -47,5 +46,18 @@ export class Mirror {
 function isSame(a: Player, b: Player): boolean {
   const plainFields =
     a.score === b.score && a.online === b.online && a.nickname === b.nickname && a.team === b.team;
-  return plainFields && (a.state === b.state || stringify(a.state) === stringify(b.state));
+  return plainFields && isSameJson(a.state, b.state);
+}
+
+/** Compares the values themselves: a number too large for a double is read as `Infinity`, and cannot be written. */
+function isSameJson(a: unknown, b: unknown): boolean {
+  if (Object.is(a, b)) return true;
+  if (typeof a !== "object" || typeof b !== "object" || !a || !b) return false;
+  // The server sorts the keys, so equal objects list them in one order.
+  const [ours, theirs] = [Object.entries(a), Object.entries(b)];
+  return (
+    Array.isArray(a) === Array.isArray(b) &&
+    ours.length === theirs.length &&
+    ours.every(([key, value], at) => key === theirs[at]?.[0] && isSameJson(value, theirs[at]?.[1]))
+  );
 }

@@ -26,6 +26,8 @@ export interface Player {
 export interface PlayerRecord extends Player {
   /** 1 at creation, and one more for each write that changed the record. */
   readonly version: number;
+  /** Present and true where the room is ascending and no score has been written, so that `score` is no result. */
+  readonly unranked?: boolean;
 }
 
 /** The answer to `join`. */

@@ -65,6 +65,23 @@ test("the guide leads from an empty folder to a live leaderboard with tokens", a
   assert.equal(new Set(blocks.map(([, kind]) => kind)).size, 6);
 });
 
+test("the guide's signer reads a secret as the server does", async (t) => {
+  const cwd = scratchFolder(t);
+  const [, signer] = /```js\n(.*?)```/s.exec(readFileSync(join(ROOT, "docs/guide.md"), "utf8"));
+  writeFileSync(join(cwd, "sign.mjs"), signer);
+  const run = (program, ...args) => execFileSync(program, args, { cwd, encoding: "utf8" }).trim();
+  for (const end of ["", "\n", "\r\n", " \n", "\n\n", "\r", "\xff\xa0"]) {
+    writeFileSync(join(cwd, "secret"), "x".repeat(32) + end, "latin1");
+    const server = await serve(t, { flags: [`--secret-file=${join(cwd, "secret")}`] });
+    const headers = { authorization: `Bearer ${run(process.execPath, "sign.mjs", "ann")}` };
+    assert.equal(
+      (await fetch(`${server.url}/v1/rooms/arena/top`, { headers })).status,
+      200,
+      JSON.stringify(end),
+    );
+  }
+});
+
 test("two tabs play tug of war, and a pull made while the server is down counts once", async (t) => {
   const server = await serve(t, { durable: true });
   const game = readFileSync(join(ROOT, "examples/tug-of-war.html"), "utf8").replaceAll(

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { percentile, read } from "../../../server/page/metrics.js";
+import { awkwardWriter } from "./rig/awkward.js";
 import { shows, visit } from "./rig/browser.js";
 import { open } from "./rig/network.js";
 import { eventually, serve } from "./rig/server.js";
@@ -132,4 +133,18 @@ test("with a secret the page asks for a token, and shows what that token may see
   await page.reload();
   await shows(page, "#rooms .name", ["arena", "lobby"]);
   await shows(page, "#loaded", ["2 rooms"]);
+});
+
+test("whatever the server takes from a player leaves the page live (seed 2)", async (t) => {
+  const server = await serve(t);
+  const { room } = await open(t, server);
+  await room.join("marker");
+  const page = await visit(t, server.url);
+  const write = awkwardWriter(server, 2);
+  for (let round = 0; round < 6; round++) {
+    for (let batch = 0; batch < 5; batch++) await write();
+    await room.update("marker", { nickname: `round ${round}` });
+    await shows(page, "#online .name", [`round ${round}`]);
+  }
+  assert.equal(await page.locator("#live img").count(), 0);
 });

@@ -52,7 +52,7 @@ test("every reply and push has the fields and types of its Rust struct", () => {
       /(?:#\[serde\((.*)\)\]\s*)?(?:#\[doc\(hidden\)\]\s*)?pub (\w+): (.*),/g,
     )) {
       if (serde.includes("skip_serializing_if"))
-        expected[`${field}?`] = spell(type.slice("Option<".length, -1));
+        expected[`${field}?`] = spell(type.replace(/^Option<(.*)>$/, "$1"));
       else if (serde !== "skip") expected[field] = spell(type);
     }
     const actual = typeNamed(spell(name))

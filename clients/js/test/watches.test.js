@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Mirror } from "../dist/mirror.js";
+import { awkwardWriter } from "./rig/awkward.js";
 import { open } from "./rig/network.js";
 import { eventually, serve } from "./rig/server.js";
 
@@ -86,4 +87,28 @@ test("a listener that throws is reported, and the room goes on", async (t) => {
   await room.watchTop(({ count }) => assert.fail(`${count} ranked`));
   await room.join("ann");
   await eventually(() => assert.deepEqual(uncaught, ["0 ranked", "1 ranked"]));
+});
+
+test("whatever the server takes from one player reaches another's client (seed 1)", async (t) => {
+  const server = await serve(t);
+  const { room, net } = await open(t, server);
+  const write = awkwardWriter(server, 1);
+  await Promise.all([room.watchPlayers(), room.watchTop(() => {}), room.watchTeams(() => {})]);
+  let taken = 0;
+  for (let round = 1; round <= 40; round++) {
+    taken += await write();
+    // A new connection compares a whole snapshot with the copy that it has.
+    if (round % 10 === 0) net.cut();
+    await room.set("marker", round, { create: true });
+    await eventually(() => assert.equal(room.players.get("marker")?.score, round));
+    const { entries } = await room.top({ limit: 100 });
+    assert.equal(room.players.size, entries.length);
+    for (const { version: _, ...record } of await Promise.all(
+      entries.map(({ player }) => room.get(player)),
+    )) {
+      assert.deepEqual(room.players.get(record.player), record);
+    }
+  }
+  assert.ok(taken > 250, `only ${taken} writes were taken`);
+  assert.deepEqual(net.errors, []);
 });

@@ -8,6 +8,7 @@ use rustls::pki_types::pem::PemObject;
 use rustls::{ClientConfig, RootCertStore};
 use scorewire_protocol::RoomName;
 use tokio::net::TcpStream;
+use tokio_tungstenite::tungstenite::error::ProtocolError;
 use tokio_tungstenite::tungstenite::http::Uri;
 use tokio_tungstenite::tungstenite::protocol::WebSocketConfig;
 use tokio_tungstenite::{Connector, MaybeTlsStream, WebSocketStream, tungstenite};
@@ -19,7 +20,7 @@ pub(crate) type Socket = WebSocketStream<MaybeTlsStream<ReadToEnd>>;
 
 /// Small, because it is zeroed before each read and a load generator holds tens of thousands.
 const READ_BUFFER: usize = 8 << 10;
-/// Room for the largest reply frame: 8 MiB of reads, and 4,096 writes that return whole records.
+/// Room for the largest reply frame of any server. Release 1 could add 20 MiB of writes' replies to its 8 MiB.
 const LARGEST_FRAME: usize = 32 << 20;
 
 /// A server's address, and the certificates to trust there.
@@ -33,14 +34,15 @@ pub struct Endpoint {
 
 impl Endpoint {
     /// Reads `ws://HOST[:PORT][/PREFIX]`, or `wss://`, which trusts the system's certificates.
+    /// `http://` and `https://` mean the same.
     pub fn new(url: &str) -> Result<Self, Error> {
         // The URL is not repeated: a wrong one may hold a password or a token.
         let wrong =
             |cause: &str| Error::Config(format!("the server's URL {cause}; write it as ws://HOST:PORT"));
-        let uri: Uri = url.parse().map_err(|_| wrong("is malformed"))?;
+        let uri: Uri = url.trim().parse().map_err(|_| wrong("is malformed"))?;
         let (scheme, usual_port) = match uri.scheme_str() {
-            Some("ws") => ("ws", 80),
-            Some("wss") => ("wss", 443),
+            Some("ws" | "http") => ("ws", 80),
+            Some("wss" | "https") => ("wss", 443),
             _ => return Err(wrong("must start with ws:// or wss://")),
         };
         let authority =
@@ -109,7 +111,14 @@ impl Endpoint {
                 let body = body.trim().chars().take(300).collect();
                 Err(Error::Handshake { address: address(), status: response.status().as_u16(), body })
             }
+            Err(tungstenite::Error::Io(cause)) if is_not_tls(&cause) => Err(failed(io::Error::new(
+                cause.kind(),
+                "it does not speak TLS there; try ws:// in place of wss://",
+            ))),
             Err(tungstenite::Error::Io(cause)) => Err(failed(cause)),
+            Err(tungstenite::Error::Protocol(ProtocolError::HttparseError(_))) if self.tls.is_none() => Err(
+                failed(io::Error::other("it does not answer in plain HTTP; try wss:// in place of ws://")),
+            ),
             Err(other) => Err(failed(io::Error::other(other))),
         }
     }
@@ -119,6 +128,11 @@ impl std::fmt::Display for Endpoint {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.url)
     }
+}
+
+fn is_not_tls(error: &io::Error) -> bool {
+    let cause = error.get_ref().and_then(|cause| cause.downcast_ref());
+    matches!(cause, Some(rustls::Error::InvalidMessage(rustls::InvalidMessage::InvalidContentType)))
 }
 
 #[allow(deprecated, reason = "ring has no post-quantum key exchange, but needs no large C build")]
@@ -140,6 +154,8 @@ mod tests {
         for (url, shown, address) in [
             ("ws://localhost:7878/", "ws://localhost:7878", "localhost:7878"),
             ("ws://localhost/game/", "ws://localhost/game", "localhost:80"),
+            ("http://localhost:7878", "ws://localhost:7878", "localhost:7878"),
+            ("https://localhost", "wss://localhost", "localhost:443"),
             ("wss://[::1]", "wss://[::1]", "[::1]:443"),
         ] {
             let endpoint = Endpoint::new(url).unwrap();
@@ -151,7 +167,7 @@ mod tests {
     fn a_wrong_url_names_its_fault_and_no_secret() {
         for (url, fault) in [
             ("localhost:7878", "must start with"),
-            ("http://localhost", "must start with"),
+            ("ftp://localhost", "must start with"),
             ("ws://", "malformed"),
             ("ws://localhost:99999", "bad port"),
             ("ws://ann:hunter2@localhost", "no user"),

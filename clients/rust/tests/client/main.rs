@@ -1,6 +1,7 @@
 //! The client against a real server, directly and through a proxy that breaks connections.
 
 mod access;
+mod awkward;
 mod batching;
 mod ops;
 mod proxy;
