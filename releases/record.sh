@@ -19,6 +19,8 @@ source=$PWD/target/releases/$commit
 draft=$(mktemp -d "$PWD/target/releases/draft.XXXXXX")
 SCOREWIRE_TEST_PROGRAMS=$source/target/release SCOREWIRE_TEST_RELEASE=$draft \
   cargo test --workspace --test server record_a_release -- --ignored
+"$source/target/release/scorewire-sim" run mixed --players 2 --ops 200 --backend mutex,rwlock --out "$source/sim"
+cp "$source/sim/run.json" "$draft"
 releases/surface.sh "$source/target/release" "$source/clients/js/dist" >"$draft/surface.txt"
 echo "$commit" >"$draft/commit"
 chmod 755 "$draft"
