@@ -120,12 +120,6 @@ impl ReplyWriter {
         fits
     }
 
-    /// How many bytes the frame has so far.
-    #[inline]
-    pub fn bytes(&self) -> usize {
-        self.0.bytes.len()
-    }
-
     /// The finished frame.
     #[inline]
     pub fn finish(self) -> Vec<u8> {

@@ -20,7 +20,7 @@ pub const FRAME_REQUESTS: usize = 4096;
 pub const TOP_LIMIT: u32 = 1000;
 /// The `radius` of an `around`.
 pub const AROUND_RADIUS: u32 = 100;
-/// A frame of replies. Requests whose answers would not fit are refused.
+/// A frame of replies. Reads that would not fit are refused, and the answers to writes are shortened.
 pub const REPLY_BYTES: usize = 8 << 20;
 /// One frame of a `players` push is smaller than this, which is the receive buffer of many engines.
 pub const PUSH_BYTES: usize = 64 << 10;

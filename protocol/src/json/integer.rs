@@ -17,11 +17,13 @@ pub(super) fn may_be_rounded(text: &str, number: i128) -> bool {
     const LONG: i128 = 10_i128.pow(14);
     /// From here on, a double cannot tell an integer from the next.
     const INEXACT: i128 = 1 << 53;
+    /// No encoder rounds to fewer digits than this, so a shorter number was round to begin with.
+    const PRECISE: usize = 6;
     if number.abs() < LONG || !text.contains(['.', 'e', 'E']) {
         return false;
     }
     let written = text.split(['e', 'E']).next().unwrap_or(text).bytes().filter(u8::is_ascii_digit).count();
-    number.abs() >= INEXACT || written <= number.abs().ilog10() as usize
+    number.abs() >= INEXACT || (PRECISE..=number.abs().ilog10() as usize).contains(&written)
 }
 
 fn parse_any_spelling(text: &str) -> Option<i128> {

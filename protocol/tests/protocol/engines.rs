@@ -24,6 +24,7 @@ fn an_engines_spelling_means_what_the_plain_one_does() {
         (update(r#""team":2.0,"nickname":1337"#), update(r#""team":"2","nickname":"1337""#)),
         (r#"{"op":"hello","client":7}"#.into(), r#"{"op":"hello","client":"7"}"#.into()),
         (get("1.2345678E7"), get(r#""12345678""#)),
+        (get("1.7e15"), get(r#""1700000000000000""#)),
         (get("123456789012345.0"), get(r#""123456789012345""#)),
         (get("1.23456789012345e14"), get(r#""123456789012345""#)),
         (format!("\u{feff}{}", add("true")), add("true")),

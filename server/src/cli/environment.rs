@@ -5,6 +5,8 @@ use std::ffi::OsString;
 use clap::error::ErrorKind;
 use clap::{Arg, ArgMatches, Parser};
 
+const REDIS_PREFIX: &str = "SCOREWIRE_REDIS_PREFIX";
+
 /// Reads the command line and the variables. An empty variable counts as unset.
 pub(super) fn parse<T: Parser>(args: impl IntoIterator<Item = OsString>) -> Result<T, clap::Error> {
     let command = T::command().mut_subcommands(|command| command.mut_args(without_empty_variable));
@@ -24,7 +26,7 @@ fn without_empty_variable(flag: Arg) -> Arg {
     match flag.get_env().filter(|name| is_empty(name)) {
         None => flag,
         // Here empty is a value like any other, and rooms may be stored under it.
-        Some(name) if name == "SCOREWIRE_REDIS_PREFIX" => flag.env(None).default_value(""),
+        Some(name) if name == REDIS_PREFIX => flag.env(None).default_value(""),
         Some(_) => flag.env(None),
     }
 }
@@ -35,4 +37,13 @@ fn has_access_flag(flags: &ArgMatches) -> bool {
 
 fn is_empty(name: impl AsRef<std::ffi::OsStr>) -> bool {
     std::env::var_os(name).is_some_and(|value| value.is_empty())
+}
+
+/// Names the variables that count as unset, since one such as `SCOREWIRE_TLS_CERT` may have been meant to be filled.
+pub(super) fn warn_of_empty_variables() {
+    for (name, _) in std::env::vars_os().filter(|(_, value)| value.is_empty()) {
+        if name.as_encoded_bytes().starts_with(b"SCOREWIRE_") && name != REDIS_PREFIX {
+            tracing::warn!("{} is set but empty, and counts as unset", name.display());
+        }
+    }
 }

@@ -226,6 +226,7 @@ impl Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     super::log_to_stderr(args.log);
+    super::environment::warn_of_empty_variables();
     let mut runtime = tokio::runtime::Builder::new_multi_thread();
     if let Some(threads) = args.threads {
         runtime.worker_threads(threads.into());

@@ -100,10 +100,6 @@ struct WithStatus {
 }
 
 impl Replies for WithStatus {
-    fn bytes(&self) -> usize {
-        self.frame.bytes()
-    }
-
     fn push(&mut self, reply: &Reply, limit: usize) -> bool {
         self.last_error = reply.result.as_ref().err().map(|error| error.code);
         Replies::push(&mut self.frame, reply, limit)

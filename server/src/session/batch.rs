@@ -1,8 +1,8 @@
 //! A frame of requests on its way to being a frame of replies.
 
 use scorewire_protocol::{
-    Answer, Decoder, Encoding, Error, ErrorCode, Op, Query, Received, RecordRef, Reply, ReplyWriter,
-    ServerFrame, limits,
+    Answer, Decoder, Encoding, Error, ErrorCode, Joined, Op, Query, Received, RecordRef, Reply, ReplyWriter,
+    Scored, ServerFrame, limits,
 };
 
 use crate::room::{AHEAD, Room};
@@ -11,16 +11,9 @@ use crate::workers::Worker;
 
 /// The room that is kept for each later request. Every reply has a form that fits in it.
 const SHORT_REPLY: usize = 192;
-/// The most that a reply with a record takes: its state, and names that JSON's escapes have doubled.
-const RECORD_REPLY: usize = limits::STATE_BYTES + 2 * (2 * limits::NAME_BYTES + limits::TEAM_BYTES) + 256;
-
-const CUT_SHORT: &str = "the cause is left out, or the reply frame would pass 8 MiB";
 
 /// Where replies go. Each method appends one only if the frame stays within `limit`, and says whether it did.
 pub(crate) trait Replies {
-    /// How large the frame is so far.
-    fn bytes(&self) -> usize;
-
     fn push(&mut self, reply: &Reply, limit: usize) -> bool;
 
     #[inline]
@@ -30,11 +23,6 @@ pub(crate) trait Replies {
 }
 
 impl Replies for ReplyWriter {
-    #[inline]
-    fn bytes(&self) -> usize {
-        ReplyWriter::bytes(self)
-    }
-
     #[inline]
     fn push(&mut self, reply: &Reply, limit: usize) -> bool {
         self.within(limit, |frame| frame.push(reply))
@@ -47,11 +35,6 @@ impl Replies for ReplyWriter {
 }
 
 impl Replies for Vec<Reply> {
-    #[inline]
-    fn bytes(&self) -> usize {
-        0
-    }
-
     #[inline]
     fn push(&mut self, reply: &Reply, _: usize) -> bool {
         Vec::push(self, reply.clone());
@@ -111,23 +94,6 @@ impl<'a, R: Replies> Batch<'a, R> {
         }
     }
 
-    /// Refuses the write that `next` gave if its answer might not fit. Once it has run, it is too late for that.
-    #[inline]
-    pub(crate) fn check_room_for(&self, op: &Op) -> Result<(), Error> {
-        let has_record = matches!(op, Op::Join(_) | Op::Update(_));
-        if has_record && self.replies.bytes() + RECORD_REPLY > self.limit() {
-            Err(too_large())
-        } else {
-            Ok(())
-        }
-    }
-
-    /// How large the frame may be once the request that `next` gave has its answer.
-    #[inline]
-    fn limit(&self) -> usize {
-        limits::REPLY_BYTES.saturating_sub(self.unanswered.len().saturating_sub(1) * SHORT_REPLY)
-    }
-
     /// Answers the request that `next` gave.
     #[inline]
     pub(crate) fn answer(&mut self, worker: &Worker, reply: &Reply) {
@@ -153,13 +119,7 @@ impl<'a, R: Replies> Batch<'a, R> {
         self.full |= reads;
         let brief = match whole.filter(|_| !reads) {
             None => does_not_fit(request.id),
-            Some(whole) => {
-                let mut brief = whole.clone();
-                // The only answer that gets here is the record of a repeated write.
-                brief.result =
-                    brief.result.map(|_| Answer::Done {}).map_err(|error| error.code.because(CUT_SHORT));
-                brief
-            }
+            Some(whole) => shortened(whole.clone()),
         };
         let outcome = brief.result.as_ref().err().map(|error| error.code);
         self.settle(worker, outcome, |replies, _, _| replies.push(&brief, usize::MAX));
@@ -174,7 +134,7 @@ impl<'a, R: Replies> Batch<'a, R> {
         push: impl FnOnce(&mut R, u64, usize) -> bool,
     ) -> bool {
         let Some((request, later)) = self.unanswered.split_first() else { return true };
-        let limit = self.limit();
+        let limit = limits::REPLY_BYTES.saturating_sub(later.len() * SHORT_REPLY);
         let fits = push(self.replies, request.id, limit);
         if fits {
             self.unanswered = later;
@@ -222,10 +182,17 @@ fn is_read(op: &Op) -> bool {
 
 #[cold]
 fn does_not_fit(id: u64) -> Reply {
-    Reply::new(id, Err(too_large()))
+    Reply::new(id, Err(ErrorCode::TooLarge.because("the reply frame would pass 8 MiB")))
 }
 
-#[cold]
-fn too_large() -> Error {
-    ErrorCode::TooLarge.because("the reply frame would pass 8 MiB; send fewer requests in a frame")
+/// The same outcome within `SHORT_REPLY` bytes.
+fn shortened(mut reply: Reply) -> Reply {
+    reply.result = match reply.result {
+        Ok(Answer::Record(record) | Answer::Joined(Joined { record, .. })) => {
+            Ok(Answer::Scored(Scored::new(record.score, record.version)))
+        }
+        Ok(short) => Ok(short),
+        Err(error) => Err(error.code.because("the cause is left out, or the reply frame would pass 8 MiB")),
+    };
+    reply
 }

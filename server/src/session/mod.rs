@@ -182,14 +182,13 @@ impl Session {
                 }
                 updates += usize::from(matches!(op, Op::Update(_)));
                 let mut reply = Reply::new(id, Ok(Answer::Done {}));
-                let fits = batch.check_room_for(op);
                 match &mut client {
                     Some(client) if op.is_write() => {
                         // Under an idempotency key the body is fixed, so a write's place in it is its number.
                         let number = if self.stays { id } else { batch.position() };
-                        records.run_once(&mut pass, client, number, op, fits, &mut reply);
+                        records.run_once(&mut pass, client, number, op, &mut reply);
                     }
-                    _ => records.run(&mut pass, op, fits, &mut reply),
+                    _ => records.run(&mut pass, op, &mut reply),
                 }
                 batch.answer(worker, &reply);
                 Ok(())

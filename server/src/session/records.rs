@@ -30,7 +30,6 @@ impl Records {
         client: &mut Speaking<'_>,
         number: u64,
         op: &Op,
-        fits: Result<(), Error>,
         reply: &mut Reply,
     ) {
         match client.is_repeat(number) {
@@ -40,7 +39,7 @@ impl Records {
                 reply.duplicate = reply.result.is_ok();
             }
             Ok(false) => {
-                self.run(pass, op, fits, reply);
+                self.run(pass, op, reply);
                 client.took(number, reply.result.as_ref().err());
             }
         }
@@ -69,11 +68,10 @@ impl Records {
     }
 
     /// Runs an op that changes a record, and fills in its reply, which comes as `{}`.
-    /// `fits` says whether the frame has room for its answer.
     #[inline(always)]
-    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, fits: Result<(), Error>, reply: &mut Reply) {
+    pub(super) fn run(&mut self, pass: &mut Pass<'_>, op: &Op, reply: &mut Reply) {
         let Ok(answer) = &mut reply.result else { return };
-        if let Err(error) = fits.and_then(|()| self.answer(pass, op, answer)) {
+        if let Err(error) = self.answer(pass, op, answer) {
             reply.result = Err(error);
         }
     }

@@ -301,21 +301,18 @@ fn a_players_stored_refusals_are_bounded_and_keep_their_codes() {
         let (mut socket, _) = speak_as(&server, client);
         (0..2).for_each(|frame| drop(socket.call((1..=4000).map(|at| refused(frame * 4000 + at)).collect())));
     }
-    // What has been forgotten leaves the disk with the next write.
-    let mut host = signed_in(&server, "host", json!({}));
-    eventually(|| {
-        host.ok(add(0, "ann", 1));
-        stored().0 == 8000
-    });
+    eventually(|| stored().0 == 8000 + 3);
     assert!(stored().1 < 8000 * 40 + 16_384, "{:?}", stored());
     drop(db);
     server.kill();
     let server = guarded(&["--data", folder.path()]);
-    let mut kept =
-        ["a", "b", "c", "d"].map(|client| speak_as(&server, client)).into_iter().filter(|it| it.1 == 8000);
-    let (mut socket, _) = kept.next().unwrap();
-    assert!(kept.next().is_none());
-    assert_eq!([1, 8000].map(|id| socket.outcome(refused(id))), ["forbidden", "forbidden"]);
+    let mut outcomes = ["a", "b", "c", "d"].map(|client| {
+        let (mut socket, last_id) = speak_as(&server, client);
+        assert_eq!(last_id, 8000);
+        [1, 8000].map(|id| socket.outcome(refused(id))).join(" ")
+    });
+    outcomes.sort();
+    assert_eq!(outcomes, ["expired expired", "expired expired", "expired expired", "forbidden forbidden"]);
 }
 
 #[test]

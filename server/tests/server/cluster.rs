@@ -338,6 +338,44 @@ fn with_a_replica_missing_writes_are_refused_reads_go_on_and_health_says_so() {
     assert!(replica.cli(&["hget", "scorewire:room:arena", "r:ann"]).starts_with("[2,2,"));
 }
 
+/// Passes connections on to a Redis, with what it sends held up for `delay`.
+fn slow_link(to: &Redis, delay: Duration) -> String {
+    use std::io::{Read, Write};
+    use std::net::{TcpListener, TcpStream};
+    let (listener, port) = (TcpListener::bind("127.0.0.1:0").unwrap(), to.port);
+    let own_port = listener.local_addr().unwrap().port().to_string();
+    let relay = |mut from: TcpStream, mut to: TcpStream, delay| {
+        std::thread::spawn(move || {
+            let mut buffer = vec![0; 1 << 16];
+            while let Ok(length @ 1..) = from.read(&mut buffer) {
+                std::thread::sleep(delay);
+                to.write_all(&buffer[..length]).ok();
+            }
+        })
+    };
+    std::thread::spawn(move || {
+        for near in listener.incoming().take(10).flatten() {
+            let Ok(far) = TcpStream::connect(("127.0.0.1", port)) else { return };
+            relay(near.try_clone().unwrap(), far.try_clone().unwrap(), Duration::ZERO);
+            relay(far, near, delay);
+        }
+    });
+    own_port
+}
+
+#[test]
+fn a_room_that_was_loaded_without_its_replica_takes_writes_once_a_distant_one_is_back() {
+    needs_redis!();
+    let primary = Redis::start(&[]);
+    let server = Server::start(&["--redis", &primary.url(), "--redis-replicas", "1"]);
+    let mut socket = server.connect("arena");
+    assert_eq!(socket.outcome(add(0, "ann", 1)), "unavailable");
+    let _replica =
+        Redis::start(&["--replicaof", "127.0.0.1", &slow_link(&primary, Duration::from_millis(120))]);
+    eventually(|| server.is_healthy());
+    assert_eq!(socket.ok(add(0, "ann", 1))["score"], 1);
+}
+
 #[test]
 fn a_room_whose_own_primary_lacks_a_replica_is_read_only_and_the_others_carry_on() {
     needs_redis!();

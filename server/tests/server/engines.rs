@@ -176,7 +176,8 @@ fn an_empty_variable_is_unset_except_that_it_never_drops_the_secret() {
     let empty = Vec::from_iter(names.filter(|name| !name.contains("SECRET")).map(|name| format!("{name}=")));
     assert!(empty.len() > 20);
     let wrapper = Vec::from_iter(["env"].into_iter().chain(empty.iter().map(String::as_str)));
-    assert!(Server::under(&wrapper, &[]).is_healthy());
+    let server = Server::under(&wrapper, &[]);
+    assert!(server.is_healthy() && server.log().contains("SCOREWIRE_TLS_CERT is set but empty"));
 
     let mut serve = std::process::Command::new(program("scorewire"));
     let output =

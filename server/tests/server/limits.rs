@@ -129,17 +129,11 @@ fn a_frame_of_writes_keeps_its_reply_within_8_mib_and_each_outcome_true() {
         let text = socket.raw.read().unwrap().into_text().unwrap();
         assert!(text.len() <= 8 << 20, "{} bytes", text.len());
         let replies: Vec<Value> = serde_json::from_str(&text).unwrap();
+        assert!(replies[0]["ok"]["state"].is_object() && replies[4095]["ok"]["version"].is_u64());
         Vec::from_iter(replies.iter().map(|reply| outcome(reply).to_owned()))
     });
     let count = |wanted: &str| first.iter().filter(|outcome| *outcome == wanted).count();
-    assert!(first == repeated && count("not_found") == 512 && count("too_large") > 1000);
+    assert!(first == repeated && count("not_found") == 512 && count("ok") == 4096 - 512);
     let record = socket.ok(get("ann"));
     assert_eq!((&record["score"], &record["version"]), (&json!(512), &json!(2 + count("ok"))));
-
-    // Writes that were applied in small frames are never called refused, however they are repeated.
-    let writes = (5000..9000).map(|id| json!({"id": id, "op": "join", "player": "ann"}));
-    socket.all_ok(writes.clone());
-    socket.send(&writes.collect());
-    let text = socket.raw.read().unwrap().into_text().unwrap();
-    assert!(text.len() <= 8 << 20 && text.matches("\"duplicate\":true").count() == 4000);
 }

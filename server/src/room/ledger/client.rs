@@ -40,7 +40,7 @@ pub(super) struct Client {
 struct State {
     last_id: u64,
     last_seen: SystemTime,
-    /// The refusals among the remembered ids, oldest first.
+    /// The refusals among the remembered ids, oldest first. One that says `expired` stands for every id up to its own.
     failures: VecDeque<(u64, Error)>,
     /// What their messages take.
     message_bytes: usize,
@@ -117,10 +117,17 @@ impl Client {
     }
 
     /// Puts back a stored refusal. They must come oldest first.
-    pub(super) fn restore_failure(&self, id: u64, error: Error) {
-        let mut state = self.state.lock();
-        state.message_bytes += error.message.len();
-        state.failures.push_back((id, error));
+    pub(super) fn restore_failure(self: &Arc<Self>, id: u64, error: Error) {
+        let mut speaking = self.lock();
+        // A crash may have come between storing such a mark and deleting what it stands for.
+        if error.code == ErrorCode::Expired {
+            std::mem::take(&mut speaking.state.failures)
+                .iter()
+                .for_each(|(old, _)| speaking.unsave_failure(*old));
+            speaking.state.message_bytes = 0;
+        }
+        speaking.state.message_bytes += error.message.len();
+        speaking.state.failures.push_back((id, error));
     }
 
     pub(super) fn refusals(&self) -> usize {
@@ -222,6 +229,11 @@ impl Speaking<'_> {
                 ErrorCode::Expired.because(format!("id {id} is too far below the last one, {last_id}"))
             );
         }
+        if let Some((_, floor)) =
+            failures.front().filter(|(up_to, it)| id <= *up_to && it.code == ErrorCode::Expired)
+        {
+            return Err(floor.clone());
+        }
         match failures.binary_search_by_key(&id, |(failed, _)| *failed).map(|at| &failures[at].1) {
             Err(_) => Ok(true),
             Ok(bare) if bare.message.is_empty() => {
@@ -248,6 +260,26 @@ impl Speaking<'_> {
             self.state.failures.push_back((id, kept));
         }
         self.changed();
+    }
+
+    /// Replaces the refusals with one mark, up to which no outcome is known any more. Returns how many went.
+    ///
+    /// The client and its last id stay, so no write can be applied twice.
+    pub(super) fn expire_refusals(&mut self) -> usize {
+        if self.state.failures.len() < 2 {
+            return 0;
+        }
+        let mut dropped = std::mem::take(&mut self.state.failures);
+        let Some((last, _)) = dropped.pop_back() else { return 0 };
+        let mark =
+            ErrorCode::Expired.because("this player has had too many refusals for this id to be remembered");
+        self.state.message_bytes = mark.message.len();
+        self.state.failures.push_back((last, mark));
+        // Listed first, so that no commit deletes the refusals without storing the mark.
+        self.changed();
+        dropped.iter().for_each(|(id, _)| self.unsave_failure(*id));
+        self.state.saved_id = self.state.saved_id.min(last - 1);
+        dropped.len()
     }
 
     pub(super) fn seen(&mut self) {

@@ -160,25 +160,16 @@ impl Clients {
         Ok(())
     }
 
-    /// Forgets a player's idle clients, the oldest first, until together they hold no more refusals than one
-    /// client can. The client that was just in use is kept, since it may be about to resend.
-    fn trim_refusals(&mut self, latest: &ClientKey) {
-        let Some(scope) = self.by_scope.get_mut(&latest.scope) else { return };
-        let holding = |client: &Arc<Client>| {
-            let since = client.idle_since()?;
-            Some((client.key == *latest, since, client.refusals(), client.key.name.clone()))
-                .filter(|it| it.2 > 0)
-        };
-        let mut idle = Vec::from_iter(scope.values().filter_map(holding));
-        idle.sort_unstable();
-        let mut total: usize = idle.iter().map(|(_, _, refusals, _)| refusals).sum();
-        for (_, _, refusals, name) in idle {
-            if total as u64 > limits::REMEMBERED_IDS
-                && let Some(client) = scope.remove(&name)
-            {
-                client.lock().forget();
-                *self.counts.of(&client.body) -= 1;
-                total -= refusals;
+    /// Drops the refusals of a player's idle clients, the oldest client's first, until together they hold no more
+    /// than one client can. The client that was just in use comes last, since it may be about to resend.
+    fn trim_refusals(&self, latest: &ClientKey) {
+        let clients = self.by_scope.get(&latest.scope).into_iter().flat_map(Scope::values);
+        let mut idle = Vec::from_iter(clients.filter_map(|client| Some((client.idle_since()?, client))));
+        idle.sort_unstable_by_key(|(since, client)| (client.key == *latest, *since));
+        let mut total: usize = idle.iter().map(|(_, client)| client.refusals()).sum();
+        for (_, client) in idle.iter().filter(|(_, client)| client.key != *latest) {
+            if total as u64 > limits::REMEMBERED_IDS {
+                total = total.saturating_sub(client.lock().expire_refusals());
             }
         }
     }

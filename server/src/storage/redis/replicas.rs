@@ -31,8 +31,9 @@ pub(super) struct Replicas {
     /// Waiting blocks a connection, so writes take turns on connections of their own.
     links: Vec<Link>,
     writes: AtomicUsize,
-    /// For finding out whether replicas are there, one question at a time.
-    asking: Mutex<Link>,
+    /// For asking after a room's replicas, one room at a time: briefly, and for as long as a commit would wait.
+    glancing: Mutex<Link>,
+    waiting: Mutex<Link>,
     /// The primary that holds the list of nodes has too few.
     lacking: AtomicBool,
     unconfirmed_rooms: AtomicUsize,
@@ -48,7 +49,8 @@ impl Replicas {
             is_cluster: links.is_cluster(),
             links: try_join_all((0..WAITING_LINKS).map(|_| links.open())).await?,
             writes: AtomicUsize::new(0),
-            asking: Mutex::new(links.open().await?),
+            glancing: Mutex::new(links.open().await?),
+            waiting: Mutex::new(links.open().await?),
             lacking: AtomicBool::new(false),
             unconfirmed_rooms: AtomicUsize::new(0),
         }))
@@ -63,7 +65,8 @@ impl Replicas {
     }
 
     pub(super) fn for_claim(&self) -> Wait {
-        Wait { replicas: self.count, patience: if self.are_present() { PATIENCE } else { GLANCE } }
+        let is_doubtful = if self.is_cluster { !self.are_present() } else { self.lacking.load(Relaxed) };
+        Wait { replicas: self.count, patience: if is_doubtful { GLANCE } else { PATIENCE } }
     }
 
     pub(super) fn are_present(&self) -> bool {
@@ -110,13 +113,16 @@ impl Replicas {
         self.unconfirmed_rooms.fetch_add(1, Relaxed);
         let room = Unconfirmed(self.clone());
         async move {
-            let wait = Some(Wait { replicas: room.0.count, patience: GLANCE });
-            loop {
-                let owner =
-                    room.0.asking.lock().await.eval::<Option<String>>(&TOUCH, &key, &"owner", wait).await;
-                if owner.is_ok_and(|owner| owner.as_ref() == Some(&token)) {
-                    return;
-                }
+            let replicas = &room.0;
+            let has_claim = async |link: &Mutex<Link>, patience: Duration| {
+                let wait = Some(Wait { replicas: replicas.count, patience });
+                let owner = link.lock().await.eval::<Option<String>>(&TOUCH, &key, &"owner", wait).await;
+                owner.is_ok_and(|owner| owner.as_ref() == Some(&token))
+            };
+            // A near replica answers the glance, whatever other rooms wait for. A distant one never does.
+            while !has_claim(&replicas.glancing, GLANCE).await
+                && !has_claim(&replicas.waiting, PATIENCE).await
+            {
                 sleep(LOOK_AGAIN).await;
             }
         }
