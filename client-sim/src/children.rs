@@ -16,13 +16,13 @@ use tempfile::TempDir;
 
 use crate::engine::{self, Target};
 use crate::interrupt;
-use crate::plan::Plan;
 use crate::results::Run;
+use crate::workload::plan::Plan;
 
 /// Ends the child, and waits for it, when dropped.
-struct Tethered(Child);
+struct ChildGuard(Child);
 
-impl Tethered {
+impl ChildGuard {
     fn spawn(subcommand: &str, configure: impl FnOnce(&mut Command)) -> Result<Self> {
         let mut command = Command::new(std::env::current_exe().context("cannot find this program's file")?);
         command.arg(subcommand).stdin(Stdio::piped()).stdout(Stdio::piped());
@@ -39,7 +39,7 @@ impl Tethered {
     }
 }
 
-impl Drop for Tethered {
+impl Drop for ChildGuard {
     fn drop(&mut self) {
         // This closes its standard input first.
         let _ = self.0.wait();
@@ -48,7 +48,7 @@ impl Drop for Tethered {
 
 /// A server of the simulator's own. The child goes before its folder does.
 pub(crate) struct Hosted {
-    child: Tethered,
+    child: ChildGuard,
     endpoint: Endpoint,
     _data: Option<TempDir>,
 }
@@ -63,7 +63,7 @@ impl Hosted {
         let data = data.transpose()?;
         let file = File::options().create(true).append(true).open(log);
         let file = file.with_context(|| format!("cannot write {}", log.display()))?;
-        let mut child = Tethered::spawn("host", |command| {
+        let mut child = ChildGuard::spawn("host", |command| {
             command.args(["--listen", "127.0.0.1:0"]).stderr(file);
             command.args(plan.backend.iter().flat_map(|backend| ["--backend", backend]));
             command.args(plan.settings.server_threads.map(|threads| format!("--threads={threads}")));
@@ -104,7 +104,7 @@ pub(crate) fn host(flags: Vec<OsString>) -> ExitCode {
 
 /// Runs `plan` in a child whose threads call the room code directly.
 pub(crate) fn run_in_process(plan: &Plan) -> Result<Run> {
-    let mut child = Tethered::spawn("play", |_| {})?;
+    let mut child = ChildGuard::spawn("play", |_| {})?;
     let (mut input, mut output) =
         child.0.stdin.take().zip(child.0.stdout.take()).context("the child has no pipes")?;
     writeln!(input, "{}", serde_json::to_string(plan)?)?;

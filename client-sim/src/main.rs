@@ -9,7 +9,7 @@ mod children;
 mod cli;
 mod engine;
 mod interrupt;
-mod plan;
+mod machine;
 mod report;
 mod results;
 mod suite;

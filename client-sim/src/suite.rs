@@ -10,10 +10,10 @@ use scorewire_client::Endpoint;
 use crate::children::{self, Hosted};
 use crate::engine::{self, Target};
 use crate::interrupt;
-use crate::plan::Plan;
 use crate::results::threshold::Threshold;
 use crate::results::{Run, Saved, files, text};
 use crate::terminal::{complain, say};
+use crate::workload::plan::Plan;
 
 const MISSED_THRESHOLD: u8 = 99;
 

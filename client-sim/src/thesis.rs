@@ -5,11 +5,11 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 
-use crate::plan::{self, Encoding, Plan, Settings};
 use crate::results::compare::compare;
 use crate::results::{Run, Saved, figures, files, text};
 use crate::suite::{Servers, Suite};
 use crate::terminal::say;
+use crate::workload::plan::{self, Encoding, Plan, Settings};
 use crate::workload::{Kind, Mix, Workload};
 
 const BACKENDS: [&str; 4] = ["mutex", "rwlock", "lock-free", "lock-free-seqcst"];

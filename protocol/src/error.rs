@@ -86,6 +86,22 @@ impl ErrorCode {
         }
     }
 
+    /// The status of an HTTP response that has this error.
+    #[doc(hidden)]
+    pub fn http_status(self) -> u16 {
+        match self {
+            Self::BadRequest | Self::Unknown => 400,
+            Self::Unauthorized => 401,
+            Self::Forbidden => 403,
+            Self::NotFound => 404,
+            Self::Conflict | Self::Overflow | Self::RoomFull => 409,
+            Self::Expired => 410,
+            Self::TooLarge => 413,
+            Self::RateLimited => 429,
+            Self::Unavailable => 503,
+        }
+    }
+
     /// An error with this code.
     #[cold]
     pub fn because(self, message: impl Into<String>) -> Error {

@@ -1,33 +1,10 @@
 //! Whole frames, in either encoding: the way in and out of this crate.
 
-use crate::{Error, ErrorCode, Push, Received, RecordRef, Reply, Request, binary, json, limits};
+use std::collections::VecDeque;
 
-/// How a frame is written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Encoding {
-    /// A text frame.
-    Json,
-    /// A binary frame.
-    Binary,
-}
-
-impl Encoding {
-    /// The encoding of a binary frame from a client. Some engines send all messages as bytes, JSON included.
-    #[inline]
-    #[doc(hidden)]
-    pub fn of_bytes(frame: &[u8]) -> Self {
-        if json::starts_as_json(frame) { Self::Json } else { Self::Binary }
-    }
-}
-
-/// Whether a frame holds one element or an array. A reply has the form of its request.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
-    /// Exactly one element.
-    Single,
-    /// Any number of elements.
-    Array,
-}
+use crate::{
+    Encoding, Error, Form, Push, Received, RecordRef, Reply, ReplyKind, Request, ServerFrame, binary, json,
+};
 
 /// Writes a client's frame. [`Form::Single`] takes exactly one request.
 pub fn encode_requests<'a>(
@@ -63,16 +40,12 @@ pub fn decode_requests(encoding: Encoding, frame: &[u8], received: &mut Vec<Rece
     })
 }
 
-pub(crate) fn too_many_requests() -> Error {
-    ErrorCode::TooLarge.because(format!("a frame holds at most {} requests", limits::FRAME_REQUESTS))
-}
-
 /// Writes a push as a frame of its own.
 #[doc(hidden)]
 pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
     let mut frame = Vec::new();
     match encoding {
-        Encoding::Json => json::write(&mut frame, push),
+        Encoding::Json => json::text::write(&mut frame, push),
         Encoding::Binary => binary::write_push(&mut frame, push),
     }
     frame
@@ -127,6 +100,22 @@ impl ReplyWriter {
     }
 }
 
+/// The frame that answers the same requests as the server's own frame of `replies`, each with `error`.
+///
+/// Reading a frame back for its ids spares every other frame from keeping them.
+#[cold]
+#[doc(hidden)]
+pub fn refuse_all(encoding: Encoding, replies: &[u8], error: &Error) -> Vec<u8> {
+    let read = match encoding {
+        Encoding::Json => json::read_ids(replies),
+        Encoding::Binary => binary::read_ids(replies),
+    };
+    let (form, ids) = read.expect("a ReplyWriter wrote this frame");
+    let mut frame = ReplyWriter::new(encoding, form, Vec::new());
+    ids.into_iter().for_each(|id| frame.push(&Reply::new(id, Err(error.clone()))));
+    frame.finish()
+}
+
 /// What surrounds and separates a frame's elements.
 #[derive(Debug)]
 struct FrameWriter {
@@ -165,29 +154,40 @@ impl FrameWriter {
     }
 }
 
-/// A frame from the server.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ServerFrame {
-    /// The replies to one frame of requests.
-    Replies(Form, Vec<Reply>),
-    /// News for a watch.
-    Push(Push),
-    /// Something from a newer server, to be ignored.
-    Unknown,
-}
-
-/// Reads the frames of one connection, in order. It remembers the numbers by which binary pushes name players.
+/// Reads the frames of one connection, in order.
+///
+/// A JSON reply does not name its type, so write the connection's requests with
+/// [`encode_requests`](Self::encode_requests), and each reply is read as the answer to its request. A decoder
+/// that has not seen the request goes by the reply's fields, and knows only the answers of release 1 that way.
 #[derive(Debug, Default)]
 pub struct Decoder {
+    /// The numbers by which binary pushes name players.
     roster: binary::Roster,
+    /// For each JSON frame that is not answered yet, the answers that its requests call for.
+    expected: VecDeque<Vec<ReplyKind>>,
 }
 
 impl Decoder {
+    /// Writes a frame as [`encode_requests`] does, and expects its replies. Send every such frame, in order.
+    pub fn encode_requests<'a>(
+        &mut self,
+        encoding: Encoding,
+        form: Form,
+        requests: impl IntoIterator<Item = &'a Request>,
+    ) -> Vec<u8> {
+        if encoding == Encoding::Binary {
+            return encode_requests(encoding, form, requests);
+        }
+        let kinds = self.expected.push_back_mut(Vec::new());
+        encode_requests(encoding, form, requests.into_iter().inspect(|it| kinds.push(it.op.info().reply)))
+    }
+
     /// Reads the next frame from the server.
     pub fn decode(&mut self, encoding: Encoding, frame: &[u8]) -> Result<ServerFrame, Error> {
         match encoding {
-            Encoding::Json => json::read_server_frame(frame),
+            Encoding::Json => {
+                json::read_server_frame(frame, || self.expected.pop_front().unwrap_or_default())
+            }
             Encoding::Binary => binary::read_server_frame(frame, &mut self.roster),
         }
     }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use crate::{Nickname, Page, PlayerId, State, Team, Teams};
+use crate::{Nickname, Page, PlayerId, State, Team, Teams, WatchKind};
 
 /// One frame of news for a watch.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
@@ -17,6 +17,18 @@ pub enum Push {
     Around(Page),
     /// Every team's total.
     Teams(Teams),
+}
+
+impl Push {
+    /// The kind of watch that this is for.
+    pub fn kind(&self) -> WatchKind {
+        match self {
+            Self::Players(_) => WatchKind::Players,
+            Self::Top(_) => WatchKind::Top,
+            Self::Around(_) => WatchKind::Around,
+            Self::Teams(_) => WatchKind::Teams,
+        }
+    }
 }
 
 /// Changes to a copy of the room: drop the copy on `reset`, delete `removed`, then merge `changed`.

@@ -1,7 +1,11 @@
-//! What the server answers.
+//! What the server answers: the table of answers, and each one's struct with its binary layout.
+//!
+//! `cargo xtask generate` reads these structs for `protocol.json` and the TypeScript types. A struct that stands in
+//! a list or in another struct cannot gain a binary field in place: see "Growth" in `docs/binary.md`.
 
 use serde::{Deserialize, Serialize};
 
+use crate::binary::wire::{Reader, Wire, layout};
 use crate::{Error, Nickname, PROTOCOL, PlayerId, State, Team};
 
 /// The answer to one request.
@@ -25,26 +29,106 @@ impl Reply {
     }
 }
 
-/// The `ok` body of a reply.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-#[serde(untagged)]
-#[non_exhaustive]
-pub enum Answer {
-    /// For `leave`, `remove`, `watch` and `unwatch`; also a duplicate whose record is gone, and any
-    /// answer of a kind that this version does not know.
-    Done {},
+/// Each row is a struct, which gives its name to the variant that holds it, and its kind in the binary encoding.
+macro_rules! answers {
+    ($($(#[$doc:meta])+ $answer:ident = $kind:literal,)+) => {
+        /// The `ok` body of a reply.
+        #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+        #[serde(untagged)]
+        #[non_exhaustive]
+        pub enum Answer {
+            /// For `leave`, `remove`, `watch` and `unwatch`; also a duplicate whose record is gone, and any
+            /// answer of a kind that this version does not know.
+            Done {},
+            $($(#[$doc])+ $answer($answer),)+
+        }
+
+        /// The variants of [`Answer`]. The discriminants are those of the binary encoding, where 0 is an error.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        #[doc(hidden)]
+        pub enum ReplyKind {
+            Done = 1,
+            $($answer = $kind,)+
+        }
+
+        impl Answer {
+            /// Which variant this is.
+            #[inline]
+            #[doc(hidden)]
+            pub fn kind(&self) -> ReplyKind {
+                match self {
+                    Self::Done {} => ReplyKind::Done,
+                    $(Self::$answer(_) => ReplyKind::$answer,)+
+                }
+            }
+
+            #[inline(always)]
+            pub(crate) fn write_binary(&self, out: &mut Vec<u8>) {
+                match self {
+                    Self::Done {} => {}
+                    $(Self::$answer(answer) => answer.put(out),)+
+                }
+            }
+
+            #[inline(always)]
+            pub(crate) fn read_binary(kind: u8, body: &mut Reader<'_>) -> Result<Self, Error> {
+                Ok(match kind {
+                    $($kind => Self::$answer(body.take("ok")?),)+
+                    _ => Self::Done {},
+                })
+            }
+        }
+
+        impl ReplyKind {
+            pub const ALL: &[Self] = &[Self::Done, $(Self::$answer),+];
+
+            pub(crate) fn read_json(self, json: &str) -> serde_json::Result<Answer> {
+                match self {
+                    Self::Done => Ok(Answer::Done {}),
+                    $(Self::$answer => serde_json::from_str(json).map(Answer::$answer),)+
+                }
+            }
+        }
+    };
+}
+
+answers! {
     /// For `hello`.
-    Welcome(Welcome),
+    Welcome = 2,
     /// For `join`.
-    Joined(Joined),
+    Joined = 3,
     /// For `get` and `update`.
-    Record(Record),
+    Record = 4,
     /// For `add`, `set` and `best`.
-    Scored(Scored),
+    Scored = 5,
     /// For `top` and `around`.
-    Page(Page),
+    Page = 6,
     /// For `teams`.
-    Teams(Teams),
+    Teams = 7,
+}
+
+impl Answer {
+    /// What is sent in place of this answer where a write has run, but its frame has no room for all of it.
+    #[doc(hidden)]
+    pub fn brief(self) -> Self {
+        match self {
+            Self::Record(record) | Self::Joined(Joined { record, .. }) => {
+                Self::Scored(Scored::new(record.score, record.version))
+            }
+            // Pages and teams answer reads, which are refused instead.
+            Self::Done {} | Self::Welcome(_) | Self::Scored(_) | Self::Page(_) | Self::Teams(_) => self,
+        }
+    }
+}
+
+impl ReplyKind {
+    /// The kind of [`Answer::brief`].
+    pub(crate) fn brief(self) -> Self {
+        match self {
+            Self::Record | Self::Joined => Self::Scored,
+            Self::Done | Self::Welcome | Self::Scored | Self::Page | Self::Teams => self,
+        }
+    }
 }
 
 /// The answer to `hello`.
@@ -62,6 +146,7 @@ pub struct Welcome {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub incarnation: Option<String>,
 }
+layout!(Welcome { protocol, backend, last_id, incarnation });
 
 impl Welcome {
     /// The answer to a `hello` without a `client`.
@@ -80,6 +165,7 @@ pub struct Joined {
     /// The record after the join.
     pub record: Record,
 }
+layout!(Joined { created, record });
 
 impl Joined {
     /// An answer with these fields.
@@ -177,6 +263,7 @@ pub struct Scored {
     /// The version after the write.
     pub version: u64,
 }
+layout!(Scored { score, version });
 
 impl Scored {
     /// An answer with these fields.
@@ -196,6 +283,7 @@ pub struct Page {
     /// The run, best first.
     pub entries: Vec<BoardEntry>,
 }
+layout!(Page { count, entries });
 
 impl Page {
     /// A page with these fields.
@@ -220,6 +308,7 @@ pub struct BoardEntry {
     /// The player's score.
     pub score: i64,
 }
+layout!(BoardEntry { rank, player, nickname, team, score });
 
 impl BoardEntry {
     /// An entry with these fields.
@@ -237,6 +326,7 @@ pub struct Teams {
     /// Best total first, then by name.
     pub teams: Vec<TeamTotal>,
 }
+layout!(Teams { teams });
 
 impl Teams {
     /// An answer with these rows.
@@ -257,6 +347,7 @@ pub struct TeamTotal {
     /// How many of its players are on the board.
     pub players: u64,
 }
+layout!(TeamTotal { team, score, players });
 
 impl TeamTotal {
     /// A row with these fields.

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, json};
-
 /// How a room ranks, how many it seats, and what its players may change.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -23,14 +21,6 @@ impl Default for Settings {
     fn default() -> Self {
         let player_writes = vec![Field::Nickname, Field::Team, Field::State];
         Self { order: Order::Desc, max_players: None, drop_offline_after: None, player_writes }
-    }
-}
-
-impl Settings {
-    /// These settings, with the changes that a JSON object names.
-    #[doc(hidden)]
-    pub fn changed_by(&self, json: &[u8]) -> Result<Self, Error> {
-        json::change_settings(self.clone(), json)
     }
 }
 

@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer, de, ser};
 use serde_json::value::RawValue;
 
 use crate::error::{bad_request, shortened};
-use crate::json::is_empty_table;
+use crate::json::text::is_empty_table;
 use crate::{Error, ErrorCode, limits};
 
 /// serde_json gives keys that start so a meaning of its own, and could not read such a state back.
@@ -88,7 +88,9 @@ fn merge(target: &mut Object, patch: &Object) {
                 merge(&mut inner, inner_patch);
                 target.insert(key.clone(), Node::Object(inner));
             }
-            _ => drop(target.insert(key.clone(), value.clone())),
+            Node::Text(_) | Node::Literal(_) | Node::Array(_) => {
+                drop(target.insert(key.clone(), value.clone()))
+            }
         }
     }
 }
@@ -101,7 +103,9 @@ fn parse_object(json: &str) -> Result<Object, Error> {
         Node::Text(text) if text.starts_with('{') => {
             Err(bad_request("\"state\" is JSON inside a string; send the object itself"))
         }
-        _ => Err(bad_request(format!("\"state\" must be a JSON object, not {}", shortened(json)))),
+        Node::Null | Node::Text(_) | Node::Literal(_) | Node::Array(_) => {
+            Err(bad_request(format!("\"state\" must be a JSON object, not {}", shortened(json))))
+        }
     }
 }
 

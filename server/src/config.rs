@@ -5,6 +5,9 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
+use scorewire_protocol::{Error, ErrorCode, RoomName};
+
+use crate::access::grant::Grant;
 use crate::{Access, RecordChange, StartError, TlsFiles};
 
 /// A kind of store that a room can keep its records in.
@@ -153,6 +156,20 @@ impl Default for Config {
 }
 
 impl Config {
+    /// What `token` allows in `room`. Where no room is given, a token for any will do.
+    pub(crate) fn admit(&self, token: Option<&str>, room: Option<&RoomName>) -> Result<Grant, Error> {
+        let Access::Tokens(secret) = &self.access else { return Ok(Grant::OPEN) };
+        let missing = "a token is required, in the header \"Authorization: Bearer TOKEN\" and not in the query or the body";
+        let grant =
+            secret.verify(token.ok_or_else(|| ErrorCode::Unauthorized.because(missing))?, &self.audience)?;
+        match (&grant.room, room) {
+            (Some(own), Some(room)) if own != room => {
+                Err(ErrorCode::Unauthorized.because(format!("the token is for room {own:?}, not {room:?}")))
+            }
+            _ => Ok(grant),
+        }
+    }
+
     pub(crate) fn check(&self) -> Result<(), StartError> {
         let limits = [
             ("max-connections", self.max_connections),

@@ -12,24 +12,29 @@
 //! ```
 
 #![forbid(unsafe_code)]
+#![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
+// `docs/architecture.md` puts these in layers, and `cargo xtask layers` checks that imports point down.
 mod access;
-mod bell;
 mod cli;
 mod cluster;
 mod config;
+mod connection;
 mod digest;
-mod http;
-mod listener;
+mod error;
+#[cfg(any(test, fuzzing))]
+mod fuzzing;
 mod local;
-mod metrics;
 mod node;
+mod ops;
+mod record;
+mod registry;
 mod room;
 mod server;
 mod session;
-mod socket;
 mod storage;
 mod tls;
+mod transport;
 mod unique;
 mod view;
 mod workers;
@@ -37,11 +42,12 @@ mod workers;
 pub use access::Access;
 pub use access::token::Secret;
 pub use config::{Backend, Config, Data, RedisConfig, backends};
-pub use server::{Server, StartError};
+pub use error::StartError;
+pub use server::Server;
 pub use tls::TlsFiles;
 
 #[cfg(fuzzing)]
-pub use storage::fuzzing::load_stored;
+pub use fuzzing::load_stored;
 // For the `scorewire` program and the simulator, which are released with this crate. They are no interface.
 #[doc(hidden)]
-pub use {cli::main, local::LocalRoom, local::LocalSession, room::rules::RecordChange};
+pub use {cli::main, local::LocalRoom, local::LocalSession, record::change::RecordChange};

@@ -2,7 +2,6 @@
 
 use std::io;
 use std::net::SocketAddr;
-use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,14 +11,15 @@ use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 
-use crate::bell::Ending;
-use crate::listener::Listener;
+use crate::connection::CloseReason;
 use crate::node::Node;
-use crate::room::ledger;
+use crate::room::dedup;
 use crate::storage::redis::nodes::Contact;
 use crate::storage::{self, Storage};
 use crate::tls::Identity;
-use crate::{Access, Config, Data, http};
+use crate::transport::http;
+use crate::transport::listener::Listener;
+use crate::{Access, Config, Data, StartError, cluster};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
@@ -29,33 +29,6 @@ const GRACE: Duration = Duration::from_secs(5);
 const LAST_COMMIT: Duration = Duration::from_secs(20);
 /// How often what has fallen out of use is looked for.
 const SWEEP: Duration = Duration::from_secs(2);
-
-/// Why a server did not start.
-#[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
-pub enum StartError {
-    /// A limit or a time is out of range. The text names it by its flag.
-    #[error("{0}")]
-    Config(String),
-    /// The address is taken, or is not this machine's.
-    #[error("cannot listen on {0}: {1}")]
-    Listen(SocketAddr, io::Error),
-    /// Under [`Access::Local`], the address is not a loopback one.
-    #[error("anyone who reaches {0} would be a host: give --secret-file, or --insecure if that is meant")]
-    Exposed(SocketAddr),
-    /// The secret has this many bytes, which is too few.
-    #[error("a secret needs 32 bytes or more, and this one has {0}")]
-    ShortSecret(usize),
-    /// The certificate or the key in this file cannot be used, for this reason.
-    #[error("cannot use {} for TLS: {}", .0.display(), .1)]
-    Tls(PathBuf, String),
-    /// This folder is in use, damaged, from a newer version, or cannot be read or written.
-    #[error("cannot use the data in {}: {}", .0.display(), .1)]
-    Folder(PathBuf, String),
-    /// Redis cannot be reached, refuses this server, or has data from a newer version.
-    #[error("cannot use Redis: {0}")]
-    Redis(String),
-}
 
 /// A server that runs on the current tokio runtime until [`shutdown`](Self::shutdown).
 pub struct Server {
@@ -90,7 +63,10 @@ impl Server {
             }
         };
         let node = Node::new(config, storage);
-        let router = http::router(node.clone(), redis.clone());
+        let router = http::router(node.clone(), |in_a_room| match redis.clone() {
+            Some(redis) => cluster::forwarding(in_a_room, node.clone(), redis),
+            None => in_a_room,
+        });
         let mut server = Self::assemble(node, router, socket, address, tls.clone().map(Identity::acceptor));
         if let Some(tls) = tls {
             let list =
@@ -116,7 +92,7 @@ impl Server {
         );
         tasks.spawn(every(SWEEP, node.clone(), |node| node.quotas.sweep()));
         tasks.spawn(every(SWEEP, node.clone(), |node| node.rooms.unload_idle(node.config.unload_after)));
-        tasks.spawn(every(ledger::SWEEP, node.clone(), |node| node.rooms.forget_old_clients()));
+        tasks.spawn(every(dedup::SWEEP, node.clone(), |node| node.rooms.forget_old_clients()));
         if let Some(period) = node.config.log_workers {
             tasks.spawn(every(period, node.clone(), |node| node.workers.log()));
         }
@@ -132,7 +108,7 @@ impl Server {
     pub async fn shutdown(mut self) {
         self.tasks.shutdown().await;
         drop(self.running);
-        self.node.sockets.end(Ending::SHUTDOWN);
+        self.node.sockets.close(CloseReason::SHUTDOWN);
         if tokio::time::timeout(LAST_COMMIT, self.node.rooms.close()).await.is_err() {
             tracing::warn!("some rooms were not committed in time");
         } else if let Some(storage) = &self.node.storage {

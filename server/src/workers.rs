@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam_utils::CachePadded;
-use scorewire_protocol::{ErrorCode, Op, Received};
+use scorewire_protocol::{ErrorCode, OPS, Op, Received};
 use thread_local::ThreadLocal;
 
 /// Every op, then one row for what could not be read as a request.
-const OPS: usize = Op::NAMES.len() + 1;
+const ROWS: usize = OPS.len() + 1;
 /// Every error code at its number, with success in place of the code that a server never sends.
 const OUTCOMES: usize = ErrorCode::ALL.len();
 
@@ -19,7 +19,7 @@ pub(crate) struct Workers(ThreadLocal<CachePadded<Worker>>);
 
 #[derive(Default)]
 pub(crate) struct Worker {
-    requests: [[Counter; OUTCOMES]; OPS],
+    requests: [[Counter; OUTCOMES]; ROWS],
     busy_nanos: Counter,
     retries: Counter,
 }
@@ -66,12 +66,12 @@ impl Workers {
 
     /// How many requests of each op have had each outcome. Errors that have not happened are left out.
     pub(crate) fn requests_by_outcome(&self) -> impl Iterator<Item = (&'static str, &'static str, u64)> {
-        let cells = (0..OPS).flat_map(|op| (0..OUTCOMES).map(move |outcome| (op, outcome)));
+        let cells = (0..ROWS).flat_map(|op| (0..OUTCOMES).map(move |outcome| (op, outcome)));
         cells.filter_map(|(op, outcome)| {
             let count = self.iter().map(|worker| worker.requests[op][outcome].get()).sum();
-            let name = Op::NAMES.get(op).copied().unwrap_or("invalid");
+            let name = OPS.get(op).map_or("invalid", |op| op.name);
             match outcome {
-                0 => (op < Op::NAMES.len()).then_some((name, "ok", count)),
+                0 => (op < OPS.len()).then_some((name, "ok", count)),
                 _ => (count > 0).then_some((name, ErrorCode::ALL[outcome].name(), count)),
             }
         })
@@ -88,7 +88,7 @@ impl Workers {
 impl Worker {
     #[inline]
     pub(crate) fn count(&self, request: &Received, refusal: Option<ErrorCode>) {
-        let op = request.op.as_ref().map_or(OPS - 1, Op::index);
+        let op = request.op.as_ref().map_or(ROWS - 1, Op::index);
         self.requests[op][refusal.map_or(0, |code| code as usize)].add(1);
     }
 

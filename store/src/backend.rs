@@ -1,7 +1,5 @@
-//! The store trait, and the registry of backends.
+//! The store trait, and a backend as a named way to make a store.
 
-use crate::lock_free::{AcquireRelease, ArcCell, EpochCell, LockFreeStore, SeqCst};
-use crate::locking::{DashStore, MutexStore, RwLockStore};
 use crate::{Change, Entry, View};
 
 /// A concurrent map whose only write is "apply this change".
@@ -70,28 +68,4 @@ impl<C: Change> std::fmt::Debug for Backend<C> {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(self.name)
     }
-}
-
-/// Every backend of this crate, the default first.
-pub fn backends<C: Change>() -> Vec<Backend<C>> {
-    vec![
-        Backend::new(
-            "lock-free-epoch",
-            "lock-free: compare-and-swap chains, values reclaimed by epochs",
-            || Box::new(LockFreeStore::<C, EpochCell<_>, AcquireRelease>::new()),
-        ),
-        Backend::new("lock-free", "lock-free: compare-and-swap chains, values swapped as Arcs", || {
-            Box::new(LockFreeStore::<C, ArcCell<_>, AcquireRelease>::new())
-        }),
-        Backend::new(
-            "lock-free-seqcst",
-            "lock-free: as lock-free, with sequentially consistent orderings",
-            || Box::new(LockFreeStore::<C, ArcCell<_>, SeqCst>::new()),
-        ),
-        Backend::new("mutex", "blocking: one lock for readers and writers", || Box::new(MutexStore::new())),
-        Backend::new("rwlock", "blocking: one lock that readers share", || Box::new(RwLockStore::new())),
-        Backend::new("dashmap", "blocking: a reader-writer lock for each shard", || {
-            Box::new(DashStore::new())
-        }),
-    ]
 }

@@ -37,11 +37,13 @@ mod backend;
 mod change;
 mod lock_free;
 mod locking;
+mod registry;
 pub mod retries;
 
-pub use backend::{Backend, Store, backends};
+pub use backend::{Backend, Store};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};
 pub use lock_free::LockFreeMap;
+pub use registry::backends;
 // For the lab, which is released with this crate. It is no interface.
 #[doc(hidden)]
 pub use locking::Table;

@@ -10,7 +10,7 @@ use tokio::io::AsyncWriteExt;
 use tokio::task::{JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
 
-use super::link::{Dialect, Link, Place};
+use super::connection::{Connection, Dialect, Place};
 use super::process::Stopwatch;
 use super::report::Turn;
 use super::rig::Server;
@@ -30,9 +30,10 @@ impl Server {
 impl Place {
     /// Plays each round once, on one connection.
     pub(super) async fn play(&self, rounds: &[Round]) -> Result<()> {
-        let mut link = timeout(PATIENCE, Link::open(self)).await.context("the server is silent")??;
+        let mut connection =
+            timeout(PATIENCE, Connection::open(self)).await.context("the server is silent")??;
         for round in rounds {
-            timeout(PATIENCE, link.play(round)).await.context("the server is silent")??;
+            timeout(PATIENCE, connection.play(round)).await.context("the server is silent")??;
         }
         Ok(())
     }
@@ -78,37 +79,38 @@ impl Load {
         }
     }
 
-    async fn connect(&self) -> Result<Vec<Link>> {
-        let mut links = Vec::new();
+    async fn connect(&self) -> Result<Vec<Connection>> {
+        let mut connections = Vec::new();
         for place in self.places.iter().cycle().take(self.connections) {
-            links.push(timeout(PATIENCE, Link::open(place)).await.context("the server is silent")??);
+            connections
+                .push(timeout(PATIENCE, Connection::open(place)).await.context("the server is silent")??);
         }
-        Ok(links)
+        Ok(connections)
     }
 
     /// Each connection sends its next round as soon as the last one is answered.
     pub(super) async fn flat_out(&self, duration: Duration) -> Result<Turn> {
         let mut watchers = JoinSet::<Result<()>>::new();
         if self.watched {
-            let mut link = Link::open(&self.places[0]).await?;
-            timeout(PATIENCE, link.play(&watch_top_10())).await.context("the server is silent")??;
+            let mut connection = Connection::open(&self.places[0]).await?;
+            timeout(PATIENCE, connection.play(&watch_top_10())).await.context("the server is silent")??;
             watchers.spawn(async move {
                 loop {
-                    link.reader.replies().await?;
+                    connection.reader.replies().await?;
                     // An unasked pong, masked and empty, shows the server that this side is alive.
-                    link.writer.write_all(&[0x8a, 0x80, 0, 0, 0, 0]).await?;
+                    connection.writer.write_all(&[0x8a, 0x80, 0, 0, 0, 0]).await?;
                 }
             });
         }
         let (answered, stop) = (Arc::new(AtomicU64::new(0)), Arc::new(AtomicBool::new(false)));
         let mut players = JoinSet::new();
-        for mut link in self.connect().await? {
+        for mut connection in self.connect().await? {
             let (script, cursor) = (self.script.clone(), self.cursor.clone());
             let (answered, stop) = (answered.clone(), stop.clone());
             players.spawn(async move {
                 while !stop.load(Relaxed) {
                     let round = &script[cursor.fetch_add(1, Relaxed) % script.len()];
-                    link.play(round).await?;
+                    connection.play(round).await?;
                     answered.fetch_add(round.requests, Relaxed);
                 }
                 Ok(())
@@ -134,14 +136,14 @@ impl Load {
     /// Sends `rate` requests a second whatever the server does, and times each from when it was due.
     /// The script must have one request to a round.
     pub(super) async fn paced(&self, rate: f64, duration: Duration) -> Result<Turn> {
-        let links = self.connect().await?;
+        let opened = self.connect().await?;
         let [unmeasured, measured] =
             [WARM_UP, duration].map(|time| (time.as_secs_f64() * rate).ceil() as usize);
-        let (started, total, connections) = (Instant::now(), unmeasured + measured, links.len());
+        let (started, total, connections) = (Instant::now(), unmeasured + measured, opened.len());
         let due = move |request: usize| started + Duration::from_secs_f64(request as f64 / rate);
 
         let (mut writers, mut readers) = (Vec::new(), JoinSet::new());
-        for (index, Link { writer, mut reader }) in links.into_iter().enumerate() {
+        for (index, Connection { writer, mut reader }) in opened.into_iter().enumerate() {
             writers.push(writer);
             readers.spawn(async move {
                 let (mut requests, mut latencies) = ((index..total).step_by(connections), Vec::new());

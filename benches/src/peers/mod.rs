@@ -4,9 +4,9 @@
 //! holds the ratios against their targets. docs/benchmarks.md gives the method of each row.
 
 mod colyseus;
+mod connection;
 mod driver;
 mod echo;
-mod link;
 mod process;
 mod redis;
 mod report;

@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
 use super::Flags;
-use super::link::Dialect;
+use super::connection::Dialect;
 use super::process::{Process, output, two_cores};
 
 /// A server that this program started, on loopback.

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 
 use super::values::{self, count};
-use crate::plan::{Encoding, Seconds};
 use crate::results::threshold::Threshold;
+use crate::workload::plan::{Encoding, Seconds};
 use crate::workload::{Mix, Workload};
 
 #[derive(clap::Args)]

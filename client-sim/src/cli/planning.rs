@@ -4,10 +4,10 @@ use anyhow::{Context, Result};
 use scorewire_client::Endpoint;
 
 use super::flags::Flags;
-use crate::engine::cores;
-use crate::plan::{self, Plan, Seconds, Settings};
+use crate::machine::cores;
 use crate::results::files;
 use crate::suite::{Servers, Suite};
+use crate::workload::plan::{self, Plan, Seconds, Settings};
 use crate::workload::{Kind, Mix, Workload};
 
 const MATCH_SIZE: usize = 20;

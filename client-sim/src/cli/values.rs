@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::plan::Seconds;
+use crate::workload::plan::Seconds;
 
 /// A whole number, also as `10k`, `1.5M` or `1_000`.
 pub(super) fn count<const LEAST: u64, const MOST: u64, T: TryFrom<u64>>(text: &str) -> Result<T, String> {

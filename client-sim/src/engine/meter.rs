@@ -35,7 +35,7 @@ impl Meter {
         self.push_delay.absorb(&other.push_delay);
         self.send_lag.absorb(&other.send_lag);
         self.pushes += other.pushes;
-        self.traffic = [0, 1].map(|way| self.traffic[way] + other.traffic[way]);
+        self.traffic = [0, 1].map(|route| self.traffic[route] + other.traffic[route]);
         for (cause, count) in other.errors {
             *self.errors.entry(cause).or_default() += count;
         }

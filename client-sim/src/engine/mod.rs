@@ -1,20 +1,19 @@
 //! One run: set the players up, start them together, wait for them, and verify what they left behind.
 
 mod cause;
-mod conductor;
-mod crew;
-mod flight;
-mod link;
+mod coordinator;
 mod meter;
-mod metronome;
+mod pacer;
 mod player;
+mod run_state;
 mod schedule;
-mod stage;
+mod threads;
 mod timeline;
+mod transport;
 mod usage;
 mod verify;
 mod view;
+mod window;
 
-pub(crate) use conductor::run;
-pub(crate) use link::Target;
-pub(crate) use usage::cores;
+pub(crate) use coordinator::run;
+pub(crate) use transport::Target;

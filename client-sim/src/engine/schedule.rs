@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::plan::Settings;
+use crate::workload::plan::Settings;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Schedule {
@@ -55,7 +55,7 @@ impl Schedule {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::Seconds;
+    use crate::workload::plan::Seconds;
 
     #[test]
     fn arrivals_are_evenly_spaced_once_all_have_started() {

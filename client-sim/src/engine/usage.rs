@@ -33,10 +33,6 @@ impl Reading {
     }
 }
 
-pub(crate) fn cores() -> usize {
-    std::thread::available_parallelism().map_or(1, usize::from)
-}
-
 /// Says so if the figures tell of the simulator as much as of the server.
 pub(super) fn bottleneck(run: &Run, cores: usize) -> Option<String> {
     const SATURATED: f64 = 0.9;

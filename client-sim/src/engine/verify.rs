@@ -3,8 +3,8 @@
 use scorewire_client::Error;
 use scorewire_protocol::{Answer, ErrorCode, Op, Query, Record};
 
-use super::link::Link;
-use super::stage::Stage;
+use super::run_state::RunState;
+use super::transport::Transport;
 use crate::workload::{Model, Step};
 
 const BATCH: usize = 2048;
@@ -34,20 +34,22 @@ impl Findings {
         }
     }
 
-    pub(super) async fn read_back(&mut self, stage: &Stage, model: &Model) {
+    pub(super) async fn read_back(&mut self, state: &RunState, model: &Model) {
         for room in 0..model.seating.rooms {
-            if let Err(error) = self.read_room(stage, model, room).await {
+            if let Err(error) = self.read_room(state, model, room).await {
                 return self.differ(|| format!("the records could not be read back: {error}"));
             }
         }
     }
 
-    async fn read_room(&mut self, stage: &Stage, model: &Model, room: usize) -> Result<(), Error> {
-        let settings = &stage.plan.settings;
-        let mut link = stage.open(room, None).await?;
+    async fn read_room(&mut self, state: &RunState, model: &Model, room: usize) -> Result<(), Error> {
+        let settings = &state.plan.settings;
+        let mut transport = state.open(room, None).await?;
         for records in model.seating.records_in(room).collect::<Vec<_>>().chunks(BATCH) {
-            let gets = records.iter().map(|record| Step::Get(*record).to_op(&stage.names));
-            for (record, reply) in records.iter().zip(link.call(gets, settings.timeout.get(), drop).await?) {
+            let gets = records.iter().map(|record| Step::Get(*record).to_op(&state.names));
+            for (record, reply) in
+                records.iter().zip(transport.call(gets, settings.timeout.get(), drop).await?)
+            {
                 match reply.result {
                     Ok(Answer::Record(found)) => self.compare(model, *record, Some(found)),
                     Err(refusal) if refusal.code != ErrorCode::NotFound => return Err(refusal.into()),
@@ -56,7 +58,7 @@ impl Findings {
             }
         }
         if settings.mix.reads_board() || settings.watchers > 0 {
-            let (top, count) = (top(stage, &mut link).await?, model.scores_in(room).count());
+            let (top, count) = (top(state, &mut transport).await?, model.scores_in(room).count());
             if top.count != count as u64 || !model.is_top(room, Model::LEADERS, &top) {
                 self.differ(|| format!("the board of room {room} does not rank its {count} records' scores"));
             }
@@ -79,9 +81,17 @@ impl Findings {
     }
 }
 
-pub(super) async fn top(stage: &Stage, link: &mut Link) -> Result<scorewire_protocol::Page, Error> {
+pub(super) async fn top(
+    state: &RunState,
+    transport: &mut Transport,
+) -> Result<scorewire_protocol::Page, Error> {
     let read = Op::Query(Query::top(Model::LEADERS as u32, 0));
-    match link.call(std::iter::once(read), stage.plan.settings.timeout.get(), drop).await?.remove(0).result? {
+    match transport
+        .call(std::iter::once(read), state.plan.settings.timeout.get(), drop)
+        .await?
+        .remove(0)
+        .result?
+    {
         Answer::Page(page) => Ok(page),
         _ => Err(Error::Protocol("top got a wrong kind of answer".to_owned())),
     }

@@ -7,7 +7,7 @@ use scorewire_protocol::{Page, PlayersPush, Push};
 
 use super::meter::Meter;
 use super::schedule::Schedule;
-use crate::plan::Plan;
+use crate::workload::plan::Plan;
 use crate::workload::{Kind, Model, Names, Script, Step, TOP};
 
 pub(super) enum View {

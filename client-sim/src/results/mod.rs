@@ -11,7 +11,7 @@ use std::collections::BTreeMap;
 use scorewire_protocol::Record;
 use serde::{Deserialize, Serialize};
 
-use crate::plan::Settings;
+use crate::workload::plan::Settings;
 
 /// The contents of `run.json`.
 #[derive(Debug, Serialize, Deserialize)]
@@ -64,7 +64,7 @@ impl Hardware {
         let cpu = system.as_ref().and_then(|system| system.cpus().first());
         Self {
             cpu: cpu.map(|cpu| cpu.brand().trim().to_owned()).unwrap_or_default(),
-            cores: crate::engine::cores(),
+            cores: crate::machine::cores(),
             memory_bytes: system.as_ref().map_or(0, System::total_memory),
             system: format!("{} {}", std::env::consts::OS, std::env::consts::ARCH),
         }

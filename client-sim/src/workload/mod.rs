@@ -5,6 +5,7 @@
 
 mod mix;
 mod model;
+pub(crate) mod plan;
 mod script;
 mod seating;
 mod step;

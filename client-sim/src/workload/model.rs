@@ -1,7 +1,7 @@
 //! What every record must be after a run, given the steps that the server acknowledged.
 
 use super::{Script, Seating, Step};
-use crate::plan::Plan;
+use crate::workload::plan::Plan;
 
 /// How far a player got.
 #[derive(Clone, Debug, Default)]

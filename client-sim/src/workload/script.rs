@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Zipf};
 
 use super::{Kind, Seating, Step, Workload};
-use crate::plan::Plan;
+use crate::workload::plan::Plan;
 
 /// The steps that a `churn` player takes on one connection.
 const VISIT: u64 = 4;
@@ -144,7 +144,7 @@ fn rng(plan: &Plan, player: usize, purpose: u64) -> Xoshiro256PlusPlus {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::plan::Settings;
+    use crate::workload::plan::Settings;
 
     fn picks(skew: f64, seed: u64) -> Vec<usize> {
         let mix = "get".parse().unwrap();

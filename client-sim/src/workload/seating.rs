@@ -2,7 +2,7 @@
 //!
 //! Both are numbered from 0 and dealt to the rooms in turn. Player `n` joins as record `n`.
 
-use crate::plan::Settings;
+use crate::workload::plan::Settings;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Seating {

@@ -10,20 +10,16 @@
  * @module
  */
 
+export type { Socket } from "./connection.js";
 export { type ErrorCode, ScorewireError } from "./errors.js";
-export type { Socket } from "./link.js";
-export type { Change } from "./mirror.js";
+export type { Change, Player } from "./mirror.js";
 export type { Options, Status } from "./options.js";
 export type {
   BoardEntry,
   Joined,
-  Json,
   Page,
-  Player,
   PlayerRecord,
-  Score,
   Scored,
-  State,
   Teams,
   TeamTotal,
   WatchKind,
@@ -31,3 +27,4 @@ export type {
 export type { AroundOptions, Profile, Room, ScoreOptions, TopOptions, Update } from "./room.js";
 export { connect } from "./room.js";
 export type { TokenSource } from "./token.js";
+export type { Json, Score, State } from "./values.js";

@@ -1,6 +1,18 @@
 // A copy of a room's records, kept by `players` pushes.
 
-import type { Player, PlayersPush } from "./protocol.js";
+import type { PlayersPush } from "./protocol.js";
+import type { Score, State } from "./values.js";
+
+/** A record as a watcher sees it. */
+export interface Player {
+  readonly player: string;
+  readonly nickname: string;
+  readonly team: string | null;
+  readonly score: Score;
+  /** Some open connection has joined as this player. */
+  readonly online: boolean;
+  readonly state: State;
+}
 
 /** What happened to one record. `before` is missing for a new one, and `after` for one that is gone. */
 export interface Change {

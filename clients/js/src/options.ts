@@ -1,7 +1,7 @@
 // What `connect` takes, and its checks.
 
+import type { Socket } from "./connection.js";
 import { ScorewireError } from "./errors.js";
-import type { Socket } from "./link.js";
 import { LONGEST_TIMER_MS, type TokenSource } from "./token.js";
 
 export type Status = "open" | "reconnecting" | "closed";

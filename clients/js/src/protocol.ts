@@ -1,95 +1,201 @@
-// The shapes and numbers of the wire protocol. A test holds them equal to the Rust crate's.
+// The shapes and numbers of the wire protocol.
+// `cargo xtask generate` writes this file from the protocol crate, so change that instead.
 
-/** A signed 64-bit integer: a `number` while that is exact, and a `bigint` past ±(2^53 - 1). */
-export type Score = number | bigint;
+import type { Score, State } from "./values.js";
 
-/** A JSON value, in which integers past 2^53 are `bigint`s. */
-export type Json = null | boolean | number | bigint | string | readonly Json[] | State;
-
-/** The game's own fields of a record. */
-export interface State {
-  readonly [field: string]: Json | undefined;
-}
-
-/** A record as a watcher sees it. */
-export interface Player {
-  readonly player: string;
-  readonly nickname: string;
-  readonly team: string | null;
-  readonly score: Score;
-  /** Some open connection has joined as this player. */
-  readonly online: boolean;
-  readonly state: State;
-}
-
-/** All that a room holds about a player. */
-export interface PlayerRecord extends Player {
-  /** 1 at creation, and one more for each write that changed the record. */
-  readonly version: number;
-  /** Present and true where the room is ascending and no score has been written, so that `score` is no result. */
-  readonly unranked?: boolean;
+/** The answer to `hello`. */
+export interface Welcome {
+  /** The protocol version. */
+  readonly protocol: number;
+  /** The name of the server's store. */
+  readonly backend: string;
+  /** With a `client`: the highest write id taken from it. */
+  readonly last_id?: number;
+  /** With a `client`: changes whenever the server has no memory of it. */
+  readonly incarnation?: string;
 }
 
 /** The answer to `join`. */
 export interface Joined {
+  /** This join made the record. */
   readonly created: boolean;
+  /** The record after the join. */
   readonly record: PlayerRecord;
+}
+
+/** All that a room holds about a player. */
+export interface PlayerRecord {
+  /** The player's id. */
+  readonly player: string;
+  /** The name that boards show. */
+  readonly nickname: string;
+  /** The player's team. */
+  readonly team: string | null;
+  /** The score. */
+  readonly score: Score;
+  /** 1 at creation, and one more for each write that changed the record. */
+  readonly version: number;
+  /** Some open connection has joined as this player. */
+  readonly online: boolean;
+  /** The game's own fields. */
+  readonly state: State;
+  /** The room is ascending and no score has been written, so `score` is no result and has no rank. */
+  readonly unranked?: boolean;
 }
 
 /** The answer to a score write. */
 export interface Scored {
+  /** The score after the write. */
   readonly score: Score;
+  /** The version after the write. */
   readonly version: number;
+}
+
+/** A run of the ranking. */
+export interface Page {
+  /** How many players the whole board ranks. */
+  readonly count: number;
+  /** The run, best first. */
+  readonly entries: readonly BoardEntry[];
+}
+
+/** The answer to `teams`. */
+export interface Teams {
+  /** Best total first, then by name. */
+  readonly teams: readonly TeamTotal[];
+}
+
+/** Changes to a copy of the room: drop the copy on `reset`, delete `removed`, then merge `changed`. */
+export interface PlayersPush {
+  /** A snapshot starts here. */
+  readonly reset: boolean;
+  /** The update goes on in the next frame. */
+  readonly more: boolean;
+  /** New players with every field, and known ones with the fields that changed. */
+  readonly changed: readonly PlayerChange[];
+  /** Players whose records are gone. */
+  readonly removed: readonly string[];
 }
 
 /** One line of the ranking. */
 export interface BoardEntry {
+  /** 1 is the best. Among equal scores, whoever reached it first ranks first. */
   readonly rank: number;
+  /** The player's id. */
   readonly player: string;
+  /** The player's nickname. */
   readonly nickname: string;
+  /** The player's team. */
   readonly team: string | null;
+  /** The player's score. */
   readonly score: Score;
-}
-
-/** A run of the ranking, best first. */
-export interface Page {
-  /** How many players the whole board ranks. */
-  readonly count: number;
-  readonly entries: readonly BoardEntry[];
 }
 
 /** One team's standing. */
 export interface TeamTotal {
+  /** The team's name. */
   readonly team: string;
+  /** The sum of its players' scores, stopped at the 64-bit bounds. */
   readonly score: Score;
+  /** How many of its players are on the board. */
   readonly players: number;
 }
 
-/** Every team's total, best first. */
-export interface Teams {
-  readonly teams: readonly TeamTotal[];
+/** The fields of one record that a watcher does not have yet. */
+export interface PlayerChange {
+  /** The player's id. */
+  readonly player: string;
+  /** The nickname, if it changed. */
+  readonly nickname?: string;
+  /** The team, if it changed; `Some(None)` if it was cleared. */
+  readonly team?: string | null;
+  /** The score, if it changed. */
+  readonly score?: Score;
+  /** Whether the player is online, if that changed. */
+  readonly online?: boolean;
+  /** The whole state, if it changed. */
+  readonly state?: State;
 }
 
-export interface Welcome {
-  readonly protocol: number;
-  readonly backend: string;
-  readonly last_id?: number;
-  readonly incarnation?: string;
+/** The fields of each op. */
+export interface Requests {
+  /** Shows a token, and names the client. The `ok` has `last_id` and `incarnation` only for a `client`. */
+  readonly hello: { token?: string; client?: string };
+  /** Makes the record if it is missing, and holds the player online. */
+  readonly join: { player: string; nickname?: string; team?: string | null };
+  /** Ends this connection's hold on the player, if it has one. */
+  readonly leave: { player: string };
+  /** Deletes the record and ends every hold on it. A record made later starts at version 1. */
+  readonly remove: { player: string };
+  /** Reads the record. */
+  readonly get: { player: string };
+  /** Adds to the score. */
+  readonly add: { player: string; by: Score; create?: boolean; if_version?: number };
+  /** Replaces the score. */
+  readonly set: { player: string; score: Score; create?: boolean; if_version?: number };
+  /** Keeps the better score. A record's first is always taken. */
+  readonly best: { player: string; score: Score; create?: boolean };
+  /** Changes nickname, team or state. `state` is a merge patch (RFC 7396). */
+  readonly update: { player: string; nickname?: string; team?: string | null; state?: object; if_version?: number };
+  /** Reads up to `limit` entries of the ranking, after the best `offset`. */
+  readonly top: { limit?: number; offset?: number };
+  /** Reads the player's entry, and up to `radius` on each side. */
+  readonly around: { player: string; radius?: number };
+  /** Reads every team's total. */
+  readonly teams: object;
+  /** Starts pushes, in place of any earlier watch of the same kind. */
+  readonly watch: WatchRequest;
+  /** Stops pushes. */
+  readonly unwatch: { what: WatchKind };
 }
 
-export type PlayerChange = Pick<Player, "player"> & Partial<Player>;
-
-export interface PlayersPush {
-  readonly reset: boolean;
-  readonly more: boolean;
-  readonly changed: readonly PlayerChange[];
-  readonly removed: readonly string[];
+/** The `ok` of each op. */
+export interface Answers {
+  readonly hello: Welcome;
+  readonly join: Joined;
+  readonly leave: object;
+  readonly remove: object;
+  readonly get: PlayerRecord;
+  readonly add: Scored;
+  readonly set: Scored;
+  readonly best: Scored;
+  readonly update: PlayerRecord;
+  readonly top: Page;
+  readonly around: Page;
+  readonly teams: Teams;
+  readonly watch: object;
+  readonly unwatch: object;
 }
 
-export type WatchKind = "players" | "top" | "around" | "teams";
+/** The fields of each watch. */
+export interface Watches {
+  /** Every record. */
+  readonly players: object;
+  /** A page of the ranking. */
+  readonly top: { limit?: number; offset?: number };
+  /** A player's neighbours in the ranking. */
+  readonly around: { player: string; radius?: number };
+  /** Every team's total. */
+  readonly teams: object;
+}
 
-export type WriteOp = "join" | "remove" | "add" | "set" | "best" | "update";
-export type Op = WriteOp | "hello" | "leave" | "get" | "top" | "around" | "teams" | "watch" | "unwatch";
+/** What each watch is pushed. */
+export interface Pushes {
+  readonly players: PlayersPush;
+  readonly top: Page;
+  readonly around: Page;
+  readonly teams: Teams;
+}
+
+export type Op = keyof Requests;
+
+export type WatchKind =
+  | "players"
+  | "top"
+  | "around"
+  | "teams";
+
+export type WatchRequest = { [K in WatchKind]: { readonly what: K } & Watches[K] }[WatchKind];
 
 /** The codes that a server refuses a request with. */
 export type ServerErrorCode =
@@ -105,26 +211,47 @@ export type ServerErrorCode =
   | "expired"
   | "unavailable";
 
-export interface Reply {
-  readonly ok?: object;
-  readonly duplicate?: boolean;
-  readonly error?: { readonly code: ServerErrorCode; readonly message: string };
-}
+/** What each op may change, and the kind of its answer. */
+export const OPS = {
+  hello: { effect: "connection", reply: "Welcome" },
+  join: { effect: "write", reply: "Joined" },
+  leave: { effect: "connection", reply: "Done" },
+  remove: { effect: "write", reply: "Done" },
+  get: { effect: "read", reply: "Record" },
+  add: { effect: "write", reply: "Scored" },
+  set: { effect: "write", reply: "Scored" },
+  best: { effect: "write", reply: "Scored" },
+  update: { effect: "write", reply: "Record" },
+  top: { effect: "read", reply: "Page" },
+  around: { effect: "read", reply: "Page" },
+  teams: { effect: "read", reply: "Teams" },
+  watch: { effect: "connection", reply: "Done" },
+  unwatch: { effect: "connection", reply: "Done" },
+} as const;
 
-export interface Push {
-  readonly push: WatchKind;
-}
-
+/** The sizes that the protocol allows. */
 export const LIMITS = {
-  FRAME_BYTES: 1 << 20,
+  ROOM_BYTES: 64,
+  NAME_BYTES: 128,
+  TEAM_BYTES: 64,
+  STATE_BYTES: 4096,
+  STATE_DEPTH: 8,
+  PATCH_BYTES: 65536,
+  FRAME_BYTES: 1048576,
   FRAME_REQUESTS: 4096,
-  REPLY_BYTES: 8 << 20,
+  TOP_LIMIT: 1000,
+  AROUND_RADIUS: 100,
+  REPLY_BYTES: 8388608,
+  PUSH_BYTES: 65536,
   REMEMBERED_IDS: 8192,
 } as const;
 
+/** The server's close codes. */
 export const CLOSE = {
+  GOING_AWAY: 1001,
   UNAUTHORIZED: 1008,
   TOO_LARGE: 1009,
+  TRY_AGAIN: 1013,
   REPLACED: 4001,
   TOKEN_EXPIRED: 4002,
   ROOM_DELETED: 4004,

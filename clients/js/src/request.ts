@@ -2,9 +2,9 @@
 
 import { ScorewireError } from "./errors.js";
 import { stringify } from "./json.js";
-import { LIMITS, type Op, type WriteOp } from "./protocol.js";
+import { LIMITS, OPS, type Op } from "./protocol.js";
 
-export type Fields = Readonly<Record<string, unknown>>;
+type Fields = Readonly<Record<string, unknown>>;
 
 export interface Request {
   readonly op: Op;
@@ -21,7 +21,6 @@ export interface Request {
   readonly reject: (error: ScorewireError) => void;
 }
 
-const WRITES: ReadonlySet<Op> = new Set<WriteOp>(["join", "remove", "add", "set", "best", "update"]);
 /** Room for an id, a comma and the frame's brackets. */
 const ID_BYTES = 32;
 /** A board entry whose names are all escapes; also more than a score or an error takes. */
@@ -32,11 +31,12 @@ const FRAME_REQUESTS = LIMITS.FRAME_REQUESTS / 4;
 const utf8 = new TextEncoder();
 
 export function isWrite(op: Op): boolean {
-  return WRITES.has(op);
+  return OPS[op].effect === "write";
 }
 
 /** Encodes a request, or throws if it could not arrive as the caller meant it. */
-export function encode(op: Op, fields: Fields): Pick<Request, "op" | "json" | "bytes" | "replyBytes"> {
+export function encode(op: Op, given: object): Pick<Request, "op" | "json" | "bytes" | "replyBytes"> {
+  const fields = given as Fields;
   for (const name of ["by", "score"]) {
     const value = fields[name];
     if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
@@ -52,19 +52,20 @@ export function encode(op: Op, fields: Fields): Pick<Request, "op" | "json" | "b
 }
 
 function replyBytes(op: Op, { limit, radius }: Fields): number {
-  switch (op) {
-    case "get":
-    case "join":
-    case "update":
-      return RECORD_BYTES;
-    case "top":
-      return ENTRY_BYTES * (1 + Math.abs(Number(limit) || 10));
-    case "around":
-      return ENTRY_BYTES * (2 + 2 * Math.abs(Number(radius) || 5));
-    case "teams":
-      return LIMITS.REPLY_BYTES;
-    default:
+  switch (OPS[op].reply) {
+    case "Done":
+    case "Welcome":
+    case "Scored":
       return ENTRY_BYTES;
+    case "Record":
+    case "Joined":
+      return RECORD_BYTES;
+    case "Page":
+      return op === "around"
+        ? ENTRY_BYTES * (2 + 2 * Math.abs(Number(radius) || 5))
+        : ENTRY_BYTES * (1 + Math.abs(Number(limit) || 10));
+    case "Teams":
+      return LIMITS.REPLY_BYTES;
   }
 }
 

@@ -1,23 +1,22 @@
 // The room as a game sees it: its requests, and the joins and watches that a new connection restores.
 
+import type { Connection, Push } from "./connection.js";
 import { notify, ScorewireError } from "./errors.js";
-import type { Link } from "./link.js";
-import { type Change, Mirror } from "./mirror.js";
+import { type Change, Mirror, type Player } from "./mirror.js";
 import { type Options, type Settings, type Status, socketUrl, withDefaults } from "./options.js";
 import type {
   Joined,
   Page,
-  Player,
   PlayerRecord,
-  PlayersPush,
-  Push,
-  Score,
+  Pushes,
   Scored,
   Teams,
+  Watches,
   WatchKind,
+  WatchRequest,
 } from "./protocol.js";
-import type { Fields } from "./request.js";
 import { Session } from "./session.js";
+import type { Score } from "./values.js";
 
 /** A record keeps each field that is left out. */
 export interface Profile {
@@ -51,7 +50,7 @@ export interface AroundOptions {
 }
 
 interface Watch {
-  readonly fields: Fields;
+  readonly fields: WatchRequest;
   readonly onPush: (push: Push) => void;
   /** Settles the promise that the watch was started with, unless its first update has. */
   readonly end: (error?: ScorewireError) => void;
@@ -72,7 +71,7 @@ export class Room {
     this.#settings = withDefaults(options);
     this.#session = new Session(socketUrl(server, name), this.#settings, {
       onPush: (push) => this.#watches.get(push.push)?.onPush(push),
-      restore: (link, forgotten) => this.#restore(link, forgotten),
+      restore: (connection, forgotten) => this.#restore(connection, forgotten),
       onClosed: (error) => {
         for (const what of this.#watches.keys()) this.#endWatch(what, error);
       },
@@ -158,7 +157,7 @@ export class Room {
     listener?: (players: ReadonlyMap<string, Player>, changes: readonly Change[]) => void,
   ): Promise<void> {
     let first = true;
-    return this.#watch<PlayersPush>("players", {}, (push) => {
+    return this.#watch("players", {}, (push) => {
       const changes = this.#mirror.take(push);
       if (!changes) return false;
       if (first || changes.length > 0) notify(listener, this.players, changes);
@@ -199,25 +198,33 @@ export class Room {
     });
   }
 
-  async #watchRead<T>(what: WatchKind, fields: Fields, listener: (answer: T) => void): Promise<void> {
+  async #watchRead<K extends WatchKind>(
+    what: K,
+    fields: Watches[K],
+    listener: (answer: Pushes[K]) => void,
+  ): Promise<void> {
     if (typeof listener !== "function")
       throw new ScorewireError("bad_request", "the listener is not a function");
-    await this.#watch<Push>(what, fields, ({ push: _, ...answer }) => {
-      notify(listener, answer as T);
+    await this.#watch(what, fields, ({ push: _, ...answer }) => {
+      notify(listener, answer as unknown as Pushes[K]);
       return true;
     });
   }
 
   /** `take` says whether its push ended an update. */
-  #watch<P>(what: WatchKind, given: Fields, take: (push: P) => boolean): Promise<void> {
+  #watch<K extends WatchKind>(
+    what: K,
+    given: Watches[K],
+    take: (push: Push & Pushes[K]) => boolean,
+  ): Promise<void> {
     return new Promise((resolve, reject) => {
-      const fields = { ...given, what };
+      const fields = { ...given, what } as WatchRequest;
       // Pushes that come before the reply still belong to the watch that this one replaces.
       const begin = (): void => {
         this.#endWatch(what);
         this.#watches.set(what, {
           fields,
-          onPush: (push) => take(push as P) && resolve(),
+          onPush: (push) => take(push as Push & Pushes[K]) && resolve(),
           end: (error) => (error && error.code !== "closed" ? reject(error) : resolve()),
         });
       };
@@ -230,7 +237,7 @@ export class Room {
     this.#watches.delete(what);
   }
 
-  async #restore(link: Link, forgotten: boolean): Promise<void> {
+  async #restore(connection: Connection, forgotten: boolean): Promise<void> {
     const attempt = async (
       what: string,
       restoring: Promise<unknown>,
@@ -239,7 +246,7 @@ export class Room {
       try {
         await restoring;
       } catch (cause) {
-        if (link.hasEnded || !(cause instanceof ScorewireError)) throw cause;
+        if (connection.hasEnded || !(cause instanceof ScorewireError)) throw cause;
         const error = new ScorewireError(cause.code, `cannot restore ${what}: ${cause.message}`, { cause });
         drop(error);
         notify(this.#settings.onError, error);
@@ -247,24 +254,24 @@ export class Room {
     };
     await Promise.all([
       ...Array.from(this.#held, ([player, profile]) =>
-        attempt("a join", rejoin(link, player, forgotten ? profile : undefined), () =>
+        attempt("a join", rejoin(connection, player, forgotten ? profile : undefined), () =>
           this.#held.delete(player),
         ),
       ),
       ...Array.from(this.#watches, ([what, { fields }]) =>
-        attempt("a watch", link.ask("watch", fields), (error) => this.#endWatch(what, error)),
+        attempt("a watch", connection.ask("watch", fields), (error) => this.#endWatch(what, error)),
       ),
     ]);
   }
 }
 
 /** Joins again without undoing what others did meanwhile: a missing record is made only from `profile`. */
-async function rejoin(link: Link, player: string, profile: Profile | undefined): Promise<void> {
-  const fields = await link.ask("get", { player }).then(
+async function rejoin(connection: Connection, player: string, profile: Profile | undefined): Promise<void> {
+  const fields = await connection.ask("get", { player }).then(
     () => ({}),
     (error: ScorewireError) => (error.code === "not_found" && profile) || Promise.reject(error),
   );
-  await link.ask("join", { ...fields, player });
+  await connection.ask("join", { ...fields, player });
 }
 
 /**

@@ -4,18 +4,18 @@
 // it has taken. So a new connection goes in this order: `hello`; the writes that were sent before; the joins
 // and watches to restore, whose new ids would otherwise mask those writes; then all that has waited.
 
+import { Connection, type Disconnect, type Push } from "./connection.js";
 import { notify, ScorewireError } from "./errors.js";
-import { type Ending, Link } from "./link.js";
 import type { Settings, Status } from "./options.js";
-import { CLOSE, type Op, type Push, type Welcome } from "./protocol.js";
+import { type Answers, CLOSE, type Op, type Requests, type Welcome } from "./protocol.js";
 import { randomName } from "./random.js";
-import { encode, type Fields, isWrite, type Request } from "./request.js";
+import { encode, isWrite, type Request } from "./request.js";
 import { fetchToken, renewalDelay } from "./token.js";
 
 interface Owner {
   onPush(push: Push): void;
   /** Brings a new connection to where the last one was. `forgotten`: the server has lost this client. */
-  restore(link: Link, forgotten: boolean): Promise<void>;
+  restore(connection: Connection, forgotten: boolean): Promise<void>;
   onClosed(error: ScorewireError): void;
 }
 
@@ -31,7 +31,7 @@ export class Session {
   readonly #settings: Settings;
   readonly #owner: Owner;
   readonly #client: string | undefined;
-  #link: Link | undefined;
+  #connection: Connection | undefined;
   /** Requests that wait for a connection, in the order of their calls. */
   #backlog: Request[] = [];
   #lastId = 0;
@@ -62,55 +62,55 @@ export class Session {
   }
 
   /** `onAnswer` runs as the reply is read, before any later reply or push. */
-  request<T>(op: Op, fields: Fields, onAnswer?: () => void): Promise<T> {
+  request<O extends Op>(op: O, fields: Requests[O], onAnswer?: () => void): Promise<Answers[O]> {
     return new Promise((resolve, reject) => {
       if (this.#closing) throw this.#closing;
       if (isWrite(op) && !this.#client)
         throw new ScorewireError("forbidden", 'the room was opened "readOnly"');
-      if (this.#backlog.length + (this.#link?.pending ?? 0) >= this.#settings.maxPending) {
+      if (this.#backlog.length + (this.#connection?.pending ?? 0) >= this.#settings.maxPending) {
         throw new ScorewireError("backlog_full", `${this.#settings.maxPending} requests are waiting already`);
       }
       const accept = (ok: object): void => {
         onAnswer?.();
-        resolve(ok as T);
+        resolve(ok as Answers[O]);
       };
       const request = { ...encode(op, fields), internal: false, accept, reject };
-      if (this.status === "open") this.#link?.send(request);
+      if (this.status === "open") this.#connection?.send(request);
       else this.#backlog.push(request);
     });
   }
 
   async close(): Promise<void> {
     this.#closing ??= new ScorewireError("closed", "the room has been closed");
-    if (this.status === "open") await this.#link?.idle();
+    if (this.status === "open") await this.#connection?.idle();
     this.#finish(this.#closing);
   }
 
   async #connect(): Promise<void> {
-    let link: Link | undefined;
+    let connection: Connection | undefined;
     try {
       const token = await fetchToken(this.#settings.token, this.#settings.timeout);
       if (this.#closing) return;
-      link = new Link(new this.#settings.WebSocket(this.#url), {
+      connection = new Connection(new this.#settings.WebSocket(this.#url), {
         timeout: this.#settings.timeout,
         nextId: () => ++this.#lastId,
         onPush: (push) => this.#owner.onPush(push),
-        onEnd: (ending) => this.#lose(ending),
+        onEnd: (disconnect) => this.#lose(disconnect),
       });
-      this.#link = link;
-      const welcome = await link.ask<Welcome>("hello", { token, client: this.#client });
-      if (this.#link === link) await this.#resume(link, welcome);
-      if (this.#link === link) this.#open(link, token);
+      this.#connection = connection;
+      const welcome = await connection.ask("hello", { token, client: this.#client });
+      if (this.#connection === connection) await this.#resume(connection, welcome);
+      if (this.#connection === connection) this.#open(connection, token);
     } catch (cause) {
       const error =
         cause instanceof ScorewireError ? cause : new ScorewireError("disconnected", `${cause}`, { cause });
-      if (!link) this.#lose({ error, unanswered: [] });
+      if (!connection) this.#lose({ error, unanswered: [] });
       // The connection stands, so the server refused the `hello` itself, and would again.
-      else if (this.#link === link) this.#finish(error);
+      else if (this.#connection === connection) this.#finish(error);
     }
   }
 
-  async #resume(link: Link, { backend, incarnation, last_id = 0 }: Welcome): Promise<void> {
+  async #resume(connection: Connection, { backend, incarnation, last_id = 0 }: Welcome): Promise<void> {
     this.backend = backend;
     this.#lastId = Math.max(this.#lastId, last_id);
     if (incarnation === undefined || incarnation !== this.#incarnation) {
@@ -119,41 +119,41 @@ export class Session {
     }
     this.#incarnation = incarnation;
     const sent = this.#backlog.map(({ id }) => id !== undefined).lastIndexOf(true) + 1;
-    for (const request of this.#backlog.splice(0, sent)) link.send(request);
-    await link.idle();
-    await this.#owner.restore(link, this.#forgotten);
+    for (const request of this.#backlog.splice(0, sent)) connection.send(request);
+    await connection.idle();
+    await this.#owner.restore(connection, this.#forgotten);
   }
 
-  #open(link: Link, token: string | undefined): void {
+  #open(connection: Connection, token: string | undefined): void {
     this.#forgotten = false;
     this.#openedAt = performance.now();
-    for (const request of this.#backlog.splice(0)) link.send(request);
-    this.#planRenewal(link, token);
+    for (const request of this.#backlog.splice(0)) connection.send(request);
+    this.#planRenewal(connection, token);
     this.#announce("open");
     this.#starting?.resolve();
     this.#starting = undefined;
   }
 
-  #planRenewal(link: Link, token: string | undefined): void {
+  #planRenewal(connection: Connection, token: string | undefined): void {
     const delay = typeof this.#settings.token === "function" ? renewalDelay(token) : undefined;
-    if (delay === undefined || this.#link !== link) return;
+    if (delay === undefined || this.#connection !== connection) return;
     this.#timer = setTimeout(async () => {
       try {
         const fresh = await fetchToken(this.#settings.token, this.#settings.timeout);
-        await link.ask("hello", { token: fresh, client: this.#client });
-        this.#planRenewal(link, fresh);
+        await connection.ask("hello", { token: fresh, client: this.#client });
+        this.#planRenewal(connection, fresh);
       } catch (error) {
-        if (this.#link === link) notify(this.#settings.onError, error as ScorewireError);
-        this.#planRenewal(link, token);
+        if (this.#connection === connection) notify(this.#settings.onError, error as ScorewireError);
+        this.#planRenewal(connection, token);
       }
     }, delay);
   }
 
-  #lose({ code, error, unanswered }: Ending): void {
+  #lose({ code, error, unanswered }: Disconnect): void {
     const now = performance.now();
-    if (this.#link?.hasServed || now - this.#openedAt >= STEADY_MS) this.#outage = undefined;
+    if (this.#connection?.hasServed || now - this.#openedAt >= STEADY_MS) this.#outage = undefined;
     this.#outage ??= { since: now, attempts: 0 };
-    this.#link = undefined;
+    this.#connection = undefined;
     this.#openedAt = Infinity;
     this.#backlog = unanswered.concat(this.#backlog);
     clearTimeout(this.#timer);
@@ -192,9 +192,9 @@ export class Session {
   #finish(error: ScorewireError): void {
     if (this.status === "closed") return;
     this.#closing = error;
-    if (this.#link) {
-      // The link hands its requests to `#lose`, which comes back here.
-      this.#link.close(error);
+    if (this.#connection) {
+      // The connection hands its requests to `#lose`, which comes back here.
+      this.#connection.close(error);
       return;
     }
     clearTimeout(this.#timer);

@@ -1,4 +1,4 @@
-//! The handle that callers hold.
+//! The handle that callers hold, with a method for each op. `builder.rs` makes one, and `watcher.rs` adds the watches.
 
 use std::pin::Pin;
 use std::sync::Arc;
@@ -6,16 +6,15 @@ use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
 use scorewire_protocol::{
-    Answer, ErrorCode, Join, Joined, Op, Page, PlayerId, Query, Record, RoomName, ScoreWrite, Scored, Teams,
-    Update, Watch,
+    Answer, ErrorCode, Join, Joined, Op, Page, PlayerId, Query, Record, ScoreWrite, Scored, Teams, Update,
 };
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::AbortHandle;
 
-use crate::ledger::Call;
-use crate::mirror::Mirror;
-use crate::watcher::Feed;
-use crate::{Builder, Endpoint, Error, Players, Watcher};
+use crate::driver::Command;
+use crate::feed::Feed;
+use crate::pending::Call;
+use crate::{Error, Status};
 
 /// A connection to one room that mends itself. Clones share it.
 ///
@@ -40,24 +39,6 @@ impl Drop for Handle {
     }
 }
 
-#[derive(Debug)]
-pub(crate) enum Command {
-    Call(Call),
-    Close,
-}
-
-/// The state of a client's connection.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Status {
-    /// Requests flow.
-    Connected,
-    /// The connection, or the last attempt at one, failed like this. Requests wait.
-    Reconnecting(Error),
-    /// The client has ended, and every call fails like this.
-    Closed(Error),
-}
-
 /// Takes the expected kind of answer out of an [`Answer`].
 macro_rules! expect {
     ($kind:ident, $answer:expr) => {
@@ -70,16 +51,6 @@ macro_rules! expect {
 }
 
 impl Client {
-    /// Connects to `room` at `url`, such as `ws://127.0.0.1:7878`, with the default options.
-    pub async fn connect(url: &str, room: &str) -> Result<Self, Error> {
-        Self::builder(Endpoint::new(url)?, room.parse()?).connect().await
-    }
-
-    /// Starts on a client with a token or other options.
-    pub fn builder(endpoint: Endpoint, room: RoomName) -> Builder {
-        Builder::new(endpoint, room)
-    }
-
     pub(crate) fn new(
         commands: mpsc::Sender<Command>,
         status: watch::Receiver<Status>,
@@ -149,37 +120,6 @@ impl Client {
         expect!(Teams, self.call(Op::Query(Query::Teams)).await?)
     }
 
-    /// Keeps a copy of every record. A client has one watch of each kind: a second replaces the first.
-    pub async fn watch_players(&self) -> Result<Watcher<Players>, Error> {
-        self.watch(Watch::Players, |sender| Feed::Players(sender, Mirror::default())).await
-    }
-
-    /// Keeps the answer to [`top`](Self::top) up to date.
-    pub async fn watch_top(&self, limit: u32, offset: u64) -> Result<Watcher<Page>, Error> {
-        self.watch(Watch::Query(Query::top(limit, offset)), Feed::Page).await
-    }
-
-    /// Keeps the answer to [`around`](Self::around) up to date.
-    pub async fn watch_around(&self, player: impl AsRef<str>, radius: u32) -> Result<Watcher<Page>, Error> {
-        let player = player.as_ref().parse()?;
-        self.watch(Watch::Query(Query::around(player, radius)), Feed::Page).await
-    }
-
-    /// Keeps the answer to [`teams`](Self::teams) up to date.
-    pub async fn watch_teams(&self) -> Result<Watcher<Teams>, Error> {
-        self.watch(Watch::Query(Query::Teams), Feed::Teams).await
-    }
-
-    async fn watch<T: Default>(
-        &self,
-        what: Watch,
-        feed: fn(watch::Sender<T>) -> Feed,
-    ) -> Result<Watcher<T>, Error> {
-        let (sender, state) = watch::channel(T::default());
-        self.queue(Op::Watch(what), Some(Box::new(feed(sender)))).await?.await?;
-        Watcher::start(state, self.clone()).await
-    }
-
     /// Queues any op but `hello` and `watch`, and returns without its answer, so that one task can pipeline.
     /// It waits only while the queue is full.
     pub async fn send(&self, op: Op) -> Result<Pending, Error> {
@@ -194,17 +134,12 @@ impl Client {
         self.queue(op, None).await?.await
     }
 
-    async fn queue(&self, op: Op, feed: Option<Box<Feed>>) -> Result<Pending, Error> {
+    pub(crate) async fn queue(&self, op: Op, feed: Option<Box<Feed>>) -> Result<Pending, Error> {
         op.check()?;
         let (caller, answer) = oneshot::channel();
         let sent = self.0.commands.send(Command::Call(Call { op, caller: Some(caller), feed })).await;
-        sent.map_err(|_| self.ending().unwrap_or(Error::Stopped))?;
+        sent.map_err(|_| self.close_reason().unwrap_or(Error::Stopped))?;
         Ok(Pending { answer, client: self.clone() })
-    }
-
-    /// The state of the connection, and a way to wait for its changes.
-    pub fn status(&self) -> Watcher<Status> {
-        Watcher::new(self.0.status.clone(), self.clone())
     }
 
     /// Waits until all that is queued has been answered, then closes the socket, for every clone.
@@ -212,13 +147,17 @@ impl Client {
     pub async fn close(&self) -> Result<(), Error> {
         let _ = self.0.commands.send(Command::Close).await;
         let _ = self.0.status.clone().wait_for(|status| matches!(status, Status::Closed(_))).await;
-        self.ending().filter(|ending| !matches!(ending, Error::Stopped)).map_or(Ok(()), Err)
+        self.close_reason().filter(|close_reason| !matches!(close_reason, Error::Stopped)).map_or(Ok(()), Err)
+    }
+
+    pub(crate) fn status_channel(&self) -> watch::Receiver<Status> {
+        self.0.status.clone()
     }
 
     /// Why the client ended, if it has.
-    pub(crate) fn ending(&self) -> Option<Error> {
+    pub(crate) fn close_reason(&self) -> Option<Error> {
         match &*self.0.status.borrow() {
-            Status::Closed(ending) => Some(ending.clone()),
+            Status::Closed(close_reason) => Some(close_reason.clone()),
             _ => None,
         }
     }
@@ -235,7 +174,9 @@ impl Future for Pending {
     type Output = Result<Answer, Error>;
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context<'_>) -> Poll<Self::Output> {
-        Pin::new(&mut self.answer).poll(cx).map_err(|_| self.client.ending().unwrap_or(Error::Stopped))?
+        Pin::new(&mut self.answer)
+            .poll(cx)
+            .map_err(|_| self.client.close_reason().unwrap_or(Error::Stopped))?
     }
 }
 

@@ -5,7 +5,7 @@ use std::task::{Context, Poll, ready};
 
 use futures_util::{SinkExt, StreamExt};
 use scorewire_protocol::{
-    Answer, Decoder, Encoding, Form, Hello, Op, Request, RoomName, ServerFrame, Welcome, encode_requests,
+    Answer, Decoder, Encoding, Form, Hello, Op, Request, RoomName, ServerFrame, Welcome,
 };
 use tokio_tungstenite::tungstenite::{Bytes, Message};
 
@@ -85,7 +85,7 @@ impl Connection {
 
     /// Adds a frame to those that the next flush sends in one write. [`Form::Single`] takes one request.
     pub fn queue<'a>(&mut self, form: Form, requests: impl IntoIterator<Item = &'a Request>) {
-        let frame = encode_requests(self.encoding, form, requests);
+        let frame = self.decoder.encode_requests(self.encoding, form, requests);
         self.queue_message(match self.encoding {
             Encoding::Binary => Message::Binary(frame.into()),
             Encoding::Json => Message::text(String::from_utf8(frame).expect("JSON is UTF-8")),

@@ -1,25 +1,57 @@
 //! The task behind a client: it owns the socket, and replaces it when it breaks.
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use futures_util::future::BoxFuture;
-use scorewire_protocol::{ClientId, Form, Hello, Op, ServerFrame, close};
+use scorewire_protocol::{ClientId, Encoding, Form, Hello, Op, RoomName, ServerFrame, close};
 use tokio::sync::{mpsc, watch};
+use tokio::task::AbortHandle;
 use tokio::time::{self, Instant, MissedTickBehavior};
 
-use crate::client::Command;
-use crate::ledger::Ledger;
-use crate::{Builder, Client, Connection, Error, Status};
+use crate::backoff::Backoff;
+use crate::pending::{Call, PendingRequests};
+use crate::token::Tokens;
+use crate::{Connection, Endpoint, Error};
 
 /// The calls that may wait for an id. Past that, callers wait.
 const QUEUE: usize = 1024;
 
+#[derive(Clone, Debug)]
+pub(crate) struct Options {
+    pub(crate) endpoint: Endpoint,
+    pub(crate) room: RoomName,
+    pub(crate) encoding: Encoding,
+    pub(crate) tokens: Tokens,
+    pub(crate) client_id: Option<ClientId>,
+    pub(crate) backoff: Backoff,
+    pub(crate) timeout: Duration,
+}
+
+#[derive(Debug)]
+pub(crate) enum Command {
+    Call(Call),
+    Close,
+}
+
+/// The state of a client's connection.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Status {
+    /// Requests flow.
+    Connected,
+    /// The connection, or the last attempt at one, failed like this. Requests wait.
+    Reconnecting(Error),
+    /// The client has ended, and every call fails like this.
+    Closed(Error),
+}
+
 pub(crate) struct Driver {
-    options: Builder,
+    options: Options,
     client_id: ClientId,
-    ledger: Ledger,
+    pending: PendingRequests,
     commands: mpsc::Receiver<Command>,
-    /// Commands that have left the channel and not yet entered the ledger.
+    /// Commands that have left the channel and not yet been numbered.
     waiting: VecDeque<Command>,
     status: watch::Sender<Status>,
     closing: bool,
@@ -28,34 +60,37 @@ pub(crate) struct Driver {
 }
 
 /// A connection that has been welcomed, and the token that it will need next.
-struct Link {
+struct OpenConnection {
     connection: Connection,
     renewal: BoxFuture<'static, String>,
 }
 
 impl Driver {
-    pub(crate) async fn start(options: Builder) -> Result<Client, Error> {
+    /// Connects, and spawns the task. Returns the channels to and from it, and the way to stop it.
+    pub(crate) async fn start(
+        options: Options,
+    ) -> Result<(mpsc::Sender<Command>, watch::Receiver<Status>, AbortHandle), Error> {
         let (sender, commands) = mpsc::channel(QUEUE);
         let (status, observed) = watch::channel(Status::Connected);
         let mut driver = Self {
             client_id: options.client_id.clone().map_or_else(random_client_id, Ok)?,
             options,
-            ledger: Ledger::default(),
+            pending: PendingRequests::default(),
             commands,
             waiting: VecDeque::new(),
             status,
             closing: false,
             stray_hello: false,
         };
-        let link = driver.connect().await?;
-        Ok(Client::new(sender, observed, tokio::spawn(driver.run(link)).abort_handle()))
+        let open = driver.connect().await?;
+        Ok((sender, observed, tokio::spawn(driver.run(open)).abort_handle()))
     }
 
-    async fn run(mut self, first: Link) {
+    async fn run(mut self, first: OpenConnection) {
         let mut attempt = Ok(first);
-        let ending = loop {
+        let close_reason = loop {
             let failure = match attempt {
-                Ok(link) => self.serve(link).await,
+                Ok(open) => self.serve(open).await,
                 Err(failure) => failure,
             };
             if self.is_final(&failure) {
@@ -68,7 +103,7 @@ impl Driver {
             attempt = self.connect().await;
         };
         // Set before `self` is dropped: those who lose their channel then read the reason here.
-        self.status.send_replace(Status::Closed(ending));
+        self.status.send_replace(Status::Closed(close_reason));
     }
 
     fn is_final(&mut self, failure: &Error) -> bool {
@@ -84,7 +119,7 @@ impl Driver {
         let until = time::sleep(self.options.backoff.wait());
         tokio::pin!(until);
         loop {
-            if self.ledger.is_settled()
+            if self.pending.is_settled()
                 && (self.closing || matches!(self.waiting.front(), Some(Command::Close)))
             {
                 return false;
@@ -96,8 +131,8 @@ impl Driver {
         }
     }
 
-    async fn connect(&mut self) -> Result<Link, Error> {
-        let Builder { endpoint, room, encoding, tokens, timeout, .. } = &self.options;
+    async fn connect(&mut self) -> Result<OpenConnection, Error> {
+        let Options { endpoint, room, encoding, tokens, timeout, .. } = &self.options;
         let attempt = async {
             let token = tokens.current().await?;
             let renewal = tokens.renewal(token.as_deref(), *timeout);
@@ -105,16 +140,16 @@ impl Driver {
             let earlier = std::mem::replace(&mut self.stray_hello, true);
             let welcome = connection.hello(Hello::new(token, Some(self.client_id.clone()))).await?;
             self.stray_hello = earlier;
-            Ok::<_, Error>((Link { connection, renewal }, welcome))
+            Ok::<_, Error>((OpenConnection { connection, renewal }, welcome))
         };
-        let (link, welcome) = time::timeout(*timeout, attempt).await.map_err(|_| Error::TimedOut)??;
-        if self.ledger.connected(welcome)? {
+        let (open, welcome) = time::timeout(*timeout, attempt).await.map_err(|_| Error::TimedOut)??;
+        if self.pending.connected(welcome)? {
             self.fail_waiting_writes();
         }
         self.status.send_if_modified(|status| {
             !matches!(std::mem::replace(status, Status::Connected), Status::Connected)
         });
-        Ok(link)
+        Ok(open)
     }
 
     /// Writes that were queued while the server was away were meant for the room as it was.
@@ -131,17 +166,17 @@ impl Driver {
     }
 
     /// Uses a connection until it ends, and says why it did.
-    async fn serve(&mut self, Link { mut connection, mut renewal }: Link) -> Error {
+    async fn serve(&mut self, OpenConnection { mut connection, mut renewal }: OpenConnection) -> Error {
         let timeout = self.options.timeout;
         let mut pulse = time::interval_at(Instant::now() + timeout, timeout);
         pulse.set_missed_tick_behavior(MissedTickBehavior::Delay);
         let (mut heard, mut pinged) = (connection.traffic().bytes_received, false);
         loop {
             self.admit();
-            while let Some(requests) = self.ledger.next_frame() {
+            while let Some(requests) = self.pending.next_frame() {
                 connection.queue(if requests.len() == 1 { Form::Single } else { Form::Array }, requests);
             }
-            if self.closing && self.ledger.is_settled() {
+            if self.closing && self.pending.is_settled() {
                 let _ = time::timeout(timeout, connection.close()).await;
                 return Error::Stopped;
             }
@@ -154,7 +189,7 @@ impl Driver {
                 Some(command) = self.commands.recv(), if self.waiting.is_empty() => self.waiting.push_back(command),
                 token = &mut renewal => {
                     renewal = self.options.tokens.renewal(Some(&token), timeout);
-                    self.ledger.chore(Op::Hello(Hello::new(Some(token), Some(self.client_id.clone()))));
+                    self.pending.send_internal(Op::Hello(Hello::new(Some(token), Some(self.client_id.clone()))));
                 }
                 _ = pulse.tick() => {
                     let received = connection.traffic().bytes_received;
@@ -163,7 +198,7 @@ impl Driver {
                         return Error::TimedOut;
                     } else if silent {
                         connection.queue_ping();
-                    } else if self.ledger.is_settled() {
+                    } else if self.pending.is_settled() {
                         self.options.backoff.reset();
                     }
                     pinged = silent;
@@ -172,11 +207,11 @@ impl Driver {
         }
     }
 
-    /// Moves every call that is waiting, and for which there is an id, into the ledger.
+    /// Moves every call that is waiting, and for which there is an id, into the pending requests.
     fn admit(&mut self) {
-        while !self.closing && self.ledger.vacancies() > 0 {
+        while !self.closing && self.pending.vacancies() > 0 {
             match self.waiting.pop_front().or_else(|| self.commands.try_recv().ok()) {
-                Some(Command::Call(call)) => self.ledger.take(call),
+                Some(Command::Call(call)) => self.pending.take(call),
                 Some(Command::Close) => self.closing = true,
                 None => break,
             }
@@ -188,12 +223,12 @@ impl Driver {
             ServerFrame::Replies(_, replies) => {
                 for reply in replies {
                     // A welcome alone does not reset the backoff: a server may take connections and no writes.
-                    if self.ledger.answered(reply)? {
+                    if self.pending.answered(reply)? {
                         self.options.backoff.reset();
                     }
                 }
             }
-            ServerFrame::Push(push) => self.ledger.pushed(push),
+            ServerFrame::Push(push) => self.pending.pushed(push),
             _ => {}
         }
         Ok(())

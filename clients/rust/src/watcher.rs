@@ -1,10 +1,11 @@
-//! The two ends of a watch: the feed that takes pushes, and the watcher that shows their result.
+//! The caller's end of a watch, and the methods that start one.
 
-use scorewire_protocol::{Page, Push, Teams, WatchKind};
+use scorewire_protocol::{Op, Page, Query, Teams, Watch};
 use tokio::sync::watch;
 
+use crate::feed::Feed;
 use crate::mirror::Mirror;
-use crate::{Client, Error, Players};
+use crate::{Client, Error, Players, Status};
 
 /// The latest state of something watched. It keeps no history, so a slow reader costs nothing.
 ///
@@ -16,13 +17,13 @@ pub struct Watcher<T> {
 }
 
 impl<T> Watcher<T> {
-    pub(crate) fn new(mut state: watch::Receiver<T>, client: Client) -> Self {
+    fn new(mut state: watch::Receiver<T>, client: Client) -> Self {
         state.mark_changed();
         Self { state, client }
     }
 
     /// Waits for the first state, and leaves it unseen.
-    pub(crate) async fn start(state: watch::Receiver<T>, client: Client) -> Result<Self, Error> {
+    async fn start(state: watch::Receiver<T>, client: Client) -> Result<Self, Error> {
         let mut empty = Self { state, client };
         empty.changed().await?;
         Ok(Self::new(empty.state, empty.client))
@@ -30,7 +31,7 @@ impl<T> Watcher<T> {
 
     /// Waits for a state that this watcher has not been told of. The first call returns at once.
     pub async fn changed(&mut self) -> Result<(), Error> {
-        self.state.changed().await.map_err(|_| self.client.ending().unwrap_or(Error::Unwatched))
+        self.state.changed().await.map_err(|_| self.client.close_reason().unwrap_or(Error::Unwatched))
     }
 
     /// Looks at the latest state without copying it. The client stands still meanwhile, so be brief.
@@ -48,40 +49,40 @@ impl<T> Watcher<T> {
     }
 }
 
-#[derive(Debug)]
-pub(crate) enum Feed {
-    Players(watch::Sender<Players>, Mirror),
-    Page(watch::Sender<Page>),
-    Teams(watch::Sender<Teams>),
-}
-
-impl Feed {
-    pub(crate) fn kind_of(push: &Push) -> Option<WatchKind> {
-        match push {
-            Push::Players(_) => Some(WatchKind::Players),
-            Push::Top(_) => Some(WatchKind::Top),
-            Push::Around(_) => Some(WatchKind::Around),
-            Push::Teams(_) => Some(WatchKind::Teams),
-            _ => None,
-        }
+impl Client {
+    /// The state of the connection, and a way to wait for its changes.
+    pub fn status(&self) -> Watcher<Status> {
+        Watcher::new(self.status_channel(), self.clone())
     }
 
-    pub(crate) fn take(&mut self, push: Push) {
-        match (self, push) {
-            (Self::Players(sender, mirror), Push::Players(push)) => {
-                sender.send_if_modified(|players| mirror.apply(push, players));
-            }
-            (Self::Page(sender), Push::Top(page) | Push::Around(page)) => drop(sender.send_replace(page)),
-            (Self::Teams(sender), Push::Teams(teams)) => drop(sender.send_replace(teams)),
-            _ => {}
-        }
+    /// Keeps a copy of every record. A client has one watch of each kind: a second replaces the first.
+    pub async fn watch_players(&self) -> Result<Watcher<Players>, Error> {
+        self.watch(Watch::Players, |sender| Feed::Players(sender, Mirror::default())).await
     }
 
-    pub(crate) fn is_abandoned(&self) -> bool {
-        match self {
-            Self::Players(sender, _) => sender.is_closed(),
-            Self::Page(sender) => sender.is_closed(),
-            Self::Teams(sender) => sender.is_closed(),
-        }
+    /// Keeps the answer to [`top`](Self::top) up to date.
+    pub async fn watch_top(&self, limit: u32, offset: u64) -> Result<Watcher<Page>, Error> {
+        self.watch(Watch::Query(Query::top(limit, offset)), Feed::Page).await
+    }
+
+    /// Keeps the answer to [`around`](Self::around) up to date.
+    pub async fn watch_around(&self, player: impl AsRef<str>, radius: u32) -> Result<Watcher<Page>, Error> {
+        let player = player.as_ref().parse()?;
+        self.watch(Watch::Query(Query::around(player, radius)), Feed::Page).await
+    }
+
+    /// Keeps the answer to [`teams`](Self::teams) up to date.
+    pub async fn watch_teams(&self) -> Result<Watcher<Teams>, Error> {
+        self.watch(Watch::Query(Query::Teams), Feed::Teams).await
+    }
+
+    async fn watch<T: Default>(
+        &self,
+        what: Watch,
+        feed: fn(watch::Sender<T>) -> Feed,
+    ) -> Result<Watcher<T>, Error> {
+        let (sender, state) = watch::channel(T::default());
+        self.queue(Op::Watch(what), Some(Box::new(feed(sender)))).await?.await?;
+        Watcher::start(state, self.clone()).await
     }
 }

@@ -113,9 +113,9 @@ impl<T> Clone for Ref<'_, T> {
 impl<T> Copy for Ref<'_, T> {}
 
 /// A shared pointer to a node, or to nothing. It does not own the node: the structure frees its nodes.
-pub(super) struct Link<T>(Var, PhantomData<fn(T) -> T>);
+pub(super) struct TPtr<T>(Var, PhantomData<fn(T) -> T>);
 
-impl<T> Link<T> {
+impl<T> TPtr<T> {
     pub(super) fn new(target: Option<Ref<'_, T>>) -> Self {
         Self(Var::new(address(target)), PhantomData)
     }

@@ -18,7 +18,7 @@ use foldhash::fast::RandomState;
 use scorewire_store::{Change, Decision, Entry, Store, View, WORDS, Words};
 
 use super::Method;
-use super::memory::{Attempt, Direct, Link, Memory, Ref, Var};
+use super::memory::{Attempt, Direct, Memory, Ref, TPtr, Var};
 use super::structures::{Hopscotch, Map, RedBlackTree};
 use super::transaction::{Stm, Tx};
 
@@ -34,7 +34,7 @@ struct Record<C: Change> {
     key: C::Key,
     shared: C::Shared,
     words: [Var; WORDS],
-    next: Link<Self>,
+    next: TPtr<Self>,
 }
 
 impl<'t, C: Change> Ref<'t, Record<C>> {
@@ -50,7 +50,7 @@ impl<'t, C: Change> Ref<'t, Record<C>> {
 /// Where a key's record is, or would go.
 struct Place<'t, C: Change> {
     /// `None` if no record has the key's hash.
-    link: Option<&'t Link<Record<C>>>,
+    link: Option<&'t TPtr<Record<C>>>,
     record: Option<Ref<'t, Record<C>>>,
 }
 
@@ -94,7 +94,7 @@ impl<C: Change, M: Map<Record<C>>> StmStore<C, M> {
         let mut rest = place.record.map_or(Ok(None), |old| old.fields().next.get(tx))?;
         if let Some((key, Entry { words, shared })) = new {
             rest =
-                Some(tx.allocate(Record { key, shared, words: words.map(Var::new), next: Link::new(rest) }));
+                Some(tx.allocate(Record { key, shared, words: words.map(Var::new), next: TPtr::new(rest) }));
         }
         let Some(link) = place.link else { return self.chains.add(tx, hash, rest).map(drop) };
         link.set(tx, rest)?;

@@ -10,7 +10,7 @@ use scorewire_conformance::Ledger;
 use scorewire_store::retries;
 
 use super::Method::{self, Eager, GlobalLock, Lazy, Serial, SerialIrrevocable};
-use super::memory::{Attempt, Link, Memory, Var};
+use super::memory::{Attempt, Memory, TPtr, Var};
 use super::transaction::{PATIENCE, Stm, Tx};
 
 fn add<'t>(tx: &mut Tx<'t>, var: &'t Var, amount: i64) -> Attempt<()> {
@@ -100,7 +100,7 @@ fn a_transaction_that_keeps_aborting_locks_its_rivals_out() {
 #[test]
 fn a_panic_is_undone_unless_the_method_is_irrevocable() {
     for (method, kept) in [(GlobalLock, 0), (Eager, 0), (Lazy, 0), (Serial, 0), (SerialIrrevocable, 1)] {
-        let (stm, x, link, ledger) = (Stm::new(method), Var::new(0), Link::new(None), Ledger::default());
+        let (stm, x, link, ledger) = (Stm::new(method), Var::new(0), TPtr::new(None), Ledger::default());
         let body = AssertUnwindSafe(|| {
             stm.atomically::<()>(&pin(), |tx| {
                 let node = tx.allocate(ledger.token());

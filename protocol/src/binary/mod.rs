@@ -6,7 +6,7 @@
 mod pushes;
 mod replies;
 mod requests;
-mod wire;
+pub(crate) mod wire;
 
 pub(crate) use pushes::{Roster, write_push};
 pub(crate) use replies::{write_record_reply, write_reply};
@@ -15,7 +15,7 @@ pub(crate) use requests::{read_requests, write_request};
 use crate::{Error, Form, ServerFrame};
 use wire::Reader;
 
-// No form may ever be a byte that `json::starts_as_json` takes.
+// No form may ever be a byte that `json::text::starts_as_json` takes.
 pub(crate) const SINGLE: u8 = 0;
 pub(crate) const ARRAY: u8 = 1;
 const PUSH: u8 = 2;
@@ -34,4 +34,16 @@ pub(crate) fn read_server_frame(frame: &[u8], roster: &mut Roster) -> Result<Ser
         PUSH => pushes::read_push(frame.element()?, roster)?.map_or(ServerFrame::Unknown, ServerFrame::Push),
         _ => ServerFrame::Unknown,
     })
+}
+
+/// The form of a frame of replies, and their ids.
+pub(crate) fn read_ids(frame: &[u8]) -> Result<(Form, Vec<u64>), Error> {
+    let (mut frame, mut ids) = (Reader::new(frame), Vec::new());
+    let form = if frame.take::<u8>("form")? == SINGLE { Form::Single } else { Form::Array };
+    while !frame.is_empty() {
+        let mut reply = frame.element()?;
+        reply.take::<u8>("kind")?;
+        ids.push(reply.take("id")?);
+    }
+    Ok((form, ids))
 }

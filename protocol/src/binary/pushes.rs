@@ -9,11 +9,6 @@ use crate::{Error, PlayerChange, PlayerId, PlayersPush, Push, Removal, WatchKind
 /// The players that a connection has been told of, by number.
 pub(crate) type Roster = HashMap<u32, PlayerId>;
 
-const PLAYERS: u8 = WatchKind::Players as u8;
-const TOP: u8 = WatchKind::Top as u8;
-const AROUND: u8 = WatchKind::Around as u8;
-const TEAMS: u8 = WatchKind::Teams as u8;
-
 const RESET: u8 = 1;
 const MORE: u8 = 2;
 
@@ -27,12 +22,11 @@ const STATE: u8 = 32;
 
 pub(crate) fn write_push(out: &mut Vec<u8>, push: &Push) {
     out.push(PUSH);
-    match push {
-        Push::Players(players) => write_element(out, PLAYERS, |out| write_players(out, players)),
-        Push::Top(page) => write_element(out, TOP, |out| page.put(out)),
-        Push::Around(page) => write_element(out, AROUND, |out| page.put(out)),
-        Push::Teams(teams) => write_element(out, TEAMS, |out| teams.put(out)),
-    }
+    write_element(out, push.kind() as u8, |out| match push {
+        Push::Players(players) => write_players(out, players),
+        Push::Top(page) | Push::Around(page) => page.put(out),
+        Push::Teams(teams) => teams.put(out),
+    });
 }
 
 fn write_players(out: &mut Vec<u8>, push: &PlayersPush) {
@@ -63,12 +57,12 @@ fn put_if(out: &mut Vec<u8>, bit: u8, field: Option<&impl Wire>) -> u8 {
 }
 
 pub(super) fn read_push(mut element: Reader<'_>, roster: &mut Roster) -> Result<Option<Push>, Error> {
-    Ok(Some(match element.take("kind")? {
-        PLAYERS => Push::Players(read_players(&mut element, roster)?),
-        TOP => Push::Top(element.take("top")?),
-        AROUND => Push::Around(element.take("around")?),
-        TEAMS => Push::Teams(element.take("teams")?),
-        _ => return Ok(None),
+    Ok(Some(match WatchKind::numbered(element.take("kind")?) {
+        Some(WatchKind::Players) => Push::Players(read_players(&mut element, roster)?),
+        Some(WatchKind::Top) => Push::Top(element.take("top")?),
+        Some(WatchKind::Around) => Push::Around(element.take("around")?),
+        Some(WatchKind::Teams) => Push::Teams(element.take("teams")?),
+        None => return Ok(None),
     }))
 }
 

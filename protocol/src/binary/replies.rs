@@ -1,19 +1,9 @@
-//! Replies as bytes.
+//! Replies as bytes: a kind, the `id`, and then the error or the answer.
 
 use super::wire::{Reader, Wire, layout, put_text, write_element};
-use crate::{
-    Answer, BoardEntry, Error, Joined, Page, Record, RecordRef, Reply, Scored, TeamTotal, Teams, Welcome,
-};
+use crate::{Answer, Error, Record, RecordRef, Reply, ReplyKind};
 
-// A type that stands in a list or in another type cannot gain a field in place: see "Growth" in docs/binary.md.
 layout!(Error { code, message });
-layout!(Welcome { protocol, backend, last_id, incarnation });
-layout!(Joined { created, record });
-layout!(Scored { score, version });
-layout!(Page { count, entries });
-layout!(BoardEntry { rank, player, nickname, team, score });
-layout!(Teams { teams });
-layout!(TeamTotal { team, score, players });
 
 impl Wire for Record {
     fn put(&self, out: &mut Vec<u8>) {
@@ -52,32 +42,19 @@ fn put_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
 }
 
 const ERROR: u8 = 0;
-const DONE: u8 = 1;
-const WELCOME: u8 = 2;
-const JOINED: u8 = 3;
-const RECORD: u8 = 4;
-const SCORED: u8 = 5;
-const PAGE: u8 = 6;
-const TEAMS: u8 = 7;
 /// Added to the kind of a duplicate's reply.
 const DUPLICATE: u8 = 0x80;
 
 pub(crate) fn write_reply(out: &mut Vec<u8>, reply: &Reply) {
     match &reply.result {
         Err(error) => write(out, ERROR, reply, |out| error.put(out)),
-        Ok(Answer::Done {}) => write(out, DONE, reply, |_| {}),
-        Ok(Answer::Welcome(welcome)) => write(out, WELCOME, reply, |out| welcome.put(out)),
-        Ok(Answer::Joined(joined)) => write(out, JOINED, reply, |out| joined.put(out)),
-        Ok(Answer::Record(record)) => write(out, RECORD, reply, |out| record.put(out)),
-        Ok(Answer::Scored(scored)) => write(out, SCORED, reply, |out| scored.put(out)),
-        Ok(Answer::Page(page)) => write(out, PAGE, reply, |out| page.put(out)),
-        Ok(Answer::Teams(teams)) => write(out, TEAMS, reply, |out| teams.put(out)),
+        Ok(answer) => write(out, answer.kind() as u8, reply, |out| answer.write_binary(out)),
     }
 }
 
 #[inline]
 pub(crate) fn write_record_reply(out: &mut Vec<u8>, id: u64, record: RecordRef<'_>) {
-    write_element(out, RECORD, |out| {
+    write_element(out, ReplyKind::Record as u8, |out| {
         id.put(out);
         put_record(out, record);
     });
@@ -97,13 +74,7 @@ pub(super) fn read_reply(mut element: Reader<'_>) -> Result<Reply, Error> {
     let id = element.take("id")?;
     let result = match kind & !DUPLICATE {
         ERROR => Err(element.take("error")?),
-        WELCOME => Ok(Answer::Welcome(element.take("ok")?)),
-        JOINED => Ok(Answer::Joined(element.take("ok")?)),
-        RECORD => Ok(Answer::Record(element.take("ok")?)),
-        SCORED => Ok(Answer::Scored(element.take("ok")?)),
-        PAGE => Ok(Answer::Page(element.take("ok")?)),
-        TEAMS => Ok(Answer::Teams(element.take("ok")?)),
-        _ => Ok(Answer::Done {}),
+        kind => Ok(Answer::read_binary(kind, &mut element)?),
     };
     Ok(Reply { id, duplicate: kind & DUPLICATE != 0, result })
 }

@@ -14,7 +14,7 @@ const ONE_BYTE: u8 = 250;
 const LONGEST_INTEGER: usize = 9;
 
 /// A value with a binary layout.
-pub(super) trait Wire: Sized {
+pub(crate) trait Wire: Sized {
     fn put(&self, out: &mut Vec<u8>);
 
     /// `field` names the value in an error.
@@ -37,29 +37,29 @@ macro_rules! layout {
         }
     };
 }
-pub(super) use layout;
+pub(crate) use layout;
 
-pub(super) struct Reader<'a>(&'a [u8]);
+pub(crate) struct Reader<'a>(&'a [u8]);
 
 impl<'a> Reader<'a> {
     #[inline]
-    pub(super) fn new(bytes: &'a [u8]) -> Self {
+    pub(crate) fn new(bytes: &'a [u8]) -> Self {
         Self(bytes)
     }
 
     #[inline]
-    pub(super) fn is_empty(&self) -> bool {
+    pub(crate) fn is_empty(&self) -> bool {
         self.0.is_empty()
     }
 
     #[inline(always)]
-    pub(super) fn take<T: Wire>(&mut self, field: &'static str) -> Result<T, Error> {
+    pub(crate) fn take<T: Wire>(&mut self, field: &'static str) -> Result<T, Error> {
         T::take(self, field)
     }
 
     /// Splits off the next element: its kind and body.
     #[inline]
-    pub(super) fn element(&mut self) -> Result<Reader<'a>, Error> {
+    pub(crate) fn element(&mut self) -> Result<Reader<'a>, Error> {
         self.bytes("element length").map(Self)
     }
 
@@ -91,13 +91,13 @@ impl<'a> Reader<'a> {
 }
 
 #[cold]
-pub(super) fn malformed(field: &str) -> Error {
+pub(crate) fn malformed(field: &str) -> Error {
     bad_request(format!("\"{field}\" is missing or malformed in a binary frame"))
 }
 
 /// Writes an element whose body `body` appends.
 #[inline(always)]
-pub(super) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut Vec<u8>)) {
+pub(crate) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut Vec<u8>)) {
     let start = out.len();
     out.extend_from_slice(&[0, kind]);
     body(out);
@@ -127,7 +127,7 @@ fn encode(out: &mut Vec<u8>, value: impl Encode) {
 }
 
 #[inline(always)]
-pub(super) fn put_text(out: &mut Vec<u8>, text: &[u8]) {
+pub(crate) fn put_text(out: &mut Vec<u8>, text: &[u8]) {
     match u8::try_from(text.len()) {
         Ok(length @ ..=ONE_BYTE) => out.push(length),
         _ => encode(out, text.len()),

@@ -17,18 +17,18 @@ use crate::error::{bad_request, excerpt, shortened};
 const MOST_FIELDS: usize = 16;
 
 #[derive(Default)]
-pub(super) struct Fields<'a>(Vec<(Cow<'a, str>, &'a str)>);
+pub(crate) struct Fields<'a>(Vec<(Cow<'a, str>, &'a str)>);
 
 /// One field's raw text, with its name for errors.
 #[derive(Clone, Copy)]
-pub(super) struct Value<'a> {
+pub(crate) struct Value<'a> {
     name: &'static str,
-    pub(super) json: &'a str,
+    pub(crate) json: &'a str,
 }
 
 impl<'a> Fields<'a> {
     /// Replaces the fields with those of `json`, keeping the allocation.
-    pub(super) fn read(&mut self, json: &'a str) -> Result<(), Error> {
+    pub(crate) fn read(&mut self, json: &'a str) -> Result<(), Error> {
         if !json.trim_start().starts_with('{') {
             let hint = if json.starts_with("\"{") { "; it was encoded twice" } else { "" };
             return Err(bad_request(format!("expected a JSON object, not {}{hint}", excerpt(json))));
@@ -54,14 +54,14 @@ impl<'a> Fields<'a> {
 
     /// Takes a field in which `null` has a meaning of its own.
     #[inline(always)]
-    pub(super) fn nullable(&mut self, name: &'static str) -> Option<Option<Value<'a>>> {
+    pub(crate) fn nullable(&mut self, name: &'static str) -> Option<Option<Value<'a>>> {
         let at = self.0.iter().position(|(key, _)| key == name)?;
         let (_, json) = self.0.swap_remove(at);
         Some((json != "null").then_some(Value { name, json }))
     }
 
     #[inline(always)]
-    pub(super) fn optional<T>(
+    pub(crate) fn optional<T>(
         &mut self,
         name: &'static str,
         read: impl FnOnce(Value<'a>) -> Result<T, Error>,
@@ -70,8 +70,14 @@ impl<'a> Fields<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn required(&mut self, name: &'static str) -> Result<Value<'a>, Error> {
+    pub(crate) fn required(&mut self, name: &'static str) -> Result<Value<'a>, Error> {
         self.nullable(name).flatten().ok_or_else(|| self.missing(name))
+    }
+
+    /// Takes a field, or else stands in for it with `json`.
+    #[inline(always)]
+    pub(crate) fn or_default(&mut self, name: &'static str, json: &'static str) -> Value<'a> {
+        self.nullable(name).flatten().unwrap_or(Value { name, json })
     }
 
     #[cold]
@@ -83,16 +89,19 @@ impl<'a> Fields<'a> {
     }
 
     /// Drops a field that is not taken here, if it is `null`.
-    pub(super) fn ignore_null(&mut self, name: &str) {
+    pub(crate) fn ignore_null(&mut self, name: &str) {
         self.0.retain(|(key, json)| key != name || *json != "null");
     }
 
     /// Refuses the first field that is not among `known`. A misspelt field is named before the one it misses.
     #[inline(always)]
-    pub(super) fn allow_only(&self, known: &[&str]) -> Result<(), Error> {
+    pub(crate) fn allow_only<'k>(
+        &self,
+        known: impl IntoIterator<Item = &'k str> + Clone,
+    ) -> Result<(), Error> {
         for (at, (key, _)) in self.0.iter().enumerate() {
-            if !known.contains(&&**key) {
-                return Err(unknown_field(key, known));
+            if !known.clone().into_iter().any(|name| name == key) {
+                return Err(unknown_field(key, &Vec::from_iter(known)));
             }
             if self.0[..at].iter().any(|(earlier, _)| earlier == key) {
                 return Err(bad_request(format!("field {} is given twice", excerpt(key))));
@@ -119,7 +128,7 @@ fn unknown_field(key: &str, known: &[&str]) -> Error {
 
 impl<'a> Value<'a> {
     #[inline(always)]
-    pub(super) fn text(self) -> Result<Cow<'a, str>, Error> {
+    pub(crate) fn text(self) -> Result<Cow<'a, str>, Error> {
         match self.json.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')) {
             Some(plain) if !plain.bytes().any(|byte| byte == b'\\') => Ok(plain.into()),
             Some(_) => {
@@ -131,7 +140,7 @@ impl<'a> Value<'a> {
 
     /// A string, or an integer that stands for its decimal string.
     #[inline]
-    pub(super) fn name<T: std::str::FromStr<Err = Error>>(self) -> Result<T, Error> {
+    pub(crate) fn name<T: std::str::FromStr<Err = Error>>(self) -> Result<T, Error> {
         if self.json.starts_with('"') { self.text()?.parse() } else { self.digits()?.parse() }
     }
 
@@ -145,7 +154,7 @@ impl<'a> Value<'a> {
 
     /// A request's own number.
     #[inline]
-    pub(super) fn id(self) -> Result<u64, Error> {
+    pub(crate) fn id(self) -> Result<u64, Error> {
         let id = self.unsigned()?;
         self.unrounded(id.into()).map(|_| id)
     }
@@ -161,7 +170,7 @@ impl<'a> Value<'a> {
         Err(bad_request(format!("\"{name}\" is {json}, {cause}")))
     }
 
-    pub(super) fn flag(self) -> Result<bool, Error> {
+    pub(crate) fn flag(self) -> Result<bool, Error> {
         match self.json.trim_matches('"') {
             "true" => Ok(true),
             "false" => Ok(false),
@@ -173,17 +182,17 @@ impl<'a> Value<'a> {
     }
 
     #[inline]
-    pub(super) fn signed(self) -> Result<i64, Error> {
+    pub(crate) fn signed(self) -> Result<i64, Error> {
         self.integer()?.try_into().map_err(|_| self.must_be("a signed 64-bit integer"))
     }
 
     #[inline]
-    pub(super) fn unsigned(self) -> Result<u64, Error> {
+    pub(crate) fn unsigned(self) -> Result<u64, Error> {
         self.integer()?.try_into().map_err(|_| self.must_be("an unsigned 64-bit integer"))
     }
 
     /// A size that has a limit of its own: a huge one saturates here, and is refused as too large there.
-    pub(super) fn count(self) -> Result<u32, Error> {
+    pub(crate) fn count(self) -> Result<u32, Error> {
         self.integer()?.min(u32::MAX.into()).try_into().map_err(|_| self.must_be("0 or more"))
     }
 
@@ -203,12 +212,12 @@ impl<'a> Value<'a> {
     }
 
     #[cold]
-    pub(super) fn must_be(self, what: &str) -> Error {
+    pub(crate) fn must_be(self, what: &str) -> Error {
         bad_request(format!("\"{}\" must be {what}, not {}", self.name, shortened(self.json)))
     }
 }
 
-pub(super) fn malformed(error: impl fmt::Display) -> Error {
+pub(crate) fn malformed(error: impl fmt::Display) -> Error {
     bad_request(format!("malformed JSON: {error}"))
 }
 

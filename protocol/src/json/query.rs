@@ -27,7 +27,7 @@ impl Paging {
     pub fn new(json: &str) -> Result<Self, Error> {
         let mut fields = Fields::default();
         fields.read(json)?;
-        fields.allow_only(&["limit", "after"])?;
+        fields.allow_only(["limit", "after"])?;
         let limit = fields.optional("limit", Value::count)?.unwrap_or(DEFAULT_PAGE);
         if limit > LARGEST_PAGE {
             return Err(ErrorCode::TooLarge.because(format!("\"limit\" is over {LARGEST_PAGE}")));

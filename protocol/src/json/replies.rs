@@ -1,4 +1,8 @@
 //! Replies and pushes as JSON.
+//!
+//! A reader ignores the fields and pushes that it does not know, since a newer server may send more.
+
+use std::collections::HashMap;
 
 use serde::Deserialize;
 use serde::de::IgnoredAny;
@@ -6,8 +10,8 @@ use serde_json::value::RawValue;
 
 use super::fields::malformed;
 use super::flat::is_plain;
-use super::write;
-use crate::{Answer, Error, Form, Push, RecordRef, Reply, ServerFrame};
+use super::text::write;
+use crate::{Answer, Error, Form, Push, RecordRef, Reply, ReplyKind, ServerFrame, WatchKind};
 
 pub(crate) fn write_reply(out: &mut Vec<u8>, reply: &Reply) {
     number(out, r#"{"id":"#, reply.id);
@@ -94,9 +98,74 @@ struct Pushed {
     push: String,
 }
 
-/// The fields by which an `ok` body shows its kind.
 #[derive(Deserialize)]
-struct Shape {
+struct Numbered {
+    id: u64,
+}
+
+/// Reads a frame. If it holds replies, `expected` gives the answers that their requests call for, if it knows.
+pub(crate) fn read_server_frame(
+    frame: &[u8],
+    expected: impl FnOnce() -> Vec<ReplyKind>,
+) -> Result<ServerFrame, Error> {
+    let json = str::from_utf8(frame).map_err(malformed)?;
+    if json.trim_start().starts_with('[') {
+        let mut kinds = expected().into_iter();
+        let replies = parse::<Vec<Envelope<'_>>>(json)?.into_iter().map(|it| read_reply(it, kinds.next()));
+        return Ok(ServerFrame::Replies(Form::Array, replies.collect::<Result<_, _>>()?));
+    }
+    // A push from a newer server may give a reply's field names another meaning.
+    let envelope = match parse::<Envelope<'_>>(json) {
+        Ok(Envelope { push: Some(name), .. }) => return read_push(&name, json),
+        Err(_) if let Ok(Pushed { push }) = parse(json) => return read_push(&push, json),
+        envelope => envelope,
+    };
+    let kind = expected().first().copied();
+    Ok(ServerFrame::Replies(Form::Single, vec![read_reply(envelope?, kind)?]))
+}
+
+/// The form of a frame of replies, and their ids.
+pub(crate) fn read_ids(frame: &[u8]) -> Result<(Form, Vec<u64>), Error> {
+    let json = str::from_utf8(frame).map_err(malformed)?;
+    Ok(if json.starts_with('[') {
+        (Form::Array, parse::<Vec<Numbered>>(json)?.iter().map(|reply| reply.id).collect())
+    } else {
+        (Form::Single, vec![parse::<Numbered>(json)?.id])
+    })
+}
+
+fn read_push(name: &str, json: &str) -> Result<ServerFrame, Error> {
+    Ok(ServerFrame::Push(match WatchKind::named(name) {
+        Some(WatchKind::Players) => Push::Players(parse(json)?),
+        Some(WatchKind::Top) => Push::Top(parse(json)?),
+        Some(WatchKind::Around) => Push::Around(parse(json)?),
+        Some(WatchKind::Teams) => Push::Teams(parse(json)?),
+        None => return Ok(ServerFrame::Unknown),
+    }))
+}
+
+fn read_reply(envelope: Envelope<'_>, kind: Option<ReplyKind>) -> Result<Reply, Error> {
+    let result = match (envelope.ok, envelope.error, kind) {
+        (_, Some(error), _) => Err(error),
+        (Some(ok), None, Some(kind)) => Ok(read_answer(ok.get(), kind)?),
+        (Some(ok), None, None) => Ok(guess_answer(ok.get())?),
+        (None, None, _) => return Err(malformed("a reply has neither \"ok\" nor \"error\"")),
+    };
+    Ok(Reply { id: envelope.id, duplicate: envelope.duplicate, result })
+}
+
+/// Reads the answer that a request calls for, or one of the two that may stand in for it: its brief form in a full
+/// frame, and `{}` for a duplicate whose record is gone.
+fn read_answer(json: &str, kind: ReplyKind) -> Result<Answer, Error> {
+    kind.read_json(json).or_else(|error| kind.brief().read_json(json).map_err(|_| error)).or_else(|error| {
+        let is_empty = parse::<HashMap<String, IgnoredAny>>(json).is_ok_and(|fields| fields.is_empty());
+        if is_empty { Ok(Answer::Done {}) } else { Err(malformed(error)) }
+    })
+}
+
+/// The fields by which the answers of release 1 show their kind. No later answer is to be added.
+#[derive(Deserialize)]
+struct Marks {
     protocol: Option<IgnoredAny>,
     record: Option<IgnoredAny>,
     player: Option<IgnoredAny>,
@@ -105,51 +174,21 @@ struct Shape {
     score: Option<IgnoredAny>,
 }
 
-pub(crate) fn read_server_frame(frame: &[u8]) -> Result<ServerFrame, Error> {
-    let json = str::from_utf8(frame).map_err(malformed)?;
-    if json.trim_start().starts_with('[') {
-        let replies = parse::<Vec<Envelope<'_>>>(json)?.into_iter().map(read_reply);
-        return Ok(ServerFrame::Replies(Form::Array, replies.collect::<Result<_, _>>()?));
-    }
-    // A push from a newer server may give a reply's field names another meaning.
-    let name = match parse::<Envelope<'_>>(json) {
-        Ok(Envelope { push: Some(name), .. }) => name,
-        Ok(envelope) => return Ok(ServerFrame::Replies(Form::Single, vec![read_reply(envelope)?])),
-        Err(error) => parse::<Pushed>(json).map_err(|_| error)?.push,
-    };
-    Ok(ServerFrame::Push(match name.as_str() {
-        "players" => Push::Players(parse(json)?),
-        "top" => Push::Top(parse(json)?),
-        "around" => Push::Around(parse(json)?),
-        "teams" => Push::Teams(parse(json)?),
-        _ => return Ok(ServerFrame::Unknown),
-    }))
-}
-
-fn read_reply(envelope: Envelope<'_>) -> Result<Reply, Error> {
-    let result = match (envelope.ok, envelope.error) {
-        (_, Some(error)) => Err(error),
-        (Some(ok), None) => Ok(read_answer(ok.get())?),
-        (None, None) => return Err(malformed("a reply has neither \"ok\" nor \"error\"")),
-    };
-    Ok(Reply { id: envelope.id, duplicate: envelope.duplicate, result })
-}
-
-/// A newer server may add to one answer a field that marks another, so each that fits is tried.
-fn read_answer(json: &str) -> Result<Answer, Error> {
-    type Reader = fn(&str) -> Result<Answer, Error>;
-    let Shape { protocol, record, player, entries, teams, score } = parse(json)?;
-    let readers: [(_, Reader); 6] = [
-        (protocol, |json| parse(json).map(Answer::Welcome)),
-        (record, |json| parse(json).map(Answer::Joined)),
-        (player, |json| parse(json).map(Answer::Record)),
-        (score, |json| parse(json).map(Answer::Scored)),
-        (entries, |json| parse(json).map(Answer::Page)),
-        (teams, |json| parse(json).map(Answer::Teams)),
+/// Reads an answer whose request is not known. One answer may have gained the mark of another, so each that fits
+/// is tried.
+fn guess_answer(json: &str) -> Result<Answer, Error> {
+    let Marks { protocol, record, player, entries, teams, score } = parse(json)?;
+    let kinds = [
+        (protocol, ReplyKind::Welcome),
+        (record, ReplyKind::Joined),
+        (player, ReplyKind::Record),
+        (score, ReplyKind::Scored),
+        (entries, ReplyKind::Page),
+        (teams, ReplyKind::Teams),
     ];
-    let mut answers = readers.iter().filter(|(mark, _)| mark.is_some()).map(|(_, read)| read(json));
+    let mut answers = kinds.iter().filter(|(mark, _)| mark.is_some()).map(|(_, kind)| kind.read_json(json));
     let first = answers.next().unwrap_or(Ok(Answer::Done {}));
-    first.or_else(|error| answers.find_map(Result::ok).ok_or(error))
+    first.or_else(|error| answers.find_map(Result::ok).ok_or_else(|| malformed(error)))
 }
 
 fn parse<'a, T: Deserialize<'a>>(json: &'a str) -> Result<T, Error> {

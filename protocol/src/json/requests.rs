@@ -1,23 +1,20 @@
-//! Requests as JSON.
+//! Frames of requests as JSON. The fields of each op are read and written by the table in `ops.rs`.
+//!
+//! A request that cannot be read fails alone, under its `id` if that can be read.
 
 use std::fmt;
 
 use serde::de::{Deserializer, IgnoredAny, SeqAccess, Visitor};
-use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::value::RawValue;
 
 use super::fields::{Fields, Value};
 use super::flat::Flat;
-use super::text::{is_empty_table, non_finite_words, syntax_error, text_of};
+use super::text::{is_empty_table, non_finite_words, syntax_error, text_of, write};
 use crate::error::{bad_request, excerpt};
-use crate::frame::too_many_requests;
-use crate::{
-    Error, Form, Hello, Join, Op, Query, Received, Request, ScoreWrite, StatePatch, Team, Update, Watch,
-    WatchKind, limits,
-};
-
-const DEFAULT_LIMIT: u32 = 10;
-const DEFAULT_RADIUS: u32 = 5;
+use crate::field::write_member;
+use crate::form::too_many_requests;
+use crate::ops::OPS;
+use crate::{Error, Form, Op, Received, Request, limits};
 
 pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Result<Form, Error> {
     let json = text_of(frame)?;
@@ -136,172 +133,23 @@ fn read_request(fields: &mut Fields<'_>) -> Received {
 }
 
 fn read_op(fields: &mut Fields<'_>) -> Result<Op, Error> {
-    let op = match &*fields.required("op")?.text()? {
-        "hello" => {
-            fields.allow_only(&["token", "client"])?;
-            let token = fields.optional("token", Value::text)?.map(Into::into);
-            Op::Hello(Hello { token, client: fields.optional("client", Value::name)? })
-        }
-        "join" => {
-            fields.allow_only(&["player", "nickname", "team"])?;
-            Op::Join(Join {
-                player: fields.required("player")?.name()?,
-                nickname: fields.optional("nickname", Value::name)?,
-                team: read_team(fields)?,
-            })
-        }
-        "leave" => Op::Leave(only(fields, "player")?.name()?),
-        "remove" => Op::Remove(only(fields, "player")?.name()?),
-        "get" => Op::Get(only(fields, "player")?.name()?),
-        "add" => Op::Add(read_score_write(fields, &["player", "by", "create", "if_version"])?),
-        "set" => Op::Set(read_score_write(fields, &["player", "score", "create", "if_version"])?),
-        "best" => {
-            // A program with one type for all three writes sends this one as `null`.
-            fields.ignore_null("if_version");
-            Op::Best(read_score_write(fields, &["player", "score", "create"])?)
-        }
-        "update" => {
-            fields.allow_only(&["player", "nickname", "team", "state", "if_version"])?;
-            Op::Update(Update {
-                player: fields.required("player")?.name()?,
-                nickname: fields.optional("nickname", Value::name)?,
-                team: read_team(fields)?,
-                state: fields.optional("state", |state| StatePatch::new(state.json))?,
-                if_version: fields.optional("if_version", Value::unsigned)?,
-            })
-        }
-        "top" => Op::Query(read_top(fields)?),
-        "around" => Op::Query(read_around(fields)?),
-        "teams" => fields.allow_only(&[]).map(|()| Op::Query(Query::Teams))?,
-        "watch" => Op::Watch(match read_kind(fields.required("what")?)? {
-            WatchKind::Players => fields.allow_only(&[]).map(|()| Watch::Players)?,
-            WatchKind::Top => Watch::Query(read_top(fields)?),
-            WatchKind::Around => Watch::Query(read_around(fields)?),
-            WatchKind::Teams => fields.allow_only(&[]).map(|()| Watch::Query(Query::Teams))?,
-        }),
-        "unwatch" => Op::Unwatch(read_kind(only(fields, "what")?)?),
-        other => {
-            let (other, known) = (excerpt(other), Op::NAMES.join(", "));
-            return Err(bad_request(format!("unknown \"op\" {other}; expected {known}")));
-        }
-    };
+    let name = fields.required("op")?.text()?;
+    let op = Op::read_json_fields(&name, fields, || unknown_op(&name))?;
     op.check().map(|()| op)
 }
 
-fn only<'a>(fields: &mut Fields<'a>, name: &'static str) -> Result<Value<'a>, Error> {
-    fields.allow_only(&[name])?;
-    fields.required(name)
+#[cold]
+fn unknown_op(name: &str) -> Error {
+    let known = Vec::from_iter(OPS.iter().map(|op| op.name)).join(", ");
+    bad_request(format!("unknown \"op\" {}; expected {known}", excerpt(name)))
 }
 
-fn read_team(fields: &mut Fields<'_>) -> Result<Option<Option<Team>>, Error> {
-    fields.nullable("team").map(|team| team.map(Value::name).transpose()).transpose()
-}
-
-/// The second of the `known` fields holds the value.
-#[inline(always)]
-fn read_score_write(fields: &mut Fields<'_>, known: &[&'static str]) -> Result<ScoreWrite, Error> {
-    fields.allow_only(known)?;
-    Ok(ScoreWrite {
-        player: fields.required("player")?.name()?,
-        value: fields.required(known[1])?.signed()?,
-        create: fields.optional("create", Value::flag)?.unwrap_or(false),
-        if_version: fields.optional("if_version", Value::unsigned)?,
-    })
-}
-
-fn read_top(fields: &mut Fields<'_>) -> Result<Query, Error> {
-    fields.allow_only(&["limit", "offset"])?;
-    Ok(Query::Top {
-        limit: fields.optional("limit", Value::count)?.unwrap_or(DEFAULT_LIMIT),
-        offset: fields.optional("offset", Value::unsigned)?.unwrap_or(0),
-    })
-}
-
-fn read_around(fields: &mut Fields<'_>) -> Result<Query, Error> {
-    fields.allow_only(&["player", "radius"])?;
-    Ok(Query::Around {
-        player: fields.required("player")?.name()?,
-        radius: fields.optional("radius", Value::count)?.unwrap_or(DEFAULT_RADIUS),
-    })
-}
-
-fn read_kind(what: Value<'_>) -> Result<WatchKind, Error> {
-    let name = what.text()?;
-    let kind = WatchKind::ALL.into_iter().find(|kind| kind.name() == name);
-    kind.ok_or_else(|| what.must_be("players, top, around or teams"))
-}
-
-pub(crate) fn write_request(out: &mut Vec<u8>, request: &Request) {
-    super::write(out, &AsJson(request));
-}
-
-struct AsJson<'a>(&'a Request);
-
-impl Serialize for AsJson<'_> {
-    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let Request { id, op } = self.0;
-        let mut map = serializer.serialize_map(None)?;
-        map.serialize_entry("id", id)?;
-        map.serialize_entry("op", op.name())?;
-        match op {
-            Op::Hello(hello) => {
-                write_optional(&mut map, "token", &hello.token)?;
-                write_optional(&mut map, "client", &hello.client)?;
-            }
-            Op::Join(join) => {
-                map.serialize_entry("player", &join.player)?;
-                write_optional(&mut map, "nickname", &join.nickname)?;
-                write_optional(&mut map, "team", &join.team)?;
-            }
-            Op::Leave(player) | Op::Remove(player) | Op::Get(player) => {
-                map.serialize_entry("player", player)?
-            }
-            Op::Add(write) | Op::Set(write) | Op::Best(write) => {
-                map.serialize_entry("player", &write.player)?;
-                map.serialize_entry(if matches!(op, Op::Add(_)) { "by" } else { "score" }, &write.value)?;
-                write_optional(&mut map, "create", &write.create.then_some(true))?;
-                write_optional(&mut map, "if_version", &write.if_version)?;
-            }
-            Op::Update(update) => {
-                map.serialize_entry("player", &update.player)?;
-                write_optional(&mut map, "nickname", &update.nickname)?;
-                write_optional(&mut map, "team", &update.team)?;
-                write_optional(&mut map, "state", &update.state)?;
-                write_optional(&mut map, "if_version", &update.if_version)?;
-            }
-            Op::Query(query) => write_query(&mut map, query)?,
-            Op::Watch(watch) => {
-                map.serialize_entry("what", watch.kind().name())?;
-                if let Watch::Query(query) = watch {
-                    write_query(&mut map, query)?;
-                }
-            }
-            Op::Unwatch(kind) => map.serialize_entry("what", kind.name())?,
-        }
-        map.end()
-    }
-}
-
-fn write_query<M: SerializeMap>(map: &mut M, query: &Query) -> Result<(), M::Error> {
-    match query {
-        Query::Top { limit, offset } => {
-            map.serialize_entry("limit", limit)?;
-            map.serialize_entry("offset", offset)
-        }
-        Query::Around { player, radius } => {
-            map.serialize_entry("player", player)?;
-            map.serialize_entry("radius", radius)
-        }
-        Query::Teams => Ok(()),
-    }
-}
-
-fn write_optional<M: SerializeMap>(
-    map: &mut M,
-    name: &str,
-    value: &Option<impl Serialize>,
-) -> Result<(), M::Error> {
-    value.as_ref().map_or(Ok(()), |value| map.serialize_entry(name, value))
+pub(crate) fn write_request(out: &mut Vec<u8>, Request { id, op }: &Request) {
+    out.extend_from_slice(br#"{"id":"#);
+    write(out, id);
+    write_member(out, "op", &op.name());
+    op.write_json_fields(out);
+    out.push(b'}');
 }
 
 #[cfg(test)]

@@ -4,10 +4,18 @@ use super::fields::{Fields, Value};
 use super::text::{is_empty_table, text_of};
 use crate::{Error, Field, Settings};
 
-pub(crate) fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Error> {
+impl Settings {
+    /// These settings, with the changes that a JSON object names.
+    #[doc(hidden)]
+    pub fn changed_by(&self, json: &[u8]) -> Result<Self, Error> {
+        change_settings(self.clone(), json)
+    }
+}
+
+fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Error> {
     let (json, mut fields) = (text_of(json)?, Fields::default());
     fields.read(if is_empty_table(json) { "{}" } else { json })?;
-    fields.allow_only(&["order", "max_players", "drop_offline_after", "player_writes"])?;
+    fields.allow_only(["order", "max_players", "drop_offline_after", "player_writes"])?;
     let read_order =
         |order: Value<'_>| serde_json::from_str(order.json).map_err(|_| order.must_be("desc or asc"));
     if let Some(order) = fields.optional("order", read_order)? {

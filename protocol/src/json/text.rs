@@ -110,3 +110,7 @@ fn is_non_finite(word: &str) -> bool {
         .iter()
         .any(|start| word.get(..3).is_some_and(|it| it.eq_ignore_ascii_case(start)))
 }
+
+pub(crate) fn write(out: &mut Vec<u8>, value: &impl serde::Serialize) {
+    serde_json::to_writer(out, value).expect("the protocol's types are all valid JSON");
+}

@@ -96,7 +96,7 @@ fn a_refusal_shows_the_value_and_what_to_send() {
 
 #[test]
 fn each_field_that_a_refusal_offers_is_taken() {
-    for name in scorewire_protocol::Op::NAMES.iter().filter(|name| **name != "watch") {
+    for name in scorewire_protocol::OPS.iter().map(|op| op.name).filter(|name| *name != "watch") {
         let refusal = message(&format!(r#"{{"op":"{name}","extra":1}}"#));
         let offered = refusal.split_once("expected ").unwrap().1.split(", ").filter(|it| *it != "no other");
         let value = |field| match field {

@@ -5,6 +5,7 @@ mod generated;
 mod json;
 mod round_trips;
 mod state;
+mod table;
 
 use scorewire_protocol::{Encoding, Form, Received, decode_requests};
 

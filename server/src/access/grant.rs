@@ -1,8 +1,8 @@
-//! What each role may do.
+//! What each role may do. Who may send an op, and what the op would write, come from the table of ops.
 
 use std::time::SystemTime;
 
-use scorewire_protocol::{Error, ErrorCode, Field, Op, PlayerId, RoomName, Settings, Team};
+use scorewire_protocol::{Error, ErrorCode, Field, Op, PlayerId, RoomName, Sender, Settings, Target, Team};
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
@@ -33,7 +33,7 @@ impl Grant {
     pub(crate) const OPEN: Self =
         Self { role: Role::Host, room: None, subject: None, team: None, expires: None };
 
-    /// Whose clients this caller's are. The role is part of it, so that a player cannot speak as a host's.
+    /// Whose clients this caller's are. The role is part of it, so that a player cannot use a host's.
     pub(crate) fn scope(&self) -> String {
         let role = match self.role {
             Role::Host => "host",
@@ -43,31 +43,29 @@ impl Grant {
         self.subject.as_ref().map_or_else(|| role.into(), |subject| format!("{role}:{subject}"))
     }
 
-    /// Whether this caller may change a record so, in a room with these settings. Every role may read.
+    /// Whether this caller may send `op` to a room with these settings.
     #[inline]
     pub(crate) fn permit(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
-        if self.role == Role::Host { Ok(()) } else { self.permit_guest(op, settings) }
+        if self.role == Role::Host { Ok(()) } else { self.permit_by_table(op, settings) }
     }
 
-    fn permit_guest(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
+    fn permit_by_table(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
+        // No `..` here: a new part of a record must be given its rule below.
+        let Target { player, score, nickname, team, state } = op.target();
+        match (op.info().sender, player) {
+            (Sender::Anyone, _) => return Ok(()),
+            (Sender::Owner, Some(player)) => self.act_as(player)?,
+            (Sender::Owner, None) | (Sender::Host, _) => return self.require_host(op.name()),
+        }
         let may_write = |field: Field, name: &str, written: bool| {
             if written && !settings.player_writes.contains(&field) {
                 return Err(forbidden(format!("this room's \"player_writes\" does not list \"{name}\"")));
             }
             Ok(())
         };
-        let (player, nickname, team, state) = match op {
-            Op::Leave(player) => return self.act_as(player),
-            Op::Add(write) | Op::Set(write) | Op::Best(write) => {
-                return self.act_as(&write.player).and_then(|()| may_write(Field::Score, "score", true));
-            }
-            Op::Join(join) => (&join.player, &join.nickname, &join.team, false),
-            Op::Update(update) => (&update.player, &update.nickname, &update.team, update.state.is_some()),
-            _ => return self.require_host(op.name()),
-        };
-        self.act_as(player)?;
+        may_write(Field::Score, "score", score.is_some())?;
         may_write(Field::Nickname, "nickname", nickname.is_some())?;
-        may_write(Field::State, "state", state)?;
+        may_write(Field::State, "state", state.is_some())?;
         match (&self.team, team) {
             (Some(pinned), Some(team)) if team.as_ref() != Some(pinned) => {
                 Err(forbidden(format!("the token pins \"team\" to {pinned:?}")))

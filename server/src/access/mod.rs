@@ -1,14 +1,12 @@
 //! Who may do what, and how much of it.
+//!
+//! A token becomes a `Grant`, and nothing else that a caller sends can widen one. Only hosts have no quota.
 
 pub(crate) mod grant;
 pub(crate) mod origin;
 pub(crate) mod quota;
 pub(crate) mod token;
 
-use scorewire_protocol::{Error, ErrorCode, RoomName};
-
-use crate::Config;
-use grant::Grant;
 use token::Secret;
 
 /// How a server decides who is who.
@@ -21,20 +19,4 @@ pub enum Access {
     Insecure,
     /// Callers show a token that was signed with this secret.
     Tokens(Secret),
-}
-
-impl Config {
-    /// What `token` allows in `room`. Where no room is given, a token for any will do.
-    pub(crate) fn admit(&self, token: Option<&str>, room: Option<&RoomName>) -> Result<Grant, Error> {
-        let Access::Tokens(secret) = &self.access else { return Ok(Grant::OPEN) };
-        let missing = "a token is required, in the header \"Authorization: Bearer TOKEN\" and not in the query or the body";
-        let grant =
-            secret.verify(token.ok_or_else(|| ErrorCode::Unauthorized.because(missing))?, &self.audience)?;
-        match (&grant.room, room) {
-            (Some(own), Some(room)) if own != room => {
-                Err(ErrorCode::Unauthorized.because(format!("the token is for room {own:?}, not {room:?}")))
-            }
-            _ => Ok(grant),
-        }
-    }
 }

@@ -11,8 +11,7 @@ use scorewire_protocol::{ClientId, Error, ErrorCode, PlayerId, RoomName};
 use slab::Slab;
 
 use super::grant::{Grant, Role};
-use crate::Config;
-use crate::bell::Bell;
+use crate::connection::ConnectionHandle;
 
 /// A read costs one request more for each this many rows.
 const ROWS_A_REQUEST: usize = 20;
@@ -24,8 +23,8 @@ pub(crate) struct Quota {
 }
 
 struct Seated {
-    bell: Arc<Bell>,
-    /// The client that it speaks as, until another socket is let in to replace it.
+    handle: Arc<ConnectionHandle>,
+    /// The client that it has named, until another socket is let in to replace it.
     client: Option<(Role, ClientId)>,
 }
 
@@ -51,11 +50,12 @@ pub(crate) struct SocketSeat {
 }
 
 impl Quotas {
-    pub(crate) fn new(config: &Config) -> Self {
+    /// Each subject gets `rate` requests a second, and `max_sockets`, in each room.
+    pub(crate) fn new(rate: u32, max_sockets: u32) -> Self {
         Self {
             by_subject: Mutex::default(),
-            rate: NonZeroU32::new(config.player_rate).unwrap_or(NonZeroU32::MIN),
-            max_sockets: config.player_connections,
+            rate: NonZeroU32::new(rate).unwrap_or(NonZeroU32::MIN),
+            max_sockets,
         }
     }
 
@@ -83,22 +83,25 @@ impl Quotas {
     pub(crate) fn seat_socket(
         &self,
         quota: &Arc<Quota>,
-        bell: &Arc<Bell>,
+        handle: &Arc<ConnectionHandle>,
         client: Option<(Role, ClientId)>,
     ) -> Result<SocketSeat, Error> {
         let mut sockets = quota.sockets.lock();
         let replaced = sockets
             .iter_mut()
-            .find(|(_, old)| client.is_some() && old.client == client && old.bell.serial < bell.serial);
+            .find(|(_, old)| client.is_some() && old.client == client && old.handle.serial < handle.serial);
         if let Some((_, old)) = replaced {
             old.client = None;
         } else if sockets.len() >= self.max_sockets as usize {
             // Some may be dead. They are found out in seconds, and the caller's next try gets their place.
-            sockets.iter().for_each(|(_, seated)| seated.bell.suspect());
+            sockets.iter().for_each(|(_, seated)| seated.handle.request_ping());
             let message = format!("this subject has {} connections to the room", self.max_sockets);
             return Err(ErrorCode::RateLimited.because(message));
         }
-        Ok(SocketSeat { quota: quota.clone(), key: sockets.insert(Seated { bell: bell.clone(), client }) })
+        Ok(SocketSeat {
+            quota: quota.clone(),
+            key: sockets.insert(Seated { handle: handle.clone(), client }),
+        })
     }
 
     /// Forgets quotas that have been idle since the last sweep. Sweeps are over a second apart, so those are full.
@@ -133,7 +136,7 @@ impl Quota {
 
 impl SocketSeat {
     /// Takes note of a client that a later `hello` named.
-    pub(crate) fn speaks_as(&self, role: Role, client: &ClientId) {
+    pub(crate) fn set_client(&self, role: Role, client: &ClientId) {
         self.quota.sockets.lock()[self.key].client = Some((role, client.clone()));
     }
 }

@@ -60,7 +60,7 @@ impl Secret {
     }
 
     /// A token that says whom it is meant for must name one of `audience`.
-    pub(super) fn verify(&self, token: &str, audience: &[String]) -> Result<Grant, Error> {
+    pub(crate) fn verify(&self, token: &str, audience: &[String]) -> Result<Grant, Error> {
         if token.len() > TOKEN_BYTES {
             return Err(refused("is over 8 KiB"));
         }
@@ -175,6 +175,10 @@ fn bad(claims: &Map<String, Value>, claim: &str, wanted: &str) -> Error {
     })
 }
 
+#[expect(
+    clippy::wildcard_enum_match_arm,
+    reason = "the library has many more kinds, and none helps a caller"
+)]
 fn explain(error: &ErrorKind, token: &str) -> Error {
     refused(match error {
         _ if token.contains(['"', '\'']) => "has quotation marks in it; send the token alone",

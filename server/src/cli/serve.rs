@@ -14,7 +14,7 @@ use crate::{Access, Backend, Config, Data, RedisConfig, Server, StartError, TlsF
 
 pub(super) const DEFAULT_DATA: &str = "./scorewire-data";
 /// File descriptors kept back from connections, for storage and for refusing those past the limit.
-const SPARE_FILES: u64 = crate::listener::REFUSALS as u64 + 64;
+const SPARE_FILES: u64 = crate::transport::listener::REFUSALS as u64 + 64;
 
 #[derive(clap::Args)]
 pub(super) struct Args {

@@ -17,14 +17,15 @@ use tokio_rustls::TlsConnector;
 use tokio_util::either::Either;
 
 use crate::storage::redis::nodes::Contact;
-use crate::{digest, listener, tls};
+use crate::transport::stream::tune;
+use crate::{digest, tls};
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(super) async fn dial(contact: &Contact) -> anyhow::Result<SendRequest<Body>> {
     let connecting = async {
         let tcp = TcpStream::connect(contact.address.as_deref().context("it serves no requests")?).await?;
-        listener::tune(&tcp);
+        tune(&tcp);
         anyhow::Ok(match &contact.certificate {
             None => Either::Left(tcp),
             Some(listed) => {

@@ -10,36 +10,35 @@ mod tunnel;
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::Router;
 use axum::body::Body;
 use axum::extract::{Request, State};
 use axum::http::{HeaderName, HeaderValue, StatusCode, header};
-use axum::middleware::Next;
+use axum::middleware::{Next, from_fn_with_state};
 use axum::response::{IntoResponse, Response};
 use http_body_util::BodyExt;
 use hyper::client::conn::http1::SendRequest;
 use scorewire_protocol::ErrorCode;
 use tokio::time::Instant;
 
-use crate::http::{Place, Refusal, WholeBody, bearer};
-use crate::listener::Peer;
 use crate::node::Node;
 use crate::storage::redis::Redis;
 use crate::storage::redis::nodes::Member;
+use crate::transport::http::{Refusal, RoomPath, WholeBody, bearer};
+use crate::transport::peer::{Peer, Upstream};
 
 const FORWARDED: HeaderName = HeaderName::from_static("scorewire-forwarded");
 /// How long an idle connection to another node is used again: well short of that node's own timeout.
 const REUSE: Duration = Duration::from_secs(5);
 
-/// A client connection's own connection to the node that it was last forwarded to.
-pub(crate) struct Upstream {
-    node: String,
-    sender: SendRequest<Body>,
-    used: Instant,
+/// The same routes, each of which first forwards a request for another node's room.
+pub(crate) fn forwarding(routes: Router<Arc<Node>>, node: Arc<Node>, redis: Arc<Redis>) -> Router<Arc<Node>> {
+    routes.route_layer(from_fn_with_state((node, redis), forward))
 }
 
-pub(crate) async fn forward(
+async fn forward(
     State((node, redis)): State<(Arc<Node>, Arc<Redis>)>,
-    Place { room, .. }: Place,
+    RoomPath { room, .. }: RoomPath,
     request: Request,
     next: Next,
 ) -> Result<Response, Refusal> {

@@ -14,10 +14,10 @@ use tokio_tungstenite::tungstenite::protocol::CloseFrame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, OpCode};
 use tokio_tungstenite::tungstenite::protocol::frame::{Frame, FrameHeader};
 
-use crate::bell::{Bell, Ending};
-use crate::listener::Peer;
+use crate::connection::{CloseReason, ConnectionHandle};
 use crate::node::Node;
 use crate::storage::redis::Redis;
+use crate::transport::peer::Peer;
 
 const BUFFER: usize = 8 << 10;
 /// How long each side has to finish after the other has.
@@ -34,27 +34,27 @@ pub(super) async fn run(
     let (Ok(client), Ok(server)) = (client.await, server.await) else { return };
     let (mut from_client, mut to_client) = tokio::io::split(TokioIo::new(client));
     let (mut from_server, mut to_server) = tokio::io::split(TokioIo::new(server));
-    let bell = Arc::<Bell>::default();
-    let _listed = node.sockets.add(&bell);
+    let handle = Arc::<ConnectionHandle>::default();
+    let _registration = node.sockets.add(&handle);
     let mut frames = Frames::default();
 
-    let ending = {
+    let reason = {
         let upward = async {
             tokio::io::copy(&mut from_client, &mut to_server).await.ok();
             to_server.shutdown().await.ok();
             tokio::time::sleep(CLOSING).await;
         };
         tokio::select! {
-            _ = frames.relay(&mut from_server, &mut to_client) => Ending::NO_ROOM,
+            _ = frames.relay(&mut from_server, &mut to_client) => CloseReason::NO_ROOM,
             () = upward => return,
-            () = redis.nodes.departure_of(&owner) => Ending::NO_ROOM,
-            ending = bell.ended() => ending,
+            () = redis.nodes.departure_of(&owner) => CloseReason::NO_ROOM,
+            reason = handle.closed() => reason,
         }
     };
     drop((from_server, to_server));
     let farewell = async {
         if frames.may_close() {
-            let (code, reason, mut bytes) = (ending.close_code.into(), ending.reason.into(), Vec::new());
+            let (code, reason, mut bytes) = (reason.close_code.into(), reason.text.into(), Vec::new());
             Frame::close(Some(CloseFrame { code, reason })).format(&mut bytes).map_err(io::Error::other)?;
             to_client.write_all(&bytes).await?;
         }

@@ -1,13 +1,14 @@
-//! A room: its records, and the gate that every use of them passes.
+//! A room: its records, its settings and the clients that it remembers.
+//!
+//! The gate is a readers-writer lock around all of them. Batches of requests hold it shared, so they never wait for
+//! each other. A commit's cut, a change of settings and the room's closing hold it alone. No thread takes it twice,
+//! and none holds it across an `await` or I/O.
 
-mod keeper;
-pub(crate) mod ledger;
-pub(crate) mod notes;
-pub(crate) mod pass;
+pub(crate) mod dedup;
+pub(crate) mod dirty;
+pub(crate) mod guard;
 pub(crate) mod progress;
-pub(crate) mod record;
-pub(crate) mod registry;
-pub(crate) mod rules;
+pub(crate) mod snapshot;
 
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, PoisonError};
@@ -19,23 +20,23 @@ use parking_lot::Mutex;
 use prometheus_client::metrics::histogram::Histogram;
 use scorewire_protocol::{Error, PlayerId, RoomName, Settings};
 use scorewire_store::Store;
+use tokio::sync::Notify;
 
-use crate::bell::{Bells, Ending};
-use crate::storage::tenure::Tenure;
-use crate::storage::{self, Listing, Storage, WriteCheck};
-use crate::view::{self, Live};
+use crate::connection::{CloseReason, ConnectionSet};
+use crate::record::{Profile, RecordHeader};
+use crate::storage::node_lease::NodeLease;
+use crate::storage::{self, Lease, Listing, Storage, WriteCheck};
 use crate::{Backend, RecordChange};
-use ledger::Ledger;
-use notes::Notes;
-use pass::Pass;
-use progress::{Progress, Stage, Ticket};
-use record::{Profile, Standing};
+use dedup::DedupTable;
+use dirty::DirtyKeys;
+use guard::RoomGuard;
+use progress::{PendingCommit, Progress, Stage};
 
 /// How many records to prefetch at once.
 pub(crate) const AHEAD: usize = 64;
 
 /// What is the same for every room of a server.
-pub(crate) struct Surroundings {
+pub(crate) struct RoomEnv {
     pub(crate) backend: Backend,
     pub(crate) storage: Option<Arc<dyn Storage>>,
     pub(crate) max_records: u64,
@@ -45,7 +46,7 @@ pub(crate) struct Surroundings {
 
 pub(crate) struct Room {
     pub(crate) name: RoomName,
-    pub(crate) surroundings: Arc<Surroundings>,
+    pub(crate) env: Arc<RoomEnv>,
     store: Box<dyn Store<RecordChange>>,
     /// Each batch of requests holds this shared, so batches never wait for each other.
     gate: ShardedLock<Gated>,
@@ -59,42 +60,43 @@ pub(crate) struct Room {
     /// Set by the first write. Until then the room lives only while someone uses it.
     exists: AtomicBool,
     /// Set with the gate held alone.
-    closed: OnceLock<Ending>,
+    closed: OnceLock<CloseReason>,
     /// In a cluster, how long this node may serve the room.
-    tenure: OnceLock<Arc<Tenure>>,
+    node_lease: OnceLock<Arc<NodeLease>>,
     write_check: OnceLock<WriteCheck>,
-    ledger: Ledger,
+    pub(crate) dedup: DedupTable,
     pub(crate) progress: Progress,
     /// Every session in the room.
-    pub(crate) members: Bells,
-    pub(crate) live: Live,
+    pub(crate) members: ConnectionSet,
+    /// Asks the room's view, if it has one, for a tick.
+    pub(crate) tick_request: Arc<Notify>,
 }
 
 /// What changes only while no batch is running.
 struct Gated {
     settings: Settings,
-    /// Where writes are noted for the view, while there is one.
-    view_notes: Option<Arc<Notes>>,
-    /// Where writes are noted for the next commit, if the room is stored.
-    commit_notes: Option<Notes>,
+    /// The keys that the view has to read again, while there is one.
+    view_dirty: Option<Arc<DirtyKeys>>,
+    /// The keys that the next commit has to store, if the room is stored.
+    commit_dirty: Option<DirtyKeys>,
     /// The number of the commit that will hold the batches that run now.
     epoch: u64,
 }
 
 impl Room {
-    pub(crate) fn new(name: RoomName, surroundings: Arc<Surroundings>) -> Self {
-        let stored = surroundings.storage.is_some();
+    pub(crate) fn new(name: RoomName, env: Arc<RoomEnv>) -> Self {
+        let stored = env.storage.is_some();
         let progress = Progress::new(if stored { Stage::Loading } else { Stage::Open });
-        let keeper = stored.then(|| progress.wake.clone());
-        let commit_notes = keeper.clone().map(Notes::new);
+        let committer = stored.then(|| progress.wake.clone());
+        let commit_dirty = committer.clone().map(DirtyKeys::new);
         Self {
             name,
-            store: surroundings.backend.create(),
-            surroundings,
+            store: env.backend.create(),
+            env,
             gate: ShardedLock::new(Gated {
                 settings: Settings::default(),
-                view_notes: None,
-                commit_notes,
+                view_dirty: None,
+                commit_dirty,
                 epoch: 1,
             }),
             stamps: CachePadded::default(),
@@ -103,19 +105,19 @@ impl Room {
             online: AtomicI64::new(0),
             exists: AtomicBool::new(false),
             closed: OnceLock::new(),
-            tenure: OnceLock::new(),
+            node_lease: OnceLock::new(),
             write_check: OnceLock::new(),
-            ledger: Ledger::new(keeper),
+            dedup: DedupTable::new(committer),
             progress,
-            members: Bells::default(),
-            live: Live::default(),
+            members: ConnectionSet::default(),
+            tick_request: Arc::default(),
         }
     }
 
-    /// Passes the gate, for one batch of reads and writes. A thread must not pass it twice at once.
+    /// Holds the gate shared, for one batch of reads and writes. A thread must not hold it twice at once.
     #[inline]
-    pub(crate) fn enter(self: &Arc<Self>) -> Pass<'_> {
-        Pass::new(self, self.shared())
+    pub(crate) fn enter(self: &Arc<Self>) -> RoomGuard<'_> {
+        RoomGuard::new(self, self.shared())
     }
 
     #[inline]
@@ -133,61 +135,66 @@ impl Room {
     }
 
     /// Changes the settings that a JSON object names, which also makes the room exist.
-    pub(crate) fn configure(self: &Arc<Self>, json: &[u8]) -> Result<Option<Ticket>, Error> {
+    pub(crate) fn change_settings(self: &Arc<Self>, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
         // A large or bad body is read before the gate closes, so that it holds nobody up for long.
         Settings::default().changed_by(json)?;
         self.check_storage()?;
         let mut gate = self.alone();
-        if let Some(ending) = self.closed.get() {
-            return Err(ending.error());
+        if let Some(reason) = self.closed.get() {
+            return Err(reason.error());
         }
         gate.settings = gate.settings.changed_by(json)?;
         self.exists.store(true, Relaxed);
-        let ticket = self.ticket(&gate);
-        drop(gate);
-        view::follow_settings(self);
-        Ok(ticket)
+        Ok(self.pending_commit(&gate))
     }
 
     /// Asks for the present state to be committed, if the room is stored.
     #[inline]
-    fn ticket(self: &Arc<Self>, gate: &Gated) -> Option<Ticket> {
-        gate.commit_notes.as_ref()?;
+    fn pending_commit(self: &Arc<Self>, gate: &Gated) -> Option<PendingCommit> {
+        gate.commit_dirty.as_ref()?;
         self.progress.wake.notify_one();
-        Some(Ticket { room: self.clone(), epoch: gate.epoch })
+        Some(PendingCommit { room: self.clone(), epoch: gate.epoch })
+    }
+
+    /// Makes the room follow what its storage asks of it. Call it before the room is served.
+    pub(crate) fn bind(&self, lease: &dyn Lease) {
+        lease.node_lease().inspect(|node_lease| drop(self.node_lease.set(node_lease.clone())));
+        if let Some(check) = lease.write_check() {
+            self.write_check.get_or_init(|| check);
+        }
     }
 
     /// Refuses a write that could not be stored, before it changes memory and the room has to be dropped.
     #[inline]
     pub(crate) fn check_storage(&self) -> Result<(), Error> {
         self.write_check.get().map_or(Ok(()), |check| check())?;
-        // A room that has a tenure is checked against that, once a frame.
-        storage::check_health(self.surroundings.storage.as_deref().filter(|_| self.tenure.get().is_none()))
+        // In a cluster, the node's lease is checked instead, once a frame.
+        storage::check_health(self.env.storage.as_deref().filter(|_| self.node_lease.get().is_none()))
     }
 
     /// Ends every session before any can run another request. The first reason stands, and is returned.
-    fn close(&self, ending: Ending) -> Ending {
+    pub(crate) fn close(&self, reason: CloseReason) -> CloseReason {
         let _gate = self.alone();
-        let ending = *self.closed.get_or_init(|| ending);
+        let reason = *self.closed.get_or_init(|| reason);
         self.progress.wake.notify_one();
-        self.members.end(ending);
-        self.live.stir.notify_one();
-        ending
+        self.members.close(reason);
+        self.tick_request.notify_one();
+        reason
     }
 
     /// Whether another node may have taken the room, so that even a read here could be stale.
     #[inline]
-    pub(crate) fn is_lapsed(&self) -> bool {
-        self.tenure.get().is_some_and(|tenure| !tenure.holds())
+    pub(crate) fn lease_expired(&self) -> bool {
+        self.node_lease.get().is_some_and(|node_lease| !node_lease.holds())
     }
 
     pub(crate) fn is_closed(&self) -> bool {
         self.closed.get().is_some()
     }
 
-    /// Starts or stops noting writes for a view. Batches that began before this have ended when it returns.
-    pub(crate) fn note_for_view(&self, notes: Option<Arc<Notes>>) {
-        self.alone().view_notes = notes;
+    /// Starts or stops tracking written keys for a view. Batches that began before this have ended when it returns.
+    pub(crate) fn track_for_view(&self, dirty: Option<Arc<DirtyKeys>>) {
+        self.alone().view_dirty = dirty;
     }
 
     pub(crate) fn keys(&self) -> Vec<PlayerId> {
@@ -196,7 +203,11 @@ impl Room {
 
     /// What `reader` makes of a player's record, if there is one.
     #[inline]
-    pub(crate) fn read<T>(&self, player: &PlayerId, reader: impl Fn(Standing, &Profile) -> T) -> Option<T> {
+    pub(crate) fn read<T>(
+        &self,
+        player: &PlayerId,
+        reader: impl Fn(RecordHeader, &Profile) -> T,
+    ) -> Option<T> {
         let mut found = None;
         self.store.read(player, &mut |view| found = Some(reader(view.words.into(), view.shared)));
         found
@@ -232,7 +243,7 @@ impl Drop for Room {
     fn drop(&mut self) {
         // Freeing a large store takes long enough to hold up the other connections of a worker.
         if let (10_000.., Ok(runtime)) = (self.players(), tokio::runtime::Handle::try_current()) {
-            let store = std::mem::replace(&mut self.store, self.surroundings.backend.create());
+            let store = std::mem::replace(&mut self.store, self.env.backend.create());
             runtime.spawn_blocking(|| drop(store));
         }
     }

@@ -1,4 +1,6 @@
 //! How far a stored room has come, for those who wait for it to load, to commit or to go.
+//!
+//! Commits are numbered by epoch and finish in order, so one number says which replies may leave.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -7,12 +9,12 @@ use scorewire_protocol::Error;
 use tokio::sync::{Notify, watch};
 
 use super::Room;
-use crate::bell::Ending;
+use crate::connection::CloseReason;
 use crate::storage;
 
 pub(crate) struct Progress {
-    /// Tells the keeper that there may be something to commit.
-    pub(super) wake: Arc<Notify>,
+    /// Tells the committer that there may be something to commit.
+    pub(crate) wake: Arc<Notify>,
     /// Batches of this epoch and before are stored.
     committed: AtomicU64,
     /// Also signals each rise of `committed`.
@@ -20,7 +22,7 @@ pub(crate) struct Progress {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Stage {
+pub(crate) enum Stage {
     Loading,
     Open,
     /// Out of the registry, with its last changes stored or its deletion done.
@@ -30,7 +32,7 @@ pub(super) enum Stage {
 }
 
 /// What a reply waits for: the commit of the state that its request saw.
-pub(crate) struct Ticket {
+pub(crate) struct PendingCommit {
     pub(super) room: Arc<Room>,
     pub(super) epoch: u64,
 }
@@ -40,16 +42,16 @@ impl Progress {
         Self { wake: Arc::default(), committed: AtomicU64::new(0), stage: watch::Sender::new(stage) }
     }
 
-    pub(super) fn stage(&self) -> Stage {
+    pub(crate) fn stage(&self) -> Stage {
         *self.stage.borrow()
     }
 
-    pub(super) fn reach(&self, stage: Stage) {
+    pub(crate) fn reach(&self, stage: Stage) {
         self.stage.send_replace(stage);
     }
 
     /// Lets the replies of this epoch and before leave.
-    pub(super) fn commit(&self, epoch: u64) {
+    pub(crate) fn commit(&self, epoch: u64) {
         self.committed.store(epoch, Ordering::Release);
         self.reach(Stage::Open);
     }
@@ -65,11 +67,11 @@ impl Progress {
             .map(|stage| *stage);
         match stage {
             Ok(stage) if reached(stage) => Ok(()),
-            _ => Err(Ending::NO_ROOM.error()),
+            _ => Err(CloseReason::NO_ROOM.error()),
         }
     }
 
-    pub(super) async fn loaded(&self) -> Result<(), Error> {
+    pub(crate) async fn loaded(&self) -> Result<(), Error> {
         self.wait(|stage| matches!(stage, Stage::Open | Stage::Gone)).await
     }
 
@@ -78,15 +80,15 @@ impl Progress {
     }
 }
 
-impl Ticket {
+impl PendingCommit {
     #[inline]
-    pub(crate) fn is_due(&self) -> bool {
+    pub(crate) fn is_done(&self) -> bool {
         // Pairs with the store in `Progress::commit`.
         self.room.progress.committed.load(Ordering::Acquire) >= self.epoch
     }
 
     /// Waits for the commit. After an error, it is unknown whether the write was stored.
-    pub(crate) async fn redeem(self) -> Result<(), Error> {
-        self.room.progress.wait(|_| self.is_due()).await.map_err(|_| storage::unhealthy())
+    pub(crate) async fn wait(self) -> Result<(), Error> {
+        self.room.progress.wait(|_| self.is_done()).await.map_err(|_| storage::unhealthy())
     }
 }

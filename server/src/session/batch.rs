@@ -1,12 +1,13 @@
 //! A frame of requests on its way to being a frame of replies.
+//!
+//! Every request gets one reply and is counted once in the metrics, and the frame never passes its limit of size.
 
-use scorewire_protocol::{
-    Answer, Decoder, Encoding, Error, ErrorCode, Joined, Op, Query, Received, RecordRef, Reply, ReplyWriter,
-    Scored, ServerFrame, limits,
-};
+use scorewire_protocol::{Answer, Effect, ErrorCode, Op, Received, RecordRef, Reply, ReplyWriter, limits};
 
-use crate::room::{AHEAD, Room};
-use crate::view;
+use crate::ops::boards;
+use crate::ops::records::{self, Responder};
+use crate::registry::RoomHandle;
+use crate::room::AHEAD;
 use crate::workers::Worker;
 
 /// The room that is kept for each later request. Every reply has a form that fits in it.
@@ -86,7 +87,7 @@ impl<'a, R: Replies> Batch<'a, R> {
 
     /// Prefetches for the next few requests, unless that was done with earlier ones.
     #[inline]
-    pub(crate) fn look_ahead(&mut self, room: &Room) {
+    pub(crate) fn look_ahead(&mut self, room: &RoomHandle) {
         if (2..=self.unfetched).contains(&self.unanswered.len()) {
             let (near, far) = self.unanswered.split_at(self.unanswered.len().min(AHEAD));
             self.unfetched = far.len();
@@ -97,30 +98,36 @@ impl<'a, R: Replies> Batch<'a, R> {
     /// Answers the request that `next` gave.
     #[inline]
     pub(crate) fn answer(&mut self, worker: &Worker, reply: &Reply) {
+        debug_assert!(
+            self.unanswered.first().is_none_or(|request| is_as_declared(request, reply)),
+            "{reply:?}"
+        );
         let outcome = reply.result.as_ref().err().map(|error| error.code);
         if !self.settle(worker, outcome, |replies, _, limit| replies.push(reply, limit)) {
-            self.answer_briefly(worker, Some(reply));
+            self.answer_briefly(worker, reply);
         }
     }
 
-    /// Answers the `get` that `next` gave.
+    /// Answers the write that `next` gave, which had been applied before.
+    pub(crate) fn answer_duplicate(&mut self, worker: &Worker, id: u64, answer: Answer) {
+        let mut reply = Reply::new(id, Ok(answer));
+        reply.duplicate = true;
+        self.answer(worker, &reply);
+    }
+
+    /// Lets a handler answer the request that `next` gave.
     #[inline]
-    pub(crate) fn answer_record(&mut self, worker: &Worker, record: RecordRef<'_>) {
-        if !self.settle(worker, None, |replies, id, limit| replies.push_record(id, record, limit)) {
-            self.answer_briefly(worker, None);
-        }
+    pub(crate) fn responder<'b>(&'b mut self, worker: &'b Worker, id: u64) -> impl Responder<Answered = ()> {
+        Answering { batch: self, worker, id }
     }
 
     /// Stands in for a reply that did not fit. A read is refused, but any other request keeps its outcome.
     #[cold]
-    fn answer_briefly(&mut self, worker: &Worker, whole: Option<&Reply>) {
+    fn answer_briefly(&mut self, worker: &Worker, whole: &Reply) {
         let Some(request) = self.unanswered.first() else { return };
         let reads = request.op.as_ref().is_ok_and(is_read);
         self.full |= reads;
-        let brief = match whole.filter(|_| !reads) {
-            None => does_not_fit(request.id),
-            Some(whole) => shortened(whole.clone()),
-        };
+        let brief = if reads { does_not_fit(request.id) } else { shortened(whole.clone()) };
         let outcome = brief.result.as_ref().err().map(|error| error.code);
         self.settle(worker, outcome, |replies, _, _| replies.push(&brief, usize::MAX));
     }
@@ -144,40 +151,47 @@ impl<'a, R: Replies> Batch<'a, R> {
     }
 }
 
-/// The frame that answers the same requests as `replies`, each with `error`. Reading our own frame back for
-/// its ids spares every other frame from keeping them.
-#[cold]
-pub(crate) fn refuse_all(encoding: Encoding, replies: &[u8], error: &Error) -> Vec<u8> {
-    let Ok(ServerFrame::Replies(form, replies)) = Decoder::default().decode(encoding, replies) else {
-        unreachable!("the server wrote this frame of replies")
-    };
-    let mut frame = ReplyWriter::new(encoding, form, Vec::new());
-    replies.iter().for_each(|reply| frame.push(&Reply::new(reply.id, Err(error.clone()))));
-    frame.finish()
+/// Where a handler puts its answer to the request that `next` gave.
+struct Answering<'b, 'a, R> {
+    batch: &'b mut Batch<'a, R>,
+    worker: &'b Worker,
+    id: u64,
 }
 
-fn prefetch(room: &Room, requests: &[Received]) {
-    let ops = || requests.iter().filter_map(|request| request.op.as_ref().ok());
-    room.prefetch(ops().filter_map(|op| match op {
-        Op::Get(player) => Some(player),
-        Op::Add(write) | Op::Set(write) | Op::Best(write) => Some(&write.player),
-        _ => None,
-    }));
-    // A frame of `around`s starts with one, and any other is spared the look at the view.
-    if let Some(Op::Query(Query::Around { .. })) = ops().next() {
-        view::prefetch(
-            room,
-            ops().filter_map(|op| match op {
-                Op::Query(Query::Around { player, .. }) => Some(player),
-                _ => None,
-            }),
-        );
+impl<R: Replies> Responder for Answering<'_, '_, R> {
+    type Answered = ();
+
+    #[inline(always)]
+    fn answer(self, answer: Answer) {
+        self.batch.answer(self.worker, &Reply::new(self.id, Ok(answer)));
+    }
+
+    #[inline]
+    fn record(self, record: RecordRef<'_>) {
+        let Self { batch, worker, .. } = self;
+        if !batch.settle(worker, None, |replies, id, limit| replies.push_record(id, record, limit)) {
+            batch.answer_briefly(worker, &Reply::new(self.id, Ok(Answer::Record(record.into()))));
+        }
+    }
+}
+
+fn prefetch(room: &RoomHandle, requests: &[Received]) {
+    let ops = requests.iter().filter_map(|request| request.op.as_ref().ok());
+    records::prefetch(room, ops.clone());
+    boards::prefetch(room, ops);
+}
+
+/// Whether a reply is of the type that the table of ops promises for its request.
+fn is_as_declared(request: &Received, reply: &Reply) -> bool {
+    match (&request.op, &reply.result) {
+        (Ok(op), Ok(answer)) => reply.duplicate || answer.kind() == op.info().reply,
+        (_, Err(_)) | (Err(_), _) => true,
     }
 }
 
 #[inline]
 fn is_read(op: &Op) -> bool {
-    matches!(op, Op::Get(_) | Op::Query(_))
+    op.info().effect == Effect::Read
 }
 
 #[cold]
@@ -188,10 +202,7 @@ fn does_not_fit(id: u64) -> Reply {
 /// The same outcome within `SHORT_REPLY` bytes.
 fn shortened(mut reply: Reply) -> Reply {
     reply.result = match reply.result {
-        Ok(Answer::Record(record) | Answer::Joined(Joined { record, .. })) => {
-            Ok(Answer::Scored(Scored::new(record.score, record.version)))
-        }
-        Ok(short) => Ok(short),
+        Ok(answer) => Ok(answer.brief()),
         Err(error) => Err(error.code.because("the cause is left out, or the reply frame would pass 8 MiB")),
     };
     reply

@@ -3,11 +3,11 @@
 pub(crate) mod copy;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
+pub(crate) mod node_lease;
 pub(crate) mod redis;
 pub(crate) mod sqlite;
 #[cfg(all(test, unix))]
 mod suite;
-pub(crate) mod tenure;
 
 use std::ops::Bound;
 use std::path::PathBuf;
@@ -17,12 +17,12 @@ use async_trait::async_trait;
 use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Settings};
 use serde::Serialize;
 
-use crate::room::record::{Fields, Profile, Standing};
+use crate::record::{Fields, Profile, RecordHeader};
 use crate::{RedisConfig, StartError};
+use node_lease::NodeLease;
 use redis::Redis;
 use redis::nodes::Contact;
 use sqlite::Sqlite;
-use tenure::Tenure;
 
 pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
     let folder = path.clone();
@@ -78,7 +78,7 @@ pub(crate) trait Lease: Send + Sync {
     async fn release(&mut self) {}
 
     /// How long the lease lasts, where other servers share the storage.
-    fn tenure(&self) -> Option<Arc<Tenure>> {
+    fn node_lease(&self) -> Option<Arc<NodeLease>> {
         None
     }
 
@@ -181,17 +181,17 @@ pub(crate) struct StoredRecord {
 }
 
 impl StoredRecord {
-    pub(crate) fn new(player: PlayerId, standing: Standing, profile: Profile) -> Self {
-        let Standing { score, version, stamp, scored, .. } = standing;
+    pub(crate) fn new(player: PlayerId, header: RecordHeader, profile: Profile) -> Self {
+        let RecordHeader { score, version, stamp, scored, .. } = header;
         Self { player, score, version, stamp, scored, profile }
     }
 
-    pub(crate) fn standing(&self) -> Standing {
-        Standing {
+    pub(crate) fn header(&self) -> RecordHeader {
+        RecordHeader {
             score: self.score,
             version: self.version,
             scored: self.scored,
-            ..Standing::unborn(self.stamp)
+            ..RecordHeader::blank(self.stamp)
         }
     }
 

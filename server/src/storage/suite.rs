@@ -54,15 +54,15 @@ fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
         let state = State::new(["{}", r#"{"n":1.50,"s":"\u0000"}"#][rng.usize(..2)]).unwrap();
         let (nickname, team) =
             (rng.bool().then(|| name(rng).parse().unwrap()), rng.bool().then(|| name(rng).parse().unwrap()));
-        let standing = Standing {
+        let header = RecordHeader {
             score: rng.i64(..),
             version: rng.u64(..),
             scored: rng.bool(),
-            ..Standing::unborn(rng.u64(..))
+            ..RecordHeader::blank(rng.u64(..))
         };
         commit.put.records.push(StoredRecord::new(
             player.parse().unwrap(),
-            standing,
+            header,
             Fields { nickname, team, state }.into(),
         ));
     }

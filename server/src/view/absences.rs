@@ -8,13 +8,13 @@ use hashbrown::HashMap;
 use scorewire_protocol::PlayerId;
 use tokio::time::Instant;
 
-use crate::room::record::Standing;
-use crate::room::rules::Rule;
+use crate::record::RecordHeader;
+use crate::record::change::Mutation;
 
 struct Absence {
     since: Instant,
-    born: u64,
-    visits: u32,
+    created: u64,
+    joins: u32,
 }
 
 #[derive(Default)]
@@ -25,18 +25,17 @@ pub(super) struct Absences {
 
 impl Absences {
     /// Takes note of a player's record as it is now.
-    pub(super) fn observe(&mut self, player: &PlayerId, standing: Option<Standing>) {
-        let away =
-            standing.filter(|standing| !standing.online()).map(|standing| (standing.born, standing.visits));
-        if self.by_player.get(player).map(|known| (known.born, known.visits)) == away {
+    pub(super) fn observe(&mut self, player: &PlayerId, header: Option<RecordHeader>) {
+        let away = header.filter(|header| !header.online()).map(|header| (header.created, header.joins));
+        if self.by_player.get(player).map(|known| (known.created, known.joins)) == away {
             return;
         }
-        if let Some(over) = self.by_player.remove(player) {
-            self.by_age.remove(&(over.since, player.clone()));
+        if let Some(ended) = self.by_player.remove(player) {
+            self.by_age.remove(&(ended.since, player.clone()));
         }
-        if let Some((born, visits)) = away {
+        if let Some((created, joins)) = away {
             let since = Instant::now();
-            self.by_player.insert(player.clone(), Absence { since, born, visits });
+            self.by_player.insert(player.clone(), Absence { since, created, joins });
             self.by_age.insert((since, player.clone()));
         }
     }
@@ -46,11 +45,11 @@ impl Absences {
         self.by_age.first()?.0.checked_add(patience)
     }
 
-    /// Takes an absence that had lasted `patience` by `now`, as a rule that removes the record if it still lasts.
-    pub(super) fn pop_due(&mut self, patience: Duration, now: Instant) -> Option<(PlayerId, Rule)> {
+    /// Takes an absence that had lasted `patience` by `now`, as a mutation that removes the record if it still lasts.
+    pub(super) fn pop_due(&mut self, patience: Duration, now: Instant) -> Option<(PlayerId, Mutation)> {
         self.next_due(patience).filter(|due| *due <= now)?;
         let (_, player) = self.by_age.pop_first()?;
-        let Absence { born, visits, .. } = self.by_player.remove(&player)?;
-        Some((player, Rule::DropAbsent { born, visits }))
+        let Absence { created, joins, .. } = self.by_player.remove(&player)?;
+        Some((player, Mutation::DropAbsent { created, joins }))
     }
 }

@@ -1,17 +1,16 @@
 //! The `players` watch: patches that all watchers share, and snapshots for those who are new or far behind.
 //!
-//! Each tick seals the rows' news into frames on a ring. A watcher is a cursor on that ring, and costs no
+//! Each tick seals the rows' changes into frames on a ring. A watcher is a cursor on that ring, and costs no
 //! memory of its own. A frame leaves the ring once no cursor needs it, or when the ring is over its bound;
 //! a cursor that is left behind then starts again from a snapshot.
 
 use std::collections::VecDeque;
-use std::ops::BitOr;
 use std::sync::Arc;
 
 use bytes::Bytes;
 use scorewire_protocol::{Encoding, PlayerChange, PlayersPush, Push, Removal, encode_push, limits};
 
-use super::rows::{Row, Rows};
+use super::rows::{ChangeMask, Row, Rows};
 
 /// The least that the ring may hold for slow watchers. A large room's ring may hold two snapshots' worth.
 const RING_BYTES: usize = 4 << 20;
@@ -19,38 +18,6 @@ const RING_BYTES: usize = 4 << 20;
 const ROW_OVERHEAD: usize = 112;
 /// What the rows of one frame may take.
 const FRAME_BUDGET: usize = limits::PUSH_BYTES - 256;
-
-/// What has happened to a row since the last patch.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) struct News(u8);
-
-impl News {
-    pub(super) const NONE: Self = Self(0);
-    pub(super) const NICKNAME: Self = Self(1);
-    pub(super) const TEAM: Self = Self(2);
-    pub(super) const SCORE: Self = Self(4);
-    pub(super) const ONLINE: Self = Self(8);
-    pub(super) const STATE: Self = Self(16);
-    /// No watcher knows the row yet, so it needs every field.
-    pub(super) const NEW: Self = Self(63);
-    pub(super) const GONE: Self = Self(64);
-
-    pub(super) fn when(self, happened: bool) -> Self {
-        if happened { self } else { Self::NONE }
-    }
-
-    pub(super) fn has(self, other: Self) -> bool {
-        self.0 & other.0 == other.0
-    }
-}
-
-impl BitOr for News {
-    type Output = Self;
-
-    fn bitor(self, other: Self) -> Self {
-        Self(self.0 | other.0)
-    }
-}
 
 /// A frame's sequence number. The ring keeps a frame while a cursor shares its mark, or an earlier one.
 type Mark = Arc<u64>;
@@ -65,7 +32,7 @@ struct Frame {
 
 #[derive(Default)]
 pub(super) struct Feed {
-    /// Rows with news. Removals are sealed first, because a player may be removed and made again in one tick.
+    /// Rows that have changed. Removals are sealed first, because a player may be removed and made again in one tick.
     removed: Vec<u32>,
     changed: Vec<u32>,
     ring: VecDeque<Frame>,
@@ -94,13 +61,13 @@ impl Feed {
         Arc::strong_count(&self.subscription) > 1
     }
 
-    pub(super) fn note(&mut self, number: u32, row: &mut Row, news: News) {
-        if news == News::GONE {
+    pub(super) fn mark_changed(&mut self, number: u32, row: &mut Row, changes: ChangeMask) {
+        if changes == ChangeMask::GONE {
             self.removed.push(number);
-        } else if row.news == News::NONE && news != News::NONE {
+        } else if row.changes == ChangeMask::NONE && changes != ChangeMask::NONE {
             self.changed.push(number);
         }
-        row.news = row.news | news;
+        row.changes = row.changes | changes;
     }
 
     /// Drops the frames that no cursor needs, and the oldest ones while the ring is over its bound.
@@ -115,26 +82,28 @@ impl Feed {
 
     /// Starts sealing. Call `seal_frame` until it says that all is sealed, with no fold in between.
     pub(super) fn start_sealing(&mut self, rows: &Rows) {
-        self.changed.retain(|number| !rows[*number].news.has(News::GONE));
+        self.changed.retain(|number| !rows[*number].changes.has(ChangeMask::GONE));
         // Frames are filled from the back, and list changes in the order in which they were folded.
         self.changed.reverse();
     }
 
-    /// Seals one frame's worth of news, and says whether more is left.
+    /// Seals one frame's worth of changes, and says whether more is left.
     pub(super) fn seal_frame(&mut self, rows: &mut Rows) -> bool {
         let (mut push, mut bytes) = (PlayersPush::default(), 0);
-        while let Some(number) = self.removed.pop_if(|number| fits(&mut bytes, &rows[*number], News::NONE)) {
+        while let Some(number) =
+            self.removed.pop_if(|number| fits(&mut bytes, &rows[*number], ChangeMask::NONE))
+        {
             let row = rows.free(number);
-            if !row.news.has(News::NEW) {
+            if !row.changes.has(ChangeMask::NEW) {
                 push.removed.push(Removal::new(number, row.player));
             }
         }
         while self.removed.is_empty()
             && let Some(number) =
-                self.changed.pop_if(|number| fits(&mut bytes, &rows[*number], rows[*number].news))
+                self.changed.pop_if(|number| fits(&mut bytes, &rows[*number], rows[*number].changes))
         {
-            let news = std::mem::replace(&mut rows[number].news, News::NONE);
-            push.changed.push(change_of(number, &rows[number], news));
+            let changes = std::mem::replace(&mut rows[number].changes, ChangeMask::NONE);
+            push.changed.push(change_of(number, &rows[number], changes));
         }
         let more = !self.removed.is_empty() || !self.changed.is_empty();
         // An update that has begun needs its last frame, even an empty one.
@@ -197,39 +166,40 @@ fn page(rows: &Rows, cursor: &mut Cursor, start: Option<u32>, encoding: Encoding
     let (mut push, mut bytes) = (PlayersPush::default(), 0);
     cursor.paged_to = None;
     // A row that is new or gone since the last patch is left to the next one.
-    let settled = |row: &Row| !row.news.has(News::NEW) && !row.news.has(News::GONE);
+    let settled = |row: &Row| !row.changes.has(ChangeMask::NEW) && !row.changes.has(ChangeMask::GONE);
     for (number, row) in rows.from(start.unwrap_or(0)).filter(|(_, row)| settled(row)) {
-        if !fits(&mut bytes, row, News::NEW) {
+        if !fits(&mut bytes, row, ChangeMask::NEW) {
             cursor.paged_to = Some(number);
             break;
         }
-        push.changed.push(change_of(number, row, News::NEW));
+        push.changed.push(change_of(number, row, ChangeMask::NEW));
     }
     (push.reset, push.more) = (start.is_none(), cursor.paged_to.is_some());
     encode_push(encoding, &Push::Players(push)).into()
 }
 
-/// Adds the most that a row's news can take to `bytes`, unless that would overfill a frame.
-fn fits(bytes: &mut usize, row: &Row, news: News) -> bool {
+/// Adds the most that a row's changes can take to `bytes`, unless that would overfill a frame.
+fn fits(bytes: &mut usize, row: &Row, changes: ChangeMask) -> bool {
     let Row { player, profile, .. } = row;
-    let size_of = |field: News, size: &dyn Fn() -> usize| if news.has(field) { size() } else { 0 };
+    let size_of = |field: ChangeMask, size: &dyn Fn() -> usize| if changes.has(field) { size() } else { 0 };
     let names = player.as_str().len()
-        + size_of(News::NICKNAME, &|| profile.nickname(player).as_str().len())
-        + size_of(News::TEAM, &|| profile.team().map_or(0, |team| team.as_str().len()));
+        + size_of(ChangeMask::NICKNAME, &|| profile.nickname(player).as_str().len())
+        + size_of(ChangeMask::TEAM, &|| profile.team().map_or(0, |team| team.as_str().len()));
     // Names have no control characters, so JSON escapes at most double them.
-    let total = *bytes + ROW_OVERHEAD + 2 * names + size_of(News::STATE, &|| profile.state().as_json().len());
+    let total =
+        *bytes + ROW_OVERHEAD + 2 * names + size_of(ChangeMask::STATE, &|| profile.state().as_json().len());
     if total <= FRAME_BUDGET {
         *bytes = total;
     }
     total <= FRAME_BUDGET
 }
 
-fn change_of(number: u32, row: &Row, news: News) -> PlayerChange {
+fn change_of(number: u32, row: &Row, changes: ChangeMask) -> PlayerChange {
     let mut change = PlayerChange::new(number, row.player.clone());
-    change.nickname = news.has(News::NICKNAME).then(|| row.profile.nickname(&row.player));
-    change.team = news.has(News::TEAM).then(|| row.profile.team().cloned());
-    change.score = news.has(News::SCORE).then_some(row.score);
-    change.online = news.has(News::ONLINE).then_some(row.online);
-    change.state = news.has(News::STATE).then(|| row.profile.state());
+    change.nickname = changes.has(ChangeMask::NICKNAME).then(|| row.profile.nickname(&row.player));
+    change.team = changes.has(ChangeMask::TEAM).then(|| row.profile.team().cloned());
+    change.score = changes.has(ChangeMask::SCORE).then_some(row.score);
+    change.online = changes.has(ChangeMask::ONLINE).then_some(row.online);
+    change.state = changes.has(ChangeMask::STATE).then(|| row.profile.state());
     change
 }

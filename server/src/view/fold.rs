@@ -4,9 +4,9 @@ use scorewire_protocol::{Order, PlayerId};
 use tokio::task::yield_now;
 
 use super::board::Board;
-use super::feed::News;
+use super::rows::ChangeMask;
 use super::{SLICE, View};
-use crate::room::record::{Profile, Standing};
+use crate::record::{Profile, RecordHeader};
 use crate::room::{AHEAD, Room};
 
 /// The most records that are folded in one turn, however fast they are written.
@@ -19,7 +19,7 @@ impl View {
         if order != self.board.order || drops != self.absences.is_some() {
             self.rebuild(order, drops);
         }
-        self.notes.drain_into(&mut self.backlog);
+        self.dirty.drain_into(&mut self.backlog);
         self.fold_backlog(room).await;
     }
 
@@ -68,17 +68,17 @@ impl View {
     fn fold(&mut self, room: &Room, player: PlayerId) {
         let number = self.rows.find(&player);
         let known = number.map(|number| &self.rows[number].profile);
-        let record = room.read(&player, |standing, profile| {
-            (standing, known.is_none_or(|known| !known.is_same(profile)).then(|| profile.clone()))
+        let record = room.read(&player, |header, profile| {
+            (header, known.is_none_or(|known| !known.is_same(profile)).then(|| profile.clone()))
         });
         if let Some(absences) = &mut self.absences {
-            absences.observe(&player, record.as_ref().map(|(standing, _)| *standing));
+            absences.observe(&player, record.as_ref().map(|(header, _)| *header));
         }
         match (number, record) {
-            (Some(number), Some((standing, profile))) => self.update(number, standing, profile, News::NONE),
-            (None, Some((standing, profile))) => {
+            (Some(number), Some((header, profile))) => self.update(number, header, profile, ChangeMask::NONE),
+            (None, Some((header, profile))) => {
                 let number = self.rows.add(player);
-                self.update(number, standing, profile, News::NEW);
+                self.update(number, header, profile, ChangeMask::NEW);
             }
             (Some(number), None) => self.remove(number),
             (None, None) => {}
@@ -86,21 +86,21 @@ impl View {
     }
 
     /// `profile` is `None` where the row has it already.
-    fn update(&mut self, number: u32, standing: Standing, profile: Option<Profile>, known: News) {
+    fn update(&mut self, number: u32, header: RecordHeader, profile: Option<Profile>, known: ChangeMask) {
         let row = &mut self.rows[number];
-        let news = known
-            | News::SCORE.when(row.score != standing.score)
-            | News::ONLINE.when(row.online != standing.online())
-            | profile.as_ref().map_or(News::NONE, |profile| differences(&row.profile, profile));
-        let ranked = standing.is_ranked(self.board.order);
-        let enters_anew = news.has(News::TEAM) || row.ranked != ranked;
-        let moves = (row.score, row.stamp) != (standing.score, standing.stamp);
+        let changes = known
+            | ChangeMask::SCORE.when(row.score != header.score)
+            | ChangeMask::ONLINE.when(row.online != header.online())
+            | profile.as_ref().map_or(ChangeMask::NONE, |profile| differences(&row.profile, profile));
+        let ranked = header.is_ranked(self.board.order);
+        let enters_anew = changes.has(ChangeMask::TEAM) || row.ranked != ranked;
+        let moves = (row.score, row.stamp) != (header.score, header.stamp);
         if enters_anew {
             self.board.leave(number, row);
         } else if moves && ranked {
-            self.board.shift(number, row, standing.score, standing.stamp);
+            self.board.shift(number, row, header.score, header.stamp);
         }
-        (row.score, row.stamp, row.online) = (standing.score, standing.stamp, standing.online());
+        (row.score, row.stamp, row.online) = (header.score, header.stamp, header.online());
         if let Some(profile) = profile {
             row.profile = profile;
         }
@@ -108,9 +108,9 @@ impl View {
             self.board.enter(number, row);
         }
         if let Some(feed) = &mut self.feed {
-            feed.note(number, row, news);
+            feed.mark_changed(number, row, changes);
         }
-        if enters_anew || moves || news.has(News::NICKNAME) {
+        if enters_anew || moves || changes.has(ChangeMask::NICKNAME) {
             self.revise();
         }
     }
@@ -120,18 +120,18 @@ impl View {
         self.rows.unlist(number);
         match &mut self.feed {
             // Watchers know the player by this number until the next patch, so the feed frees it then.
-            Some(feed) => feed.note(number, &mut self.rows[number], News::GONE),
+            Some(feed) => feed.mark_changed(number, &mut self.rows[number], ChangeMask::GONE),
             None => drop(self.rows.free(number)),
         }
         self.revise();
     }
 }
 
-fn differences(old: &Profile, new: &Profile) -> News {
+fn differences(old: &Profile, new: &Profile) -> ChangeMask {
     let (old, new) = (old.fields(), new.fields());
-    News::NICKNAME.when(old.nickname != new.nickname)
-        | News::TEAM.when(old.team != new.team)
-        | News::STATE.when(old.state != new.state)
+    ChangeMask::NICKNAME.when(old.nickname != new.nickname)
+        | ChangeMask::TEAM.when(old.team != new.team)
+        | ChangeMask::STATE.when(old.state != new.state)
 }
 
 #[cfg(test)]
@@ -139,13 +139,10 @@ mod tests {
     use std::sync::Arc;
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-    use scorewire_protocol::{Answer, Query};
-
     use super::*;
     use crate::node::Node;
-    use crate::room::registry::Visit;
-    use crate::room::rules::{Edit, Rule, Scoring};
-    use crate::view::{current, prefetch};
+    use crate::record::change::{Edit, Mutation, Scoring};
+    use crate::registry::RoomHandle;
 
     /// Enough that every prefetch runs.
     const PLAYERS: usize = 20_000;
@@ -154,19 +151,19 @@ mod tests {
         player.to_string().parse().unwrap()
     }
 
-    fn add(value: i64) -> Rule {
-        Rule::Score { how: Scoring::Add, value, create: true, if_version: None, team: None }
+    fn add(value: i64) -> Mutation {
+        Mutation::Score { how: Scoring::Add, value, create: true, if_version: None, team: None }
     }
 
     fn add_to(room: &Arc<Room>, players: usize) {
         (0..players).for_each(|player| drop(room.enter().write(&id(player), add(1))));
     }
 
-    async fn large_room() -> Visit {
+    async fn large_room() -> RoomHandle {
         let room =
-            Node::new(crate::Config::default(), None).rooms.visit(&"large".parse().unwrap()).await.unwrap();
+            Node::new(crate::Config::default(), None).rooms.open(&"large".parse().unwrap()).await.unwrap();
         add_to(&room, PLAYERS);
-        drop(current(&room).await);
+        drop(room.view.current().await);
         room
     }
 
@@ -182,7 +179,7 @@ mod tests {
                 yield_now().await;
             }
         });
-        drop(current(&room).await);
+        drop(room.view.current().await);
         assert!(turns.load(Relaxed) < PLAYERS / 2000, "the writers had {turns:?} turns");
     }
 
@@ -194,24 +191,25 @@ mod tests {
                 let player = id(rng.usize(..PLAYERS));
                 let team =
                     [None, Some("red"), Some("blue")][rng.usize(..3)].map(|team| team.parse().unwrap());
-                let rule = match rng.u8(..8) {
-                    0 => Rule::Remove,
-                    1 | 2 => {
-                        Rule::Update { edit: Edit::new(&player, None, Some(team), None), if_version: None }
-                    }
+                let mutation = match rng.u8(..8) {
+                    0 => Mutation::Remove,
+                    1 | 2 => Mutation::Update {
+                        edit: Edit::new(&player, None, Some(team), None),
+                        if_version: None,
+                    },
                     _ => add(rng.i64(-20..20)),
                 };
-                room.enter().write(&player, rule).ok();
+                room.enter().write(&player, mutation).ok();
             }
-            prefetch(&room, room.keys().iter().take(AHEAD));
-            let view = current(&room).await;
+            room.view.prefetch(room.keys().iter().take(AHEAD));
+            let view = room.view.current().await;
             let read =
                 |player| room.read(&player, |now, profile| (now, profile.team().cloned(), player.clone()));
             let mut records = Vec::from_iter(room.keys().into_iter().filter_map(read));
             records.sort_by_key(|(now, ..)| (-now.score, now.stamp));
             let ranked = view.board.top(&view.rows, 0, PLAYERS).entries;
             assert!(ranked.iter().map(|entry| &entry.player).eq(records.iter().map(|(.., player)| player)));
-            let Ok(Answer::Teams(totals)) = view.answer(&room, &Query::Teams) else { panic!() };
+            let totals = view.teams();
             assert_eq!(totals.teams.len(), 2);
             for total in totals.teams {
                 let members = records.iter().filter(|(_, team, _)| team.as_ref() == Some(&total.team));

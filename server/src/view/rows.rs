@@ -2,15 +2,14 @@
 
 use std::hash::BuildHasher;
 use std::hint::black_box;
-use std::ops::{Index, IndexMut};
+use std::ops::{BitOr, Index, IndexMut};
 
 use foldhash::fast::RandomState;
 use hashbrown::HashTable;
 use scorewire_protocol::PlayerId;
 use slab::Slab;
 
-use super::feed::News;
-use crate::room::record::Profile;
+use crate::record::Profile;
 
 /// Fewer rows than this are in the processor's cache already.
 pub(super) const CACHED_ROWS: usize = 8192;
@@ -27,7 +26,39 @@ pub(super) struct Row {
     /// While it is ranked, which of the board's team totals holds it.
     pub(super) total: u32,
     /// What watchers have not been told yet.
-    pub(super) news: News,
+    pub(super) changes: ChangeMask,
+}
+
+/// What has happened to a row since the last patch.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct ChangeMask(u8);
+
+impl ChangeMask {
+    pub(super) const NONE: Self = Self(0);
+    pub(super) const NICKNAME: Self = Self(1);
+    pub(super) const TEAM: Self = Self(2);
+    pub(super) const SCORE: Self = Self(4);
+    pub(super) const ONLINE: Self = Self(8);
+    pub(super) const STATE: Self = Self(16);
+    /// No watcher knows the row yet, so it needs every field.
+    pub(super) const NEW: Self = Self(63);
+    pub(super) const GONE: Self = Self(64);
+
+    pub(super) fn when(self, happened: bool) -> Self {
+        if happened { self } else { Self::NONE }
+    }
+
+    pub(super) fn has(self, other: Self) -> bool {
+        self.0 & other.0 == other.0
+    }
+}
+
+impl BitOr for ChangeMask {
+    type Output = Self;
+
+    fn bitor(self, other: Self) -> Self {
+        Self(self.0 | other.0)
+    }
 }
 
 #[derive(Default)]
@@ -74,9 +105,17 @@ impl Rows {
     /// Adds a blank row for a player that has none.
     pub(super) fn add(&mut self, player: PlayerId) -> u32 {
         let hash = self.hasher.hash_one(&player);
-        let (profile, news) = (Profile::default(), News::NONE);
-        let row =
-            Row { player, profile, score: 0, stamp: 0, online: false, ranked: false, total: NO_TOTAL, news };
+        let (profile, changes) = (Profile::default(), ChangeMask::NONE);
+        let row = Row {
+            player,
+            profile,
+            score: 0,
+            stamp: 0,
+            online: false,
+            ranked: false,
+            total: NO_TOTAL,
+            changes,
+        };
         let number = self.rows.insert(row) as u32;
         self.numbers
             .insert_unique(hash, number, |other| self.hasher.hash_one(&self.rows[*other as usize].player));

@@ -1,4 +1,4 @@
-//! A room's tick: fold the notes, drop who is away too long, seal the patches, and ring the watchers.
+//! A room's tick: fold the dirty keys, drop who is away too long, seal the patches, and notify the watchers.
 //!
 //! Ticks are at least `--tick` apart and happen only when asked for, so a quiet room costs nothing and its
 //! first change goes out at once.
@@ -9,41 +9,42 @@ use std::time::Duration;
 use tokio::task::{spawn_blocking, yield_now};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
-use super::{SLICE, View};
+use super::{LazyView, SLICE, View};
 use crate::room::Room;
-use crate::room::notes::Notes;
+use crate::room::dirty::DirtyKeys;
 
-/// How often a view that nobody watches is folded, to keep its notes small and its next read quick.
+/// How often a view that nobody watches is folded, to keep its dirty keys few and its next read quick.
 const UNWATCHED_FOLD: Duration = Duration::from_secs(1);
 /// How long a view outlasts its last use.
 const LINGER: Duration = Duration::from_secs(300);
 
-/// Ticks for the view that owns `notes`, until that view or its room is gone.
-pub(super) async fn run(room: Arc<Room>, notes: Arc<Notes>) {
+/// Ticks for the view that owns `dirty`, until that view or its room is gone.
+pub(super) async fn run(lazy: Arc<LazyView>, dirty: Arc<DirtyKeys>) {
+    let room = &lazy.room;
     let (mut last_use, mut last_fold) = (Instant::now(), Instant::now());
     loop {
-        let mut slot = room.live.view.lock().await;
+        let mut slot = lazy.view.lock().await;
         let start = Instant::now();
         let view = match slot.as_mut() {
-            Some(view) if Arc::ptr_eq(&view.notes, &notes) => view,
+            Some(view) if Arc::ptr_eq(&view.dirty, &dirty) => view,
             // This ticker's view was cancelled as it started, and a later one has its own ticker.
             Some(_) => return,
-            None => return room.note_for_view(None),
+            None => return room.track_for_view(None),
         };
         let patience = room.settings(|settings| settings.drop_offline_after.map(Duration::from_secs));
-        let needed = patience.is_some() || !room.live.watchers.is_empty();
+        let needed = patience.is_some() || !lazy.watchers.is_empty();
         if std::mem::take(&mut view.read) || needed {
             last_use = start;
         }
         if room.is_closed() || start >= last_use + LINGER {
-            room.note_for_view(None);
+            room.track_for_view(None);
             let view = slot.take();
             return drop(spawn_blocking(|| drop(view)));
         }
         let mut wake_at = last_use + LINGER;
         if needed || start >= last_fold + UNWATCHED_FOLD {
-            view.tick(&room, patience).await;
-            room.surroundings.tick_time.observe(start.elapsed().as_secs_f64());
+            view.tick(room, patience).await;
+            room.env.tick_time.observe(start.elapsed().as_secs_f64());
             last_fold = start;
             let next_drop =
                 view.absences.as_ref().zip(patience).and_then(|(away, patience)| away.next_due(patience));
@@ -52,10 +53,10 @@ pub(super) async fn run(room: Arc<Room>, notes: Arc<Notes>) {
             wake_at = last_fold + UNWATCHED_FOLD;
         }
         drop(slot);
-        room.live.watchers.ring();
-        timeout_at(wake_at, room.live.stir.notified()).await.ok();
+        lazy.watchers.notify();
+        timeout_at(wake_at, room.tick_request.notified()).await.ok();
         if !room.is_closed() {
-            sleep_until(start + room.surroundings.tick).await;
+            sleep_until(start + room.env.tick).await;
         }
     }
 }
@@ -86,13 +87,13 @@ impl View {
     /// Removes a slice of the records that have been offline too long, and says whether there were any.
     fn drop_absent(&mut self, room: &Arc<Room>, patience: Duration, now: Instant) -> bool {
         let Some(absences) = &mut self.absences else { return false };
-        let mut pass = room.enter();
+        let mut guard = room.enter();
         // The setting may have changed during this tick. Under the gate it cannot.
-        if pass.settings().drop_offline_after != Some(patience.as_secs()) {
+        if guard.settings().drop_offline_after != Some(patience.as_secs()) {
             return false;
         }
         let due = std::iter::from_fn(|| absences.pop_due(patience, now)).take(SLICE);
         // A refusal means that the player came back, or was removed by someone else.
-        due.map(|(player, rule)| pass.write(&player, rule).ok()).count() > 0
+        due.map(|(player, mutation)| guard.write(&player, mutation).ok()).count() > 0
     }
 }

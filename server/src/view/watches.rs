@@ -3,35 +3,48 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use scorewire_protocol::{Encoding, Page, Push, Query, Watch, WatchKind, encode_push, limits};
+use scorewire_protocol::{Encoding, PlayerId, Push, WatchKind, encode_push, limits};
 
 use super::feed::Cursor;
-use super::{View, lock};
-use crate::bell::{Bell, Membership};
-use crate::room::Room;
+use super::{LazyView, View};
+use crate::connection::{ConnectionHandle, Registration};
 
 /// The most teams in a push, which keeps it under the limit of a reply frame whatever their names.
 const PUSHED_TEAMS: usize = 40_000;
 
-#[derive(Default)]
-pub(crate) struct Watches {
-    watches: Vec<Watching>,
-    membership: Option<Membership>,
+/// What a watch follows.
+pub(crate) enum Topic {
+    Players,
+    Board(BoardQuery),
 }
 
-struct Watching {
+/// A read of the board, whose answer is pushed whenever it changes.
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub(crate) enum BoardQuery {
+    Top { limit: u32, offset: u64 },
+    Around { player: PlayerId, radius: u32 },
+    Teams,
+}
+
+#[derive(Default)]
+pub(crate) struct Watches {
+    watches: Vec<ActiveWatch>,
+    registration: Option<Registration>,
+}
+
+struct ActiveWatch {
     kind: WatchKind,
     encoding: Encoding,
     /// Nothing is sent before the room has had this many ticks.
     due: u64,
-    subject: Subject,
+    state: WatchState,
 }
 
-enum Subject {
+enum WatchState {
     Players(Cursor),
     /// `sent` is the last push, with the view's revision at that time.
-    Query {
-        query: Query,
+    Board {
+        query: BoardQuery,
         sent: Option<(u64, Bytes)>,
     },
 }
@@ -39,44 +52,49 @@ enum Subject {
 impl Watches {
     pub(crate) async fn start(
         &mut self,
-        room: &Arc<Room>,
-        bell: &Arc<Bell>,
-        watch: &Watch,
+        lazy: &Arc<LazyView>,
+        handle: &Arc<ConnectionHandle>,
+        kind: WatchKind,
+        topic: Topic,
         encoding: Encoding,
     ) {
-        let mut view = lock(room).await;
-        let subject = match watch {
-            Watch::Query(query) => Subject::Query { query: query.clone(), sent: None },
-            _ => Subject::Players(view.feed.get_or_insert_default().subscribe()),
+        let mut view = lazy.lock().await;
+        let state = match topic {
+            Topic::Players => WatchState::Players(view.feed.get_or_insert_default().subscribe()),
+            Topic::Board(query) => WatchState::Board { query, sent: None },
         };
-        self.stop(watch.kind());
+        self.stop(kind);
         self.watches.reserve_exact(1);
-        self.watches.push(Watching { kind: watch.kind(), encoding, due: view.ticks + 1, subject });
-        self.membership.get_or_insert_with(|| room.live.watchers.add(bell));
-        room.live.stir.notify_one();
+        self.watches.push(ActiveWatch { kind, encoding, due: view.ticks + 1, state });
+        self.registration.get_or_insert_with(|| lazy.watchers.add(handle));
+        lazy.room.tick_request.notify_one();
     }
 
     pub(crate) fn stop(&mut self, kind: WatchKind) {
-        self.watches.retain(|watching| watching.kind != kind);
+        self.watches.retain(|watch| watch.kind != kind);
         if self.watches.is_empty() {
-            self.membership = None;
+            self.registration = None;
         }
     }
 
     /// Gives `send` the pushes that are due, about a frame's worth at most, and says whether more may be due.
-    pub(crate) async fn collect(&mut self, room: &Arc<Room>, mut send: impl FnMut(Encoding, Bytes)) -> bool {
+    pub(crate) async fn collect(
+        &mut self,
+        lazy: &Arc<LazyView>,
+        mut send: impl FnMut(Encoding, Bytes),
+    ) -> bool {
         if self.watches.is_empty() {
             return false;
         }
-        let view = &mut *lock(room).await;
-        view.fold_backlog(room).await;
+        let view = &mut *lazy.lock().await;
+        view.fold_backlog(&lazy.room).await;
         let (ticks, mut more) = (view.ticks, false);
-        for Watching { encoding, due, subject, .. } in
+        for ActiveWatch { encoding, due, state, .. } in
             self.watches.iter_mut().filter(|watch| watch.due <= ticks)
         {
-            match subject {
-                Subject::Players(cursor) => more = view.send_players(cursor, *encoding, &mut send),
-                Subject::Query { query, sent } => {
+            match state {
+                WatchState::Players(cursor) => more = view.send_players(cursor, *encoding, &mut send),
+                WatchState::Board { query, sent } => {
                     *due = ticks + 1;
                     if sent.as_ref().is_some_and(|(revision, _)| *revision == view.revision) {
                         continue;
@@ -112,23 +130,31 @@ impl View {
         true
     }
 
-    fn push_for(&mut self, query: &Query, encoding: Encoding) -> Bytes {
-        let Self { board, rows, pushes, .. } = self;
-        let encode = || {
-            let push = match query {
-                Query::Top { limit, offset, .. } => Push::Top(board.top(rows, *offset, *limit as usize)),
-                Query::Around { player, radius, .. } => {
-                    let nobody = || -> Page { board.top(rows, 0, 0) };
-                    Push::Around(board.around(rows, player, *radius as usize).unwrap_or_else(nobody))
-                }
-                _ => {
-                    let mut teams = board.teams();
-                    teams.teams.truncate(PUSHED_TEAMS);
-                    Push::Teams(teams)
-                }
-            };
-            encode_push(encoding, &push).into()
+    /// The most rows that a push for `query` would have.
+    pub(crate) fn size_of(&self, query: &BoardQuery) -> usize {
+        match *query {
+            BoardQuery::Top { limit, .. } => self.top_size(limit),
+            BoardQuery::Around { radius, .. } => self.around_size(radius),
+            BoardQuery::Teams => self.team_count(),
+        }
+    }
+
+    fn push_for(&mut self, query: &BoardQuery, encoding: Encoding) -> Bytes {
+        let key = (query.clone(), encoding);
+        if let Some(encoded) = self.pushes.get(&key) {
+            return encoded.clone();
+        }
+        let push = match query {
+            BoardQuery::Top { limit, offset } => Push::Top(self.top(*limit, *offset)),
+            BoardQuery::Around { player, radius } => {
+                Push::Around(self.around(player, *radius).unwrap_or_else(|| self.top(0, 0)))
+            }
+            BoardQuery::Teams => {
+                let mut teams = self.teams();
+                teams.teams.truncate(PUSHED_TEAMS);
+                Push::Teams(teams)
+            }
         };
-        pushes.entry((query.clone(), encoding)).or_insert_with(encode).clone()
+        self.pushes.entry(key).or_insert(encode_push(encoding, &push).into()).clone()
     }
 }

@@ -117,6 +117,21 @@ fn only_changes_travel_and_only_while_watched() {
 }
 
 #[test]
+fn each_watch_starts_with_the_answer_to_its_read() {
+    let server = Server::start(&[]);
+    let mut socket = server.connect("arena");
+    socket.ok(json!({"op": "join", "player": "ann", "team": "red"}));
+    socket.watch("teams");
+    socket.ok(json!({"op": "watch", "what": "around", "player": "ann"}));
+    socket.follow_until(|copy| copy.latest["teams"].is_object() && copy.latest["around"].is_object());
+    for read in [json!({"op": "teams"}), json!({"op": "around", "player": "ann"})] {
+        let mut pushed = socket.latest[read["op"].as_str().unwrap()].clone();
+        pushed.as_object_mut().unwrap().remove("push");
+        assert_eq!(pushed, socket.ok(read));
+    }
+}
+
+#[test]
 fn a_tick_sends_one_update_however_many_writes_it_holds() {
     let server = Server::start(&["--tick", "200ms"]);
     let (mut writer, mut watcher, start) =

@@ -11,7 +11,7 @@
 use std::ptr;
 
 use super::atomics::{AtomicPtr, AtomicUsize, Orderings};
-use super::link::{AtomicLink, Link};
+use super::marked_ptr::{AtomicMarkedPtr, MarkedPtr};
 
 /// Past this depth the chains grow instead. A prefix must leave a link its low bits.
 const MAX_DEPTH: usize = if usize::BITS >= 64 { 32 } else { 24 };
@@ -24,12 +24,12 @@ const SPARSENESS: usize = if cfg!(loom) { 1 } else { 4 };
 pub(super) struct Buckets<N, O: Orderings> {
     /// Segments `0..=depth` exist.
     depth: AtomicUsize,
-    segments: [AtomicPtr<AtomicLink<N, O>>; MAX_DEPTH + 1],
+    segments: [AtomicPtr<AtomicMarkedPtr<N, O>>; MAX_DEPTH + 1],
 }
 
 impl<N, O: Orderings> Buckets<N, O> {
     pub(super) fn new() -> Self {
-        let head: Box<[AtomicLink<N, O>]> = Box::new([AtomicLink::new(Link::END)]);
+        let head: Box<[AtomicMarkedPtr<N, O>]> = Box::new([AtomicMarkedPtr::new(MarkedPtr::END)]);
         let head = Box::into_raw(head).cast();
         let segments = std::array::from_fn(|d| AtomicPtr::new(if d == 0 { head } else { ptr::null_mut() }));
         Self { depth: AtomicUsize::new(0), segments }
@@ -48,7 +48,7 @@ impl<N, O: Orderings> Buckets<N, O> {
     /// `prefix` is 0, or came from this array's `prefix_of` or from a link in its list, or is the [`parent`]
     /// of such a prefix.
     #[inline]
-    pub(super) unsafe fn get(&self, prefix: usize) -> &AtomicLink<N, O> {
+    pub(super) unsafe fn get(&self, prefix: usize) -> &AtomicMarkedPtr<N, O> {
         let zeros = prefix.trailing_zeros();
         let segment = self.segments[(usize::BITS - zeros) as usize].load(O::LOAD);
         // SAFETY: `grow_for` publishes a segment before the depth that yields its prefixes, and frees none.
@@ -76,14 +76,14 @@ impl<N, O: Orderings> Buckets<N, O> {
 
     /// Zeroed memory, which the system hands out page by page: doubling a large table is no pause.
     #[cfg(not(loom))]
-    fn unclaimed(len: usize) -> Box<[AtomicLink<N, O>]> {
-        // SAFETY: an `AtomicLink` is an `AtomicPtr`, for which zero is null, that is `Link::UNCLAIMED`.
+    fn unclaimed(len: usize) -> Box<[AtomicMarkedPtr<N, O>]> {
+        // SAFETY: an `AtomicMarkedPtr` is an `AtomicPtr`, for which zero is null, that is `MarkedPtr::UNCLAIMED`.
         unsafe { Box::new_zeroed_slice(len).assume_init() }
     }
 
     #[cfg(loom)]
-    fn unclaimed(len: usize) -> Box<[AtomicLink<N, O>]> {
-        (0..len).map(|_| AtomicLink::new(Link::UNCLAIMED)).collect()
+    fn unclaimed(len: usize) -> Box<[AtomicMarkedPtr<N, O>]> {
+        (0..len).map(|_| AtomicMarkedPtr::new(MarkedPtr::UNCLAIMED)).collect()
     }
 }
 

@@ -12,7 +12,7 @@ use crossbeam_epoch::Guard;
 
 use super::atomics::Orderings;
 use super::buckets::{Buckets, parent};
-use super::link::{AtomicLink, Link, Target};
+use super::marked_ptr::{AtomicMarkedPtr, MarkedPtr, Target};
 use super::prefetch::prefetch;
 use crate::retries;
 
@@ -20,7 +20,7 @@ use crate::retries;
 const PREFETCHED_STEPS: usize = 3;
 
 pub(super) struct Node<T, O> {
-    next: AtomicLink<Self, O>,
+    next: AtomicMarkedPtr<Self, O>,
     hash: usize,
     pub(super) item: T,
 }
@@ -39,8 +39,8 @@ impl<T, O: Orderings> Node<T, O> {
 
 /// A place in the list: `before` held the unmarked link `after`.
 struct Gap<'g, T, O> {
-    before: &'g AtomicLink<Node<T, O>, O>,
-    after: Link<Node<T, O>>,
+    before: &'g AtomicMarkedPtr<Node<T, O>, O>,
+    after: MarkedPtr<Node<T, O>>,
 }
 
 pub(super) struct List<T, O: Orderings> {
@@ -97,9 +97,9 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
         let bucket = |hash| unsafe { self.buckets.get(self.buckets.prefix_of(hash)) };
         let hashes = Vec::from_iter(hashes);
         hashes.iter().for_each(|&hash| prefetch(bucket(hash)));
-        let ask = |link: Link<Node<T, O>>| match link.target() {
+        let ask = |link: MarkedPtr<Node<T, O>>| match link.target() {
             // A joining bucket's link is marked, and the list may not hold its target.
-            Target::Node(node) if link != Link::UNCLAIMED && !link.is_marked() => {
+            Target::Node(node) if link != MarkedPtr::UNCLAIMED && !link.is_marked() => {
                 // A node may lie across two lines.
                 prefetch(node);
                 prefetch(node.wrapping_add(1).wrapping_byte_sub(1));
@@ -130,7 +130,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
         conflicts: impl Fn(&Node<T, O>, &T) -> bool,
         guard: &Guard,
     ) -> bool {
-        let mut node = Box::new(Node { next: AtomicLink::new(Link::END), hash, item });
+        let mut node = Box::new(Node { next: AtomicMarkedPtr::new(MarkedPtr::END), hash, item });
         loop {
             let prefix = self.buckets.prefix_of(hash);
             let Some(gap) = self.seek(prefix, hash, &|other| conflicts(other, &node.item), guard) else {
@@ -138,7 +138,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
             };
             node.next.prepare(gap.after);
             let raw = Box::into_raw(node);
-            if gap.before.replace(gap.after, Link::to_node(raw)) {
+            if gap.before.replace(gap.after, MarkedPtr::to_node(raw)) {
                 return true;
             }
             // SAFETY: the swap failed, so the node is still ours alone.
@@ -208,7 +208,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
         // SAFETY: every caller has the prefix from `prefix_of`, or is asking for the parent of one.
         let bucket = unsafe { self.buckets.get(prefix) };
         let first = bucket.load();
-        if first == Link::UNCLAIMED || first.is_marked() {
+        if first == MarkedPtr::UNCLAIMED || first.is_marked() {
             self.join(bucket, prefix, guard)
         } else {
             Gap { before: bucket, after: first }
@@ -219,16 +219,16 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
     #[cold]
     fn join<'g>(
         &'g self,
-        bucket: &'g AtomicLink<Node<T, O>, O>,
+        bucket: &'g AtomicMarkedPtr<Node<T, O>, O>,
         prefix: usize,
         guard: &'g Guard,
     ) -> Gap<'g, T, O> {
-        if !bucket.replace(Link::UNCLAIMED, Link::END.marked()) {
+        if !bucket.replace(MarkedPtr::UNCLAIMED, MarkedPtr::END.marked()) {
             return self.start(parent(prefix), guard);
         }
         while let Some(gap) = self.seek(parent(prefix), prefix - 1, &|_| false, guard) {
             bucket.prepare(gap.after.marked());
-            if gap.before.replace(gap.after, Link::to_bucket(prefix)) {
+            if gap.before.replace(gap.after, MarkedPtr::to_bucket(prefix)) {
                 break;
             }
         }
@@ -236,7 +236,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
     }
 
     /// Clears the mark of a bucket that is known to be in the list, and returns the gap behind it.
-    fn open(bucket: &AtomicLink<Node<T, O>, O>) -> Gap<'_, T, O> {
+    fn open(bucket: &AtomicMarkedPtr<Node<T, O>, O>) -> Gap<'_, T, O> {
         loop {
             let first = bucket.load();
             if !first.is_marked() || bucket.replace(first, first.unmarked()) {

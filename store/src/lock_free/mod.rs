@@ -30,9 +30,9 @@ mod atomics;
 mod buckets;
 mod cell;
 mod epoch_cell;
-mod link;
 mod list;
 mod map;
+mod marked_ptr;
 #[cfg(all(test, loom))]
 mod models;
 mod prefetch;

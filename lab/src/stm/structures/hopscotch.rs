@@ -12,13 +12,13 @@ use std::hash::BuildHasher;
 use foldhash::quality::RandomState;
 
 use super::{Keys, Map};
-use crate::stm::memory::{Attempt, Direct, Link, Memory, Ref, Var};
+use crate::stm::memory::{Attempt, Direct, Memory, Ref, TPtr, Var};
 
 const HOP_RANGE: usize = 32;
 const SEARCH_RANGE: usize = 256;
 const FIRST_SIZE: usize = 4;
 
-pub(in crate::stm) struct Hopscotch<T: 'static>(Link<Table<T>>);
+pub(in crate::stm) struct Hopscotch<T: 'static>(TPtr<Table<T>>);
 
 struct Table<T> {
     hasher: RandomState,
@@ -31,7 +31,7 @@ struct Slot<T> {
     hops: Var,
     used: Var,
     key: Var,
-    value: Link<T>,
+    value: TPtr<T>,
 }
 
 /// The places of the set bits, lowest first.
@@ -44,7 +44,7 @@ fn distances(hops: u64) -> impl Iterator<Item = usize> {
 impl<T> Table<T> {
     fn new(size: usize) -> Self {
         let slot =
-            |_| Slot { hops: Var::new(0), used: Var::new(0), key: Var::new(0), value: Link::new(None) };
+            |_| Slot { hops: Var::new(0), used: Var::new(0), key: Var::new(0), value: TPtr::new(None) };
         Self { hasher: RandomState::default(), slots: (0..size).map(slot).collect() }
     }
 
@@ -148,7 +148,7 @@ impl<T> Hopscotch<T> {
 }
 
 impl<T> Map<T> for Hopscotch<T> {
-    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t Link<T>>> {
+    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t TPtr<T>>> {
         let table = self.table(tx)?.fields();
         Ok(table.locate(tx, key)?.map(|(home, distance)| &table.slot(home + distance).value))
     }
@@ -205,7 +205,7 @@ impl<T> Keys for Hopscotch<T> {
 
 impl<T> Default for Hopscotch<T> {
     fn default() -> Self {
-        Self(Link::new(Some(Direct.allocate(Table::new(FIRST_SIZE)))))
+        Self(TPtr::new(Some(Direct.allocate(Table::new(FIRST_SIZE)))))
     }
 }
 

@@ -6,7 +6,7 @@ mod van_emde_boas;
 
 use std::ops::Not;
 
-use super::memory::{Attempt, Link, Memory, Ref};
+use super::memory::{Attempt, Memory, Ref, TPtr};
 pub(super) use hopscotch::Hopscotch;
 pub(super) use red_black::RedBlackTree;
 pub(super) use van_emde_boas::VanEmdeBoas;
@@ -27,7 +27,7 @@ pub(super) trait Keys: Send + Sync + 'static {
 
 /// A set in which each key has a link to a `T`. It does not own the `T`s.
 pub(super) trait Map<T>: Keys + Default {
-    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t Link<T>>>;
+    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t TPtr<T>>>;
 
     /// Returns `false`, and changes nothing, if the key was present.
     fn add<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64, value: Option<Ref<'t, T>>) -> Attempt<bool>;

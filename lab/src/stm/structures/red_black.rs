@@ -9,21 +9,21 @@
 
 use super::Side::{self, Left, Right};
 use super::{Keys, Map};
-use crate::stm::memory::{Attempt, Direct, Link, Memory, Ref, Var};
+use crate::stm::memory::{Attempt, Direct, Memory, Ref, TPtr, Var};
 
 const BLACK: u64 = 0;
 const RED: u64 = 1;
 
 pub(in crate::stm) struct RedBlackTree<T: 'static>(Tree<T>);
 
-type Tree<T> = Link<Node<T>>;
+type Tree<T> = TPtr<Node<T>>;
 
 struct Node<T> {
     /// Never changes, so it is read outside the transaction's books.
     key: u64,
     children: [Tree<T>; 2],
     colour: Var,
-    value: Link<T>,
+    value: TPtr<T>,
 }
 
 impl<'t, T> Ref<'t, Node<T>> {
@@ -90,8 +90,8 @@ impl<T: 'static> Tree<T> {
         value: Option<Ref<'t, T>>,
     ) -> Attempt<Inserted> {
         let Some(node) = self.get(tx)? else {
-            let children = [Link::new(None), Link::new(None)];
-            let leaf = tx.allocate(Node { key, children, colour: Var::new(RED), value: Link::new(value) });
+            let children = [TPtr::new(None), TPtr::new(None)];
+            let leaf = tx.allocate(Node { key, children, colour: Var::new(RED), value: TPtr::new(value) });
             self.set(tx, Some(leaf))?;
             return Ok(Inserted::RedTop);
         };
@@ -225,7 +225,7 @@ impl<T: 'static> Tree<T> {
 }
 
 impl<T> Map<T> for RedBlackTree<T> {
-    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t Link<T>>> {
+    fn find<'t>(&'t self, tx: &mut impl Memory<'t>, key: u64) -> Attempt<Option<&'t TPtr<T>>> {
         let mut tree = &self.0;
         while let Some(node) = tree.get(tx)? {
             if key == node.key {
@@ -268,7 +268,7 @@ impl<T> Keys for RedBlackTree<T> {
 
 impl<T> Default for RedBlackTree<T> {
     fn default() -> Self {
-        Self(Link::new(None))
+        Self(TPtr::new(None))
     }
 }
 

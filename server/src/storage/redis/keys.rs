@@ -5,25 +5,25 @@ use std::sync::Arc;
 use redis::{Cmd, FromRedisValue, RedisResult, ToRedisArgs};
 use scorewire_protocol::RoomName;
 
-use super::link::{Link, Links, Script, Wait};
+use super::connection::{Connector, RetryingConnection, Script, Wait};
 use super::replicas::Replicas;
 use crate::RedisConfig;
 use crate::storage::StorageError;
 
 pub(super) struct Keys {
-    pub(super) link: Link,
+    pub(super) connection: RetryingConnection,
     prefix: String,
     /// `None` where a write counts as soon as the primary has it.
     pub(super) replicas: Option<Arc<Replicas>>,
 }
 
 impl Keys {
-    pub(super) async fn connect(links: &Links, config: &RedisConfig) -> RedisResult<Self> {
+    pub(super) async fn connect(connector: &Connector, config: &RedisConfig) -> RedisResult<Self> {
         let replicas = match config.replicas {
             0 => None,
-            count => Some(Replicas::connect(links, count).await?),
+            count => Some(Replicas::connect(connector, count).await?),
         };
-        Ok(Self { link: links.open().await?, prefix: config.prefix.clone(), replicas })
+        Ok(Self { connection: connector.open().await?, prefix: config.prefix.clone(), replicas })
     }
 
     /// Runs a script that a room's lease or data depends on, and waits for the replicas that must have it.
@@ -34,27 +34,27 @@ impl Keys {
         args: &(impl ToRedisArgs + Sync),
         wait: fn(&Replicas) -> Wait,
     ) -> Result<T, StorageError> {
-        self.writing_link().eval(script, &self.room(room), args, self.replicas.as_deref().map(wait)).await
+        self.for_writes().eval(script, &self.room(room), args, self.replicas.as_deref().map(wait)).await
     }
 
     /// Waits for replicas too: the index may be on another primary than the room.
     pub(super) async fn add_to_index(&self, room: &RoomName) -> Result<(), StorageError> {
         let wait = self.replicas.as_deref().map(Replicas::for_commit);
-        self.writing_link().run_replicated(&self.indexing(room), &self.index(), wait).await
+        self.for_writes().run_replicated(&self.indexing(room), &self.index(), wait).await
     }
 
     /// Puts back a name that the index may have lost. Nothing waits on that: the index's primary may be away.
     pub(super) fn mend_index(self: &Arc<Self>, room: &RoomName) {
         let (keys, indexing) = (self.clone(), self.indexing(room));
-        tokio::spawn(async move { keys.link.run::<()>(&indexing).await.ok() });
+        tokio::spawn(async move { keys.connection.run::<()>(&indexing).await.ok() });
     }
 
     fn indexing(&self, room: &RoomName) -> Cmd {
         redis::cmd("ZADD").arg(self.index()).arg(0).arg(room.as_str()).clone()
     }
 
-    fn writing_link(&self) -> &Link {
-        self.replicas.as_deref().map_or(&self.link, Replicas::link)
+    fn for_writes(&self) -> &RetryingConnection {
+        self.replicas.as_deref().map_or(&self.connection, Replicas::connection)
     }
 
     pub(super) fn room(&self, room: &RoomName) -> String {

@@ -6,7 +6,7 @@ use anyhow::Context;
 use scorewire_protocol::{Nickname, State, Team};
 use serde::Serialize;
 
-use crate::room::record::Fields;
+use crate::record::Fields;
 use crate::storage::{ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord};
 
 pub(super) const FORMAT: u32 = 1;

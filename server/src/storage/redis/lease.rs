@@ -10,12 +10,12 @@ use scorewire_protocol::RoomName;
 use tokio::task::{JoinSet, spawn_blocking};
 use tokio::time::timeout;
 
+use super::connection::Script;
 use super::keys::Keys;
 use super::layout;
-use super::link::Script;
 use super::replicas::Replicas;
 use super::target::PATIENCE;
-use crate::storage::tenure::Tenure;
+use crate::storage::node_lease::NodeLease;
 use crate::storage::{Commit, Contents, Lease, StorageError, WriteCheck};
 
 /// How many fields one command reads while a room loads, so that a large room does not stall Redis.
@@ -34,7 +34,7 @@ pub(super) struct RedisLease {
     room: RoomName,
     /// The node's id, a dot, and a name for this one lease.
     token: String,
-    tenure: Arc<Tenure>,
+    node_lease: Arc<NodeLease>,
     commits: u64,
     /// The replicas that must have the claim do. Until then, a task keeps asking.
     confirmed: Arc<AtomicBool>,
@@ -43,9 +43,9 @@ pub(super) struct RedisLease {
 
 impl RedisLease {
     /// For the node that has just claimed `room` with `token`.
-    pub(super) fn new(keys: Arc<Keys>, room: RoomName, token: String, tenure: Arc<Tenure>) -> Self {
+    pub(super) fn new(keys: Arc<Keys>, room: RoomName, token: String, node_lease: Arc<NodeLease>) -> Self {
         let confirmed = Arc::new(AtomicBool::new(true));
-        Self { keys, room, token, tenure, commits: 0, confirmed, confirming: JoinSet::new() }
+        Self { keys, room, token, node_lease, commits: 0, confirmed, confirming: JoinSet::new() }
     }
 
     /// Keeps the room from taking writes until the replicas have its claim.
@@ -89,14 +89,14 @@ impl RedisLease {
         loop {
             let mut scan = redis::cmd("HSCAN");
             scan.arg(&key).arg(cursor).arg("COUNT").arg(SCAN_FIELDS);
-            let (next, page): (u64, Vec<(String, String)>) = self.keys.link.run(&scan).await?;
+            let (next, page): (u64, Vec<(String, String)>) = self.keys.connection.run(&scan).await?;
             pages.push(page);
             cursor = next;
             if cursor == 0 {
                 break;
             }
         }
-        let count: usize = self.keys.link.run(redis::cmd("HLEN").arg(&key)).await?;
+        let count: usize = self.keys.connection.run(redis::cmd("HLEN").arg(&key)).await?;
         self.verify().await?;
         // A scan may also give a field twice.
         let fields = spawn_blocking(|| HashMap::from_iter(pages.into_iter().flatten())).await;
@@ -131,9 +131,17 @@ impl RedisLease {
     }
 
     async fn remove_from_index(&self) -> Result<(), StorageError> {
-        self.keys.link.run::<()>(redis::cmd("ZREM").arg(self.keys.index()).arg(self.room.as_str())).await?;
+        self.keys
+            .connection
+            .run::<()>(redis::cmd("ZREM").arg(self.keys.index()).arg(self.room.as_str()))
+            .await?;
         // That was not fenced: had this node been frozen just before it, another may have made the room again.
-        if self.keys.link.run(redis::cmd("HEXISTS").arg(self.keys.room(&self.room)).arg("settings")).await? {
+        if self
+            .keys
+            .connection
+            .run(redis::cmd("HEXISTS").arg(self.keys.room(&self.room)).arg("settings"))
+            .await?
+        {
             self.keys.add_to_index(&self.room).await?;
         }
         Ok(())
@@ -175,22 +183,22 @@ impl Lease for RedisLease {
     async fn verify(&self) -> Result<(), StorageError> {
         let mut read = redis::cmd("HMGET");
         read.arg(self.keys.room(&self.room)).arg(&["owner", "commits"]);
-        let (owner, commits): (Option<String>, Option<i64>) = self.keys.link.run(&read).await?;
+        let (owner, commits): (Option<String>, Option<i64>) = self.keys.connection.run(&read).await?;
         still_held(owner.as_ref() == Some(&self.token) && commits == Some(self.commits.cast_signed()))
     }
 
     async fn release(&mut self) {
-        // A lease that is not given back ends with its tenure, and until then this node can take it again.
-        if self.tenure.holds() {
+        // A lease that is not given back ends with the node's, and until then this node can take it again.
+        if self.node_lease.holds() {
             let (keys, key, token) = (self.keys.clone(), self.keys.room(&self.room), self.token.clone());
             let release =
-                tokio::spawn(async move { keys.link.eval::<()>(&RELEASE, &key, &token, None).await });
+                tokio::spawn(async move { keys.connection.eval::<()>(&RELEASE, &key, &token, None).await });
             timeout(RELEASE_WAIT, release).await.ok();
         }
     }
 
-    fn tenure(&self) -> Option<Arc<Tenure>> {
-        Some(self.tenure.clone())
+    fn node_lease(&self) -> Option<Arc<NodeLease>> {
+        Some(self.node_lease.clone())
     }
 
     fn write_check(&self) -> Option<WriteCheck> {

@@ -3,10 +3,10 @@
 //! The holder's token is in the hash, and every commit checks it in the same script. Tokens are random and
 //! never repeat, so an old holder stays fenced out even after the room is deleted or Redis is emptied.
 
+mod connection;
 mod keys;
 pub(super) mod layout;
 mod lease;
-mod link;
 pub(crate) mod nodes;
 mod replicas;
 mod target;
@@ -20,12 +20,12 @@ use futures_util::future::try_join_all;
 use scorewire_protocol::RoomName;
 use tokio::task::AbortHandle;
 
-use super::tenure::Tenure;
+use super::node_lease::NodeLease;
 use super::{Contents, Lease, Listing, Storage, StorageError};
 use crate::RedisConfig;
+use connection::{Connector, Script};
 use keys::Keys;
 use lease::RedisLease;
-use link::{Links, Script};
 use nodes::{Contact, Member, Nodes};
 use replicas::Replicas;
 use target::Target;
@@ -50,15 +50,15 @@ impl Redis {
         // The Redis library takes the process's provider. It fails only where one is set already.
         (*crate::tls::provider()).clone().install_default().ok();
         let target = Target::discover(config).await?;
-        let links = Links::to(target);
-        let keys = Keys::connect(&links, config).await?;
-        let nodes = Arc::new(Nodes::new(links.open().await?, &config.prefix, contact));
+        let connector = Connector::to(target);
+        let keys = Keys::connect(&connector, config).await?;
+        let nodes = Arc::new(Nodes::new(connector.open().await?, &config.prefix, contact));
         let tasks = vec![tokio::spawn(nodes.clone().stay(nodes.join().await?)).abort_handle()];
         let mut redis = Self { keys: Arc::new(keys), nodes, tasks };
         if let Some(replicas) = redis.keys.replicas.clone() {
-            redis
-                .tasks
-                .push(tokio::spawn(replicas.watch(links.open().await?, redis.nodes.clone())).abort_handle());
+            redis.tasks.push(
+                tokio::spawn(replicas.watch(connector.open().await?, redis.nodes.clone())).abort_handle(),
+            );
         }
         Ok(redis)
     }
@@ -68,9 +68,10 @@ impl Redis {
     /// With `reserve`, a room that nobody serves is reserved for a node, which loads it once the caller gets there.
     /// Without it nothing is written, and nodes agree because each picks from the list as Redis has it now.
     pub(crate) async fn place(&self, room: &RoomName, reserve: bool) -> Result<Option<Member>, StorageError> {
-        let (tenure, key) = (self.tenure()?, self.keys.room(room));
-        let unless_this = |node: Member| (node.id != tenure.id).then_some(node);
-        let owner: Option<String> = self.keys.link.run(redis::cmd("HGET").arg(&key).arg("owner")).await?;
+        let (node_lease, key) = (self.node_lease()?, self.keys.room(room));
+        let unless_this = |node: Member| (node.id != node_lease.id).then_some(node);
+        let owner: Option<String> =
+            self.keys.connection.run(redis::cmd("HGET").arg(&key).arg("owner")).await?;
         let mut owner = owner.unwrap_or_default();
         if let Some(node) = self.nodes.find_known(node_of(&owner)) {
             return Ok(unless_this(node));
@@ -86,7 +87,11 @@ impl Redis {
             let Some(chosen) = serving.max_by_key(weight) else { break };
             let reservation = format!("{}.reserved", chosen.id);
             if reserve {
-                owner = self.keys.link.eval(&CLAIM, &key, &(&reservation, &owner, RESERVATION), None).await?;
+                owner = self
+                    .keys
+                    .connection
+                    .eval(&CLAIM, &key, &(&reservation, &owner, RESERVATION), None)
+                    .await?;
             }
             if !reserve || owner == reservation {
                 return Ok(unless_this(chosen));
@@ -95,33 +100,33 @@ impl Redis {
         Ok(None)
     }
 
-    fn tenure(&self) -> Result<Arc<Tenure>, StorageError> {
-        self.nodes.tenure().ok_or_else(|| StorageError::new("this node has no lease from Redis"))
+    fn node_lease(&self) -> Result<Arc<NodeLease>, StorageError> {
+        self.nodes.node_lease().ok_or_else(|| StorageError::new("this node has no lease from Redis"))
     }
 
     async fn claim(&self, room: &RoomName) -> Result<RedisLease, StorageError> {
-        let tenure = self.tenure()?;
-        let (token, mut owner) = (format!("{}.{}", tenure.id, crate::unique::name()), String::new());
+        let node_lease = self.node_lease()?;
+        let (token, mut owner) = (format!("{}.{}", node_lease.id, crate::unique::name()), String::new());
         for _ in 0..TRIES {
             let args = (&token, &owner, 0);
             let (claimed, is_replicated) =
                 match self.keys.write(&CLAIM, room, &args, Replicas::for_claim).await {
                     // The primary ran it all the same, and running it again only tells how it went.
                     Err(StorageError::Unreplicated) => {
-                        (self.keys.link.eval(&CLAIM, &self.keys.room(room), &args, None).await?, false)
+                        (self.keys.connection.eval(&CLAIM, &self.keys.room(room), &args, None).await?, false)
                     }
                     claimed => (claimed?, true),
                 };
             owner = claimed;
             if owner == token {
-                let mut lease = RedisLease::new(self.keys.clone(), room.clone(), token, tenure);
+                let mut lease = RedisLease::new(self.keys.clone(), room.clone(), token, node_lease);
                 if !is_replicated {
                     lease.await_replicas();
                 }
                 return Ok(lease);
             }
             let holder = node_of(&owner);
-            if holder != tenure.id && self.nodes.ask().await?.iter().any(|node| node.id == holder) {
+            if holder != node_lease.id && self.nodes.ask().await?.iter().any(|node| node.id == holder) {
                 break;
             }
         }
@@ -133,7 +138,7 @@ impl Redis {
         let mut read = redis::cmd("HMGET");
         read.arg(self.keys.room(&room)).arg(&["settings", "players", "online", "owner"]);
         let (settings, players, online, owner): (Option<String>, Option<u64>, Option<u64>, Option<String>) =
-            self.keys.link.run(&read).await?;
+            self.keys.connection.run(&read).await?;
         let is_served = owner.is_some_and(|token| self.nodes.find_known(node_of(&token)).is_some());
         Ok(settings.and(players).map(|players| Listing {
             room,
@@ -157,7 +162,7 @@ impl Storage for Redis {
     }
 
     async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError> {
-        self.tenure()?;
+        self.node_lease()?;
         let mut from = match start {
             Bound::Included(name) => format!("[{name}"),
             Bound::Excluded(name) => format!("({name}"),
@@ -168,7 +173,7 @@ impl Storage for Redis {
         while rooms.len() < limit {
             let mut page = redis::cmd("ZRANGEBYLEX");
             page.arg(self.keys.index()).arg(&from).arg("+").arg("LIMIT").arg(0).arg(limit - rooms.len());
-            let names: Vec<String> = self.keys.link.run(&page).await?;
+            let names: Vec<String> = self.keys.connection.run(&page).await?;
             let Some(last) = names.last() else { break };
             from = format!("({last}");
             rooms.extend(
@@ -179,7 +184,7 @@ impl Storage for Redis {
     }
 
     fn is_healthy(&self) -> bool {
-        self.nodes.tenure().is_some() && self.keys.replicas.as_deref().is_none_or(Replicas::are_present)
+        self.nodes.node_lease().is_some() && self.keys.replicas.as_deref().is_none_or(Replicas::are_present)
     }
 
     async fn close(&self) {

@@ -13,10 +13,10 @@ use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep, timeout_at};
 use tokio_util::sync::CancellationToken;
 
+use super::connection::{RetryingConnection, Script, check_format};
 use super::layout::FORMAT;
-use super::link::{Link, Script, check_format};
 use crate::storage::StorageError;
-use crate::storage::tenure::Tenure;
+use crate::storage::node_lease::NodeLease;
 
 /// How long Redis keeps a node that does not renew.
 const LISTED_FOR: Duration = Duration::from_secs(6);
@@ -44,23 +44,23 @@ pub(crate) struct Member {
 
 pub(crate) struct Nodes {
     /// A connection of its own, so that renewals never queue behind commits.
-    link: Link,
+    connection: RetryingConnection,
     prefix: String,
     contact: Mutex<Contact>,
-    tenure: Mutex<Option<Arc<Tenure>>>,
-    /// The list as of the last renewal. It is empty while this node has no tenure.
+    node_lease: Mutex<Option<Arc<NodeLease>>>,
+    /// The list as of the last renewal. It is empty while this node has no lease.
     members: Mutex<Vec<Member>>,
     /// For each node that something waits on: when it was last known to be live, and the signal of its departure.
     departures: Mutex<HashMap<String, (Instant, CancellationToken)>>,
 }
 
 impl Nodes {
-    pub(super) fn new(link: Link, prefix: &str, contact: Contact) -> Self {
+    pub(super) fn new(connection: RetryingConnection, prefix: &str, contact: Contact) -> Self {
         Self {
-            link,
+            connection,
             prefix: prefix.into(),
             contact: Mutex::new(contact),
-            tenure: Mutex::default(),
+            node_lease: Mutex::default(),
             members: Mutex::default(),
             departures: Mutex::default(),
         }
@@ -71,9 +71,9 @@ impl Nodes {
         self.contact.lock().certificate = Some(fingerprint.into());
     }
 
-    /// This node's tenure, while it holds.
-    pub(super) fn tenure(&self) -> Option<Arc<Tenure>> {
-        self.tenure.lock().clone().filter(|tenure| tenure.holds())
+    /// This node's lease, while it holds.
+    pub(super) fn node_lease(&self) -> Option<Arc<NodeLease>> {
+        self.node_lease.lock().clone().filter(|node_lease| node_lease.holds())
     }
 
     /// A node, if it was live at the last renewal.
@@ -91,8 +91,8 @@ impl Nodes {
     pub(crate) async fn departure_of(&self, id: &str) {
         let fresh = || (Instant::now(), CancellationToken::new());
         let departure = self.departures.lock().entry(id.into()).or_insert_with(fresh).1.clone();
-        // `leave` ends the tenure first, so either it finds this entry or this finds no tenure.
-        if self.tenure().is_some() {
+        // `leave` ends the lease first, so either it finds this entry or this finds no lease.
+        if self.node_lease().is_some() {
             departure.cancelled().await;
         }
     }
@@ -109,26 +109,26 @@ impl Nodes {
         *self.members.lock() = members;
     }
 
-    pub(super) async fn join(&self) -> anyhow::Result<Arc<Tenure>> {
-        check_format(&self.link, &format!("{}format", self.prefix), FORMAT).await?;
+    pub(super) async fn join(&self) -> anyhow::Result<Arc<NodeLease>> {
+        check_format(&self.connection, &format!("{}format", self.prefix), FORMAT).await?;
         let (id, sent) = (crate::unique::name(), Instant::now());
         let members = self.call("join", &id).await?;
-        let tenure = Arc::new(Tenure::new(id, sent + TRUSTED_FOR));
-        *self.tenure.lock() = Some(tenure.clone());
+        let node_lease = Arc::new(NodeLease::new(id, sent + TRUSTED_FOR));
+        *self.node_lease.lock() = Some(node_lease.clone());
         self.learn(members, sent);
-        Ok(tenure)
+        Ok(node_lease)
     }
 
     /// Stays on the list, joining again after each lapse, until the task is aborted.
-    pub(super) async fn stay(self: Arc<Self>, mut tenure: Arc<Tenure>) {
+    pub(super) async fn stay(self: Arc<Self>, mut node_lease: Arc<NodeLease>) {
         loop {
-            let cause = self.renew(&tenure).await;
+            let cause = self.renew(&node_lease).await;
             tracing::error!(%cause, "this node's lease has lapsed; closing its rooms");
-            self.link.doubt();
+            self.connection.request_reconnect();
             self.leave().await;
-            tenure = loop {
+            node_lease = loop {
                 match self.join().await {
-                    Ok(tenure) => break tenure,
+                    Ok(node_lease) => break node_lease,
                     Err(error) => tracing::debug!(%error, "cannot join the cluster"),
                 }
                 sleep(REJOIN_PAUSE).await;
@@ -138,16 +138,16 @@ impl Nodes {
     }
 
     /// Renews for as long as that works, and says why it stopped.
-    async fn renew(&self, tenure: &Tenure) -> StorageError {
+    async fn renew(&self, node_lease: &NodeLease) -> StorageError {
         let mut cause = StorageError::new("no renewal was answered in time");
         loop {
             let renewal = async {
                 sleep(RENEW_EVERY).await;
-                (Instant::now(), self.call("renew", &tenure.id).await)
+                (Instant::now(), self.call("renew", &node_lease.id).await)
             };
-            match timeout_at(tenure.until(), renewal).await {
-                Ok((sent, Ok(members))) if members.iter().any(|member| member.id == tenure.id) => {
-                    tenure.extend(sent + TRUSTED_FOR);
+            match timeout_at(node_lease.until(), renewal).await {
+                Ok((sent, Ok(members))) if members.iter().any(|member| member.id == node_lease.id) => {
+                    node_lease.extend(sent + TRUSTED_FOR);
                     self.learn(members, sent);
                 }
                 Ok((_, Ok(_))) => return StorageError::new("Redis no longer lists this node"),
@@ -157,21 +157,21 @@ impl Nodes {
         }
     }
 
-    /// Ends the tenure, and tells Redis so that others need not wait for it to run out.
+    /// Ends the node's lease, and tells Redis so that others need not wait for it to run out.
     pub(super) async fn leave(&self) {
-        let Some(tenure) = self.tenure.lock().take() else { return };
-        tenure.end();
+        let Some(node_lease) = self.node_lease.lock().take() else { return };
+        node_lease.end();
         self.members.lock().clear();
         self.departures.lock().drain().for_each(|(_, (_, departure))| departure.cancel());
         let mut forget = redis::cmd("HDEL");
-        forget.arg(self.key()).arg(&tenure.id);
-        tokio::time::timeout(RENEW_EVERY, self.link.run::<()>(&forget)).await.ok();
+        forget.arg(self.key()).arg(&node_lease.id);
+        tokio::time::timeout(RENEW_EVERY, self.connection.run::<()>(&forget)).await.ok();
     }
 
     async fn call(&self, action: &str, id: &str) -> Result<Vec<Member>, StorageError> {
         let contact = serde_json::to_string(&*self.contact.lock()).map_err(StorageError::new)?;
         let args = (action, id, contact, LISTED_FOR.as_millis() as u64);
-        let listed: Vec<(String, String)> = self.link.eval(&NODES, &self.key(), &args, None).await?;
+        let listed: Vec<(String, String)> = self.connection.eval(&NODES, &self.key(), &args, None).await?;
         // A node whose description cannot be read still owns its rooms.
         let member = |(id, contact): (_, String)| Member {
             id,

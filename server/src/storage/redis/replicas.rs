@@ -13,14 +13,14 @@ use scorewire_protocol::{Error, ErrorCode};
 use tokio::sync::Mutex;
 use tokio::time::sleep;
 
-use super::link::{Link, Links, Script, Wait};
+use super::connection::{Connector, RetryingConnection, Script, Wait};
 use super::nodes::Nodes;
 use crate::storage::StorageError;
 
-const WAITING_LINKS: usize = 8;
+const WAITING_CONNECTIONS: usize = 8;
 const PATIENCE: Duration = Duration::from_secs(1);
 /// The wait for replicas that were missing a moment ago. It is short, because rooms take turns at it.
-const GLANCE: Duration = Duration::from_millis(50);
+const QUICK_WAIT: Duration = Duration::from_millis(50);
 const LOOK_AGAIN: Duration = Duration::from_millis(500);
 
 static TOUCH: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("touch.lua")));
@@ -29,11 +29,11 @@ pub(super) struct Replicas {
     count: u16,
     is_cluster: bool,
     /// Waiting blocks a connection, so writes take turns on connections of their own.
-    links: Vec<Link>,
+    connections: Vec<RetryingConnection>,
     writes: AtomicUsize,
     /// For asking after a room's replicas, one room at a time: briefly, and for as long as a commit would wait.
-    glancing: Mutex<Link>,
-    waiting: Mutex<Link>,
+    quick: Mutex<RetryingConnection>,
+    waiting: Mutex<RetryingConnection>,
     /// The primary that holds the list of nodes has too few.
     lacking: AtomicBool,
     unconfirmed_rooms: AtomicUsize,
@@ -43,21 +43,21 @@ pub(super) struct Replicas {
 struct Unconfirmed(Arc<Replicas>);
 
 impl Replicas {
-    pub(super) async fn connect(links: &Links, count: u16) -> RedisResult<Arc<Self>> {
+    pub(super) async fn connect(connector: &Connector, count: u16) -> RedisResult<Arc<Self>> {
         Ok(Arc::new(Self {
             count,
-            is_cluster: links.is_cluster(),
-            links: try_join_all((0..WAITING_LINKS).map(|_| links.open())).await?,
+            is_cluster: connector.is_cluster(),
+            connections: try_join_all((0..WAITING_CONNECTIONS).map(|_| connector.open())).await?,
             writes: AtomicUsize::new(0),
-            glancing: Mutex::new(links.open().await?),
-            waiting: Mutex::new(links.open().await?),
+            quick: Mutex::new(connector.open().await?),
+            waiting: Mutex::new(connector.open().await?),
             lacking: AtomicBool::new(false),
             unconfirmed_rooms: AtomicUsize::new(0),
         }))
     }
 
-    pub(super) fn link(&self) -> &Link {
-        &self.links[self.writes.fetch_add(1, Relaxed) % WAITING_LINKS]
+    pub(super) fn connection(&self) -> &RetryingConnection {
+        &self.connections[self.writes.fetch_add(1, Relaxed) % WAITING_CONNECTIONS]
     }
 
     pub(super) fn for_commit(&self) -> Wait {
@@ -65,8 +65,8 @@ impl Replicas {
     }
 
     pub(super) fn for_claim(&self) -> Wait {
-        let is_doubtful = if self.is_cluster { !self.are_present() } else { self.lacking.load(Relaxed) };
-        Wait { replicas: self.count, patience: if is_doubtful { GLANCE } else { PATIENCE } }
+        let may_be_missing = if self.is_cluster { !self.are_present() } else { self.lacking.load(Relaxed) };
+        Wait { replicas: self.count, patience: if may_be_missing { QUICK_WAIT } else { PATIENCE } }
     }
 
     pub(super) fn are_present(&self) -> bool {
@@ -83,11 +83,12 @@ impl Replicas {
     }
 
     /// Keeps `lacking` current, until the task is aborted.
-    pub(super) async fn watch(self: Arc<Self>, link: Link, nodes: Arc<Nodes>) {
+    pub(super) async fn watch(self: Arc<Self>, connection: RetryingConnection, nodes: Arc<Nodes>) {
         loop {
-            if let Some(tenure) = nodes.tenure() {
-                let touched =
-                    link.eval::<()>(&TOUCH, &nodes.key(), &tenure.id, Some(self.for_commit())).await;
+            if let Some(node_lease) = nodes.node_lease() {
+                let touched = connection
+                    .eval::<()>(&TOUCH, &nodes.key(), &node_lease.id, Some(self.for_commit()))
+                    .await;
                 match (touched, self.lacking.load(Relaxed)) {
                     (Ok(()), true) => {
                         tracing::info!("Redis has its replicas again");
@@ -114,13 +115,14 @@ impl Replicas {
         let room = Unconfirmed(self.clone());
         async move {
             let replicas = &room.0;
-            let has_claim = async |link: &Mutex<Link>, patience: Duration| {
+            let has_claim = async |connection: &Mutex<RetryingConnection>, patience: Duration| {
                 let wait = Some(Wait { replicas: replicas.count, patience });
-                let owner = link.lock().await.eval::<Option<String>>(&TOUCH, &key, &"owner", wait).await;
+                let owner =
+                    connection.lock().await.eval::<Option<String>>(&TOUCH, &key, &"owner", wait).await;
                 owner.is_ok_and(|owner| owner.as_ref() == Some(&token))
             };
-            // A near replica answers the glance, whatever other rooms wait for. A distant one never does.
-            while !has_claim(&replicas.glancing, GLANCE).await
+            // A near replica answers the quick wait, whatever other rooms wait for. A distant one never does.
+            while !has_claim(&replicas.quick, QUICK_WAIT).await
                 && !has_claim(&replicas.waiting, PATIENCE).await
             {
                 sleep(LOOK_AGAIN).await;

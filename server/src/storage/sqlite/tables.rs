@@ -6,7 +6,7 @@ use anyhow::Context;
 use rusqlite::{Connection, OptionalExtension, Params, Row, params};
 use scorewire_protocol::{RoomName, State};
 
-use crate::room::record::Fields;
+use crate::record::Fields;
 use crate::storage::{ClientKey, Commit, Contents, Failure, Listing, StoredClient, StoredRecord};
 
 pub(crate) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> anyhow::Result<()> {

@@ -1,0 +1,46 @@
+//! What must hold for any stored room, however damaged. The fuzz target `stored_rooms` runs this.
+
+use scorewire_protocol::RoomName;
+
+use crate::Config;
+use crate::node::Node;
+use crate::record::change::{Edit, Hold, Mutation, Scoring};
+use crate::storage::Contents;
+use crate::storage::fuzzing::load_and_store_again;
+
+/// Whatever loads from `lines` must make a room that works. Returns how many records loaded.
+#[cfg_attr(not(fuzzing), allow(unreachable_pub, reason = "only fuzzing exports it"))]
+pub fn load_stored(lines: &str) -> usize {
+    let name: RoomName = "room".parse().unwrap();
+    let mut records = 0;
+    for contents in load_and_store_again(&name, lines) {
+        records += contents.records.len();
+        serve(&name, contents);
+    }
+    records
+}
+
+fn serve(name: &RoomName, contents: Contents) {
+    tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(async {
+        let room = Node::new(Config::default(), None).rooms.open(name).await.unwrap();
+        room.restore(contents);
+        for player in room.keys() {
+            let join = Mutation::Join {
+                edit: Edit::new(&player, None, Some("new".parse().ok()), None),
+                hold: Hold::Unless(None),
+            };
+            let add =
+                Mutation::Score { how: Scoring::Add, value: 1, create: true, if_version: None, team: None };
+            for mutation in [join, add, Mutation::Remove] {
+                room.view.current().await.top(1000, 0);
+                room.enter().write(&player, mutation).ok();
+            }
+        }
+        assert_eq!((room.players(), room.view.current().await.top_size(1000)), (0, 0));
+    });
+}
+
+#[test]
+fn rooms_at_the_edges_of_their_numbers_load_and_work() {
+    assert_eq!(load_stored(include_str!("../tests/samples/edges.txt")), 5);
+}

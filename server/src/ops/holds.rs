@@ -1,0 +1,50 @@
+//! The players that one connection holds online.
+
+use foldhash::fast::RandomState;
+use hashbrown::HashMap;
+use scorewire_protocol::PlayerId;
+
+use crate::record::change::{Hold, Mutation};
+use crate::room::guard::RoomGuard;
+
+/// The fewest holds at which stale ones are looked for.
+const FIRST_SWEEP: usize = 64;
+
+/// Each hold names its record by its creation stamp, so one on a removed record cannot touch a later record.
+#[derive(Default)]
+pub(crate) struct Holds {
+    created: HashMap<PlayerId, u64, RandomState>,
+    kept_by_last_sweep: usize,
+}
+
+impl Holds {
+    /// What a join of `player` by this connection should do.
+    pub(super) fn wanted(&self, player: &PlayerId) -> Hold {
+        Hold::Unless(self.created.get(player).copied())
+    }
+
+    pub(super) fn taken(&mut self, guard: &RoomGuard<'_>, player: &PlayerId, created: u64) {
+        self.created.insert(player.clone(), created);
+        // Holds on removed records would pile up on a long-lived connection.
+        if self.created.len() >= FIRST_SWEEP.max(2 * self.kept_by_last_sweep) {
+            self.created
+                .retain(|player, created| guard.header(player).is_some_and(|now| now.created == *created));
+            self.kept_by_last_sweep = self.created.len();
+        }
+    }
+
+    pub(super) fn release(&mut self, guard: &mut RoomGuard<'_>, player: &PlayerId) {
+        if let Some(created) = self.created.remove(player) {
+            release(guard, player, created);
+        }
+    }
+
+    pub(super) fn take_all(&mut self) -> Vec<(PlayerId, u64)> {
+        std::mem::take(&mut self.created).into_iter().collect()
+    }
+}
+
+pub(super) fn release(guard: &mut RoomGuard<'_>, player: &PlayerId, created: u64) {
+    // It is refused only where the record was removed, which ended the hold already.
+    guard.write(player, Mutation::Release { created }).ok();
+}

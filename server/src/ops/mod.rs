@@ -1,0 +1,12 @@
+//! What each op does. There is one file for each family in the protocol's table of ops, and it matches that
+//! family's enum with no wildcard arm, so a new row does not compile until it has a handler.
+//!
+//! A handler is called once `session` has charged the quota, checked the permission and ruled out a repeat. It sees
+//! no frame and no socket, and never waits for a commit.
+
+pub(crate) mod boards;
+pub(crate) mod caller;
+mod holds;
+pub(crate) mod login;
+pub(crate) mod records;
+pub(crate) mod watches;

@@ -1,0 +1,43 @@
+//! `watch` and `unwatch`. A watch costs as much quota as reading its first push would.
+
+use std::sync::Arc;
+
+use scorewire_protocol::{Answer, Encoding, Error, WatchCall, Watched};
+
+use super::caller::Member;
+use crate::connection::ConnectionHandle;
+use crate::view::watches::{BoardQuery, Topic};
+
+/// Pushes go to `handle`, in `encoding`.
+pub(crate) async fn run(
+    member: &mut Member,
+    handle: &Arc<ConnectionHandle>,
+    encoding: Encoding,
+    call: WatchCall<'_>,
+) -> Result<Answer, Error> {
+    match call {
+        WatchCall::Watch { what } => {
+            let topic = topic_of(what.watched());
+            if member.quota.is_some() {
+                member.charge_rows(match &topic {
+                    Topic::Players => member.room.players() as usize,
+                    Topic::Board(query) => member.room.view.current().await.size_of(query),
+                })?;
+            }
+            member.watches.start(&member.room.view, handle, what.kind(), topic, encoding).await;
+        }
+        WatchCall::Unwatch { what } => member.watches.stop(*what),
+    }
+    Ok(Answer::Done {})
+}
+
+fn topic_of(watched: Watched<'_>) -> Topic {
+    match watched {
+        Watched::Players {} => Topic::Players,
+        Watched::Top { limit, offset } => Topic::Board(BoardQuery::Top { limit: *limit, offset: *offset }),
+        Watched::Around { player, radius } => {
+            Topic::Board(BoardQuery::Around { player: player.clone(), radius: *radius })
+        }
+        Watched::Teams {} => Topic::Board(BoardQuery::Teams),
+    }
+}

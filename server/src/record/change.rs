@@ -1,0 +1,295 @@
+//! What each write does to a record.
+//!
+//! A mutation is a pure function of the record, because a backend may run it many times, or on another thread. It
+//! sees no socket and no clock.
+
+use scorewire_protocol::{Error, ErrorCode, Nickname, Order, PlayerId, RoomName, StatePatch, Team};
+use scorewire_store::{Change, Decision, Entry, View};
+
+use super::{Fields, Profile, RecordHeader};
+
+/// One write to a player's record, as a store receives it.
+#[derive(Clone, Debug)]
+pub struct RecordChange {
+    pub(crate) mutation: Mutation,
+    /// A fresh number from the room's counter.
+    pub(crate) stamp: u64,
+    pub(crate) order: Order,
+    /// Whether the room has a seat for a new record.
+    pub(crate) seat: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Mutation {
+    /// `team` is given to the record if this write makes it.
+    Score {
+        how: Scoring,
+        value: i64,
+        create: bool,
+        if_version: Option<u64>,
+        team: Option<Team>,
+    },
+    Join {
+        edit: Box<Edit>,
+        hold: Hold,
+    },
+    Update {
+        edit: Box<Edit>,
+        if_version: Option<u64>,
+    },
+    /// A join that was applied before: it only brings the player online.
+    Rejoin(Hold),
+    /// Ends one hold on the record that was created at this stamp.
+    Release {
+        created: u64,
+    },
+    Remove,
+    /// Puts back a record from storage.
+    Restore(Box<(RecordHeader, Profile)>),
+    /// Removes the record if it is offline, and has been since it had this many joins.
+    DropAbsent {
+        created: u64,
+        joins: u32,
+    },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Scoring {
+    Add,
+    Set,
+    Best,
+}
+
+/// Whether a join brings its player online.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Hold {
+    No,
+    /// Takes a hold, unless the connection has one on the record that was created at this stamp.
+    Unless(Option<u64>),
+}
+
+/// New values for a profile. An outer `None` keeps the field.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Edit {
+    nickname: Option<Option<Nickname>>,
+    team: Option<Option<Team>>,
+    state: Option<StatePatch>,
+}
+
+/// What a write did, or why it did nothing.
+#[derive(Clone, Debug)]
+pub struct Outcome(pub(crate) Result<Applied, Refusal>);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Applied {
+    pub(crate) effect: Effect,
+    /// Whether the player was online before.
+    pub(crate) was_online: bool,
+    pub(crate) header: RecordHeader,
+    /// Filled only for a join or an update, whose replies need it.
+    pub(crate) profile: Profile,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// At most the holds changed, which neither the version nor storage counts.
+    Kept,
+    Changed,
+    Created,
+    Removed,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Refusal {
+    Missing,
+    NoSeat,
+    Conflict { version: u64, expected: u64 },
+    Overflow { score: i64, by: i64 },
+    State(Box<Error>),
+}
+
+type Decided = Result<(Decision<Profile>, Applied), Refusal>;
+
+impl Change for RecordChange {
+    type Key = PlayerId;
+    type Shared = Profile;
+    type Outcome = Outcome;
+
+    #[inline]
+    fn decide(&self, current: Option<View<'_, Profile>>) -> (Decision<Profile>, Outcome) {
+        let decided = match current {
+            Some(view) => self.change(view.words.into(), view.shared),
+            None => self.create(),
+        };
+        match decided {
+            Ok((decision, applied)) => (decision, Outcome(Ok(applied))),
+            Err(refusal) => (Decision::Keep, Outcome(Err(refusal))),
+        }
+    }
+}
+
+impl RecordChange {
+    #[inline]
+    fn change(&self, before: RecordHeader, profile: &Profile) -> Decided {
+        match &self.mutation {
+            &Mutation::Score { how, value, if_version, .. } => {
+                check_version(before, if_version)?;
+                Ok(write_header(before, self.score(before, how, value)?))
+            }
+            Mutation::Join { edit, hold } => write_profile(before, hold.take(before), profile, edit),
+            Mutation::Rejoin(hold) => write_profile(before, hold.take(before), profile, &Edit::default()),
+            Mutation::Update { edit, if_version } => {
+                check_version(before, *if_version)?;
+                write_profile(before, before, profile, edit)
+            }
+            &Mutation::Release { created } if created == before.created => {
+                Ok(write_header(before, RecordHeader { holds: before.holds - 1, ..before }))
+            }
+            Mutation::Remove => Ok(remove(before)),
+            &Mutation::DropAbsent { created, joins }
+                if (created, joins, 0) == (before.created, before.joins, before.holds) =>
+            {
+                Ok(remove(before))
+            }
+            Mutation::Release { .. } | Mutation::DropAbsent { .. } | Mutation::Restore(_) => {
+                Err(Refusal::Missing)
+            }
+        }
+    }
+
+    fn create(&self) -> Decided {
+        let blank = RecordHeader::blank(self.stamp);
+        let (header, profile): (_, Profile) = match &self.mutation {
+            Mutation::Score { how, value, create: true, if_version, team } => {
+                check_version(blank, *if_version)?;
+                (self.score(blank, *how, *value)?, Fields { team: team.clone(), ..Fields::default() }.into())
+            }
+            Mutation::Join { edit, hold } => {
+                (RecordHeader { version: 1, ..hold.take(blank) }, edit.apply(Fields::default())?.into())
+            }
+            Mutation::Restore(stored) => (stored.0, stored.1.clone()),
+            Mutation::Score { create: false, .. }
+            | Mutation::Update { .. }
+            | Mutation::Rejoin(_)
+            | Mutation::Release { .. }
+            | Mutation::Remove
+            | Mutation::DropAbsent { .. } => return Err(Refusal::Missing),
+        };
+        if !self.seat {
+            return Err(Refusal::NoSeat);
+        }
+        let entry = Entry { words: header.into(), shared: profile.clone() };
+        Ok((Decision::Put(entry), Applied { effect: Effect::Created, was_online: false, header, profile }))
+    }
+
+    #[inline]
+    fn score(&self, before: RecordHeader, how: Scoring, value: i64) -> Result<RecordHeader, Refusal> {
+        let score = match (how, self.order) {
+            (Scoring::Add, _) => {
+                before.score.checked_add(value).ok_or(Refusal::Overflow { score: before.score, by: value })?
+            }
+            (Scoring::Best, Order::Desc) if before.scored => before.score.max(value),
+            (Scoring::Best, Order::Asc) if before.scored => before.score.min(value),
+            (Scoring::Set | Scoring::Best, _) => value,
+        };
+        if score == before.score && before.scored {
+            return Ok(before);
+        }
+        // A first score of 0 keeps the place that the record has held since it was made, where it has one.
+        let moves = score != before.score || self.order == Order::Asc;
+        // Stamps are drawn before the write, so a racing write with a later one may have landed first.
+        let stamp = if moves { self.stamp.max(before.stamp) } else { before.stamp };
+        Ok(RecordHeader { score, stamp, scored: true, version: before.version.wrapping_add(1), ..before })
+    }
+}
+
+#[inline]
+fn check_version(header: RecordHeader, expected: Option<u64>) -> Result<(), Refusal> {
+    match expected {
+        Some(expected) if expected != header.version => {
+            Err(Refusal::Conflict { version: header.version, expected })
+        }
+        _ => Ok(()),
+    }
+}
+
+#[inline]
+fn write_header(before: RecordHeader, header: RecordHeader) -> (Decision<Profile>, Applied) {
+    let decision = if header == before { Decision::Keep } else { Decision::Edit(header.into()) };
+    let effect = if header.version == before.version { Effect::Kept } else { Effect::Changed };
+    (decision, Applied { effect, was_online: before.online(), header, profile: Profile::default() })
+}
+
+fn write_profile(before: RecordHeader, header: RecordHeader, old: &Profile, edit: &Edit) -> Decided {
+    let profile = Profile::from(edit.apply(old.fields())?);
+    if profile == *old {
+        let (decision, applied) = write_header(before, header);
+        return Ok((decision, Applied { profile, ..applied }));
+    }
+    let header = RecordHeader { version: before.version.wrapping_add(1), ..header };
+    let entry = Entry { words: header.into(), shared: profile.clone() };
+    Ok((
+        Decision::Put(entry),
+        Applied { effect: Effect::Changed, was_online: before.online(), header, profile },
+    ))
+}
+
+fn remove(before: RecordHeader) -> (Decision<Profile>, Applied) {
+    let (_, applied) = write_header(before, RecordHeader { holds: 0, ..before });
+    (Decision::Remove, Applied { effect: Effect::Removed, ..applied })
+}
+
+impl Hold {
+    fn take(self, header: RecordHeader) -> RecordHeader {
+        match self {
+            Self::Unless(held) if held != Some(header.created) => {
+                RecordHeader { holds: header.holds + 1, joins: header.joins.wrapping_add(1), ..header }
+            }
+            Self::Unless(_) | Self::No => header,
+        }
+    }
+}
+
+impl Edit {
+    pub(crate) fn new(
+        player: &PlayerId,
+        nickname: Option<Nickname>,
+        team: Option<Option<Team>>,
+        state: Option<StatePatch>,
+    ) -> Box<Self> {
+        let nickname = nickname.map(|nickname| (nickname.as_str() != player.as_str()).then_some(nickname));
+        Box::new(Self { nickname, team, state })
+    }
+
+    fn apply(&self, old: Fields) -> Result<Fields, Refusal> {
+        let state = match &self.state {
+            Some(patch) => old.state.merged(patch).map_err(|error| Refusal::State(error.into()))?,
+            None => old.state,
+        };
+        let nickname = self.nickname.clone().unwrap_or(old.nickname);
+        Ok(Fields { nickname, team: self.team.clone().unwrap_or(old.team), state })
+    }
+}
+
+impl Refusal {
+    #[cold]
+    pub(crate) fn error(self, room: &RoomName, player: &PlayerId) -> Error {
+        match self {
+            Self::Missing => ErrorCode::NotFound.because(format!("no player {player:?} in room {room:?}")),
+            Self::NoSeat => ErrorCode::RoomFull.because(format!("room {room:?} has no seat for {player:?}")),
+            Self::Conflict { version, expected } => {
+                ErrorCode::Conflict.because(format!("{player:?} is at version {version}, not {expected}"))
+            }
+            Self::Overflow { score, by } => {
+                ErrorCode::Overflow.because(format!("{score} + {by} does not fit in a signed 64-bit score"))
+            }
+            Self::State(error) => *error,
+        }
+    }
+}
+
+impl Mutation {
+    pub(crate) fn may_remove(&self) -> bool {
+        matches!(self, Self::Remove | Self::DropAbsent { .. })
+    }
+}

@@ -1,0 +1,219 @@
+//! The rooms in memory, by name. With storage, a room loads on its first use and leaves when it is idle.
+//!
+//! A name has at most one room and one committer at a time, and a room is not unloaded while it has a handle.
+
+mod committer;
+
+use std::collections::BTreeMap;
+use std::ops::{Bound, Deref};
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+use parking_lot::Mutex;
+use scorewire_protocol::{Error, ErrorCode, RoomName};
+use tokio::time::Instant;
+
+use crate::connection::CloseReason;
+use crate::room::progress::{PendingCommit, Stage};
+use crate::room::{Room, RoomEnv};
+use crate::storage::Listing;
+use crate::view::LazyView;
+
+pub(crate) struct Registry {
+    rooms: Mutex<Rooms>,
+    env: Arc<RoomEnv>,
+    max_rooms: usize,
+}
+
+#[derive(Default)]
+struct Rooms {
+    /// A closed room stays until its committer is done, so that a room never has two.
+    slots: BTreeMap<RoomName, Slot>,
+    stopping: bool,
+}
+
+struct Slot {
+    room: Arc<Room>,
+    view: Arc<LazyView>,
+    handles: usize,
+    last_use: Instant,
+}
+
+/// Keeps a room in memory until dropped.
+pub(crate) struct RoomHandle {
+    room: Arc<Room>,
+    pub(crate) view: Arc<LazyView>,
+    registry: Arc<Registry>,
+}
+
+impl Registry {
+    pub(crate) fn new(env: RoomEnv, max_rooms: usize) -> Arc<Self> {
+        Arc::new(Self { rooms: Mutex::default(), env: Arc::new(env), max_rooms })
+    }
+
+    /// Finds a room, or makes an empty one that lasts only if it is written to.
+    pub(crate) async fn open(self: &Arc<Self>, name: &RoomName) -> Result<RoomHandle, Error> {
+        loop {
+            let room = self.find_or_start(name)?;
+            if !room.is_closed() {
+                room.progress.loaded().await?;
+                return if room.lease_expired() { Err(CloseReason::NO_ROOM.error()) } else { Ok(room) };
+            }
+            // However this one ends, the next is loaded afresh.
+            room.progress.gone().await.ok();
+        }
+    }
+
+    fn find_or_start(self: &Arc<Self>, name: &RoomName) -> Result<RoomHandle, Error> {
+        let Rooms { slots, stopping } = &mut *self.rooms.lock();
+        if *stopping {
+            return Err(CloseReason::SHUTDOWN.error());
+        }
+        if slots.len() >= self.max_rooms && !slots.contains_key(name) {
+            let message = format!("the server is at its limit of {} rooms (--max-rooms)", self.max_rooms);
+            return Err(ErrorCode::Unavailable.because(message));
+        }
+        let slot = slots.entry(name.clone()).or_insert_with(|| {
+            let room = Arc::new(Room::new(name.clone(), self.env.clone()));
+            let view = LazyView::new(room.clone());
+            if let Some(storage) = self.env.storage.clone() {
+                let (registry, view) = (self.clone(), view.clone());
+                tokio::spawn(
+                    async move { registry.remove(&view.room, committer::run(&view, &*storage).await) },
+                );
+            }
+            Slot { room, view, handles: 0, last_use: Instant::now() }
+        });
+        slot.handles += 1;
+        Ok(RoomHandle { room: slot.room.clone(), view: slot.view.clone(), registry: self.clone() })
+    }
+
+    /// Closes a room. Its committer then takes it out of the registry; in memory there is none to wait for.
+    fn end(&self, room: &Arc<Room>, reason: CloseReason) -> CloseReason {
+        let reason = room.close(reason);
+        if self.env.storage.is_none() {
+            self.remove(room, Stage::Gone);
+        }
+        reason
+    }
+
+    fn remove(&self, room: &Arc<Room>, stage: Stage) {
+        let mut rooms = self.rooms.lock();
+        if rooms.slot_of(room).is_some() {
+            rooms.slots.remove(&room.name);
+        }
+        room.progress.reach(stage);
+    }
+
+    pub(crate) async fn delete(self: &Arc<Self>, name: &RoomName) -> Result<(), Error> {
+        let room = self.open(name).await?;
+        match self.end(&room, CloseReason::DELETED) {
+            CloseReason::DELETED => room.progress.gone().await,
+            earlier => Err(earlier.error()),
+        }
+    }
+
+    /// Up to `limit` rooms that exist, by name, from `start` on.
+    pub(crate) async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, Error> {
+        let Some(storage) = &self.env.storage else {
+            let rooms = self.rooms.lock();
+            let existing =
+                rooms.slots.range((start, Bound::Unbounded)).filter(|(_, slot)| slot.room.exists());
+            return Ok(existing.take(limit).map(|(_, slot)| slot.room.listing()).collect());
+        };
+        let stored = storage.list(start, limit).await.map_err(|error| error.error())?;
+        let rooms = self.rooms.lock();
+        let open =
+            |name: &RoomName| rooms.slots.get(name).filter(|slot| slot.room.progress.stage() == Stage::Open);
+        Ok(stored
+            .into_iter()
+            .map(|listed| open(&listed.room).map_or(listed, |slot| slot.room.listing()))
+            .collect())
+    }
+
+    /// Whether a room is open here, so that nobody need ask which node has it.
+    pub(crate) fn serves(&self, name: &RoomName) -> bool {
+        let is_open =
+            |room: &Room| room.progress.stage() == Stage::Open && !room.is_closed() && !room.lease_expired();
+        self.rooms.lock().slots.get(name).is_some_and(|slot| is_open(&slot.room))
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.rooms.lock().slots.len()
+    }
+
+    /// Closes the stored rooms that nobody has used for `patience`, or all unused ones when space runs short.
+    pub(crate) fn unload_idle(&self, patience: Duration) {
+        if self.env.storage.is_none() {
+            return;
+        }
+        let rooms = self.rooms.lock();
+        let crowded = rooms.slots.len() >= self.max_rooms - self.max_rooms / 10;
+        for Slot { room, last_use, .. } in rooms.slots.values().filter(|slot| slot.handles == 0) {
+            let idle = crowded || !room.exists() || last_use.elapsed() >= patience;
+            // Absences are timed in memory, so a room stays until it has dropped whom it must.
+            let timing =
+                || room.players() > 0 && room.settings(|settings| settings.drop_offline_after.is_some());
+            if idle && room.progress.stage() == Stage::Open && !timing() {
+                room.close(CloseReason::NO_ROOM);
+            }
+        }
+    }
+
+    pub(crate) fn forget_old_clients(&self) {
+        self.all().iter().for_each(|room| room.dedup.sweep(SystemTime::now()));
+    }
+
+    /// Closes every room, and waits for their last commits.
+    pub(crate) async fn close(&self) {
+        self.rooms.lock().stopping = true;
+        let rooms = self.all();
+        for room in &rooms {
+            self.end(room, CloseReason::SHUTDOWN);
+        }
+        for room in &rooms {
+            // A committer logs its own failure.
+            room.progress.gone().await.ok();
+        }
+    }
+
+    fn all(&self) -> Vec<Arc<Room>> {
+        self.rooms.lock().slots.values().map(|slot| slot.room.clone()).collect()
+    }
+}
+
+impl Rooms {
+    fn slot_of(&mut self, room: &Arc<Room>) -> Option<&mut Slot> {
+        self.slots.get_mut(&room.name).filter(|slot| Arc::ptr_eq(&slot.room, room))
+    }
+}
+
+impl RoomHandle {
+    /// Changes the settings that a JSON object names, in the room and in its view.
+    pub(crate) fn configure(&self, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
+        self.room.change_settings(json).inspect(|_| self.view.follow_settings())
+    }
+}
+
+impl Deref for RoomHandle {
+    type Target = Arc<Room>;
+
+    #[inline]
+    fn deref(&self) -> &Arc<Room> {
+        &self.room
+    }
+}
+
+impl Drop for RoomHandle {
+    fn drop(&mut self) {
+        let mut rooms = self.registry.rooms.lock();
+        let Some(slot) = rooms.slot_of(&self.room) else { return };
+        (slot.handles, slot.last_use) = (slot.handles - 1, Instant::now());
+        if slot.handles == 0 && self.progress.stage() == Stage::Open && !self.exists() {
+            // Closing under the lock keeps anyone from opening the room as it goes.
+            self.close(CloseReason::NO_ROOM);
+            drop(rooms);
+            self.registry.end(&self.room, CloseReason::NO_ROOM);
+        }
+    }
+}

@@ -1,0 +1,140 @@
+//! One batch's access to a room's records, with the gate held shared.
+//!
+//! A write is one store call, with no exclusive lock before it. Its key is marked dirty before it returns.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use crossbeam_utils::sync::ShardedLockReadGuard;
+use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
+
+use super::dedup::{ClientHandle, ClientSpec};
+use super::progress::PendingCommit;
+use super::{Gated, Room};
+use crate::RecordChange;
+use crate::record::RecordHeader;
+use crate::record::change::{Applied, Effect, Mutation, Outcome, Refusal};
+
+pub(crate) struct RoomGuard<'a> {
+    room: &'a Arc<Room>,
+    gate: ShardedLockReadGuard<'a, Gated>,
+}
+
+impl<'a> RoomGuard<'a> {
+    #[inline]
+    pub(super) fn new(room: &'a Arc<Room>, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
+        Self { room, gate }
+    }
+
+    #[inline]
+    pub(crate) fn settings(&self) -> &Settings {
+        &self.gate.settings
+    }
+
+    /// What the replies to this batch's writes must wait for.
+    #[inline]
+    pub(crate) fn pending_commit(&self) -> Option<PendingCommit> {
+        self.room.pending_commit(&self.gate)
+    }
+
+    /// Gives a session its client. A client that lasts makes the room exist.
+    pub(crate) fn attach_client(&self, spec: ClientSpec) -> Result<ClientHandle, Error> {
+        let lasting = spec.lasting;
+        let attach = self.room.dedup.attach_client(spec)?;
+        self.room.exists.fetch_or(lasting, Relaxed);
+        Ok(attach)
+    }
+
+    /// Shows `reader` the record where it lies.
+    #[inline]
+    pub(crate) fn get<T>(
+        &self,
+        player: &PlayerId,
+        reader: impl FnOnce(RecordRef<'_>) -> T,
+    ) -> Result<T, Error> {
+        let (mut reader, mut found) = (Some(reader), None);
+        self.room.store.read(player, &mut |view| {
+            let record = view.shared.record(player, view.words.into(), self.gate.settings.order);
+            found = reader.take().map(|reader| reader(record));
+        });
+        found.ok_or_else(|| Refusal::Missing.error(&self.room.name, player))
+    }
+
+    pub(crate) fn header(&self, player: &PlayerId) -> Option<RecordHeader> {
+        self.room.read(player, |header, _| header)
+    }
+
+    #[inline(always)]
+    pub(crate) fn write(&mut self, player: &PlayerId, mutation: Mutation) -> Result<Applied, Error> {
+        // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
+        let stamp = self.room.stamps.fetch_add(1, Relaxed);
+        let mut change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat: false };
+        let outcome = match self.gate.settings.max_players {
+            Some(seats) => self.apply_within(seats, player, change),
+            None => {
+                change.seat = self.room.players() < self.room.env.max_records;
+                self.apply(player, &change)
+            }
+        };
+        // Even a write that changed nothing is marked: it may have seen a change that is not marked yet, and
+        // the caller's next ranking read must see that too.
+        if let Some(dirty) = &self.gate.view_dirty
+            && outcome.is_ok()
+        {
+            dirty.add(player);
+        }
+        if let Some(dirty) = &self.gate.commit_dirty
+            && outcome.as_ref().is_ok_and(|applied| applied.effect != Effect::Kept)
+        {
+            dirty.add(player);
+        }
+        outcome.map_err(|refusal| refusal.error(&self.room.name, player))
+    }
+
+    /// Writes to a record that stays take no lock here either. Only creations and removals take turns.
+    fn apply_within(
+        &self,
+        seats: u64,
+        player: &PlayerId,
+        mut change: RecordChange,
+    ) -> Result<Applied, Refusal> {
+        if !change.mutation.may_remove() {
+            match self.apply(player, &change) {
+                Err(Refusal::NoSeat) => {}
+                outcome => return outcome,
+            }
+        }
+        let _turn = self.room.seating.lock();
+        change.seat = self.room.players() < seats.min(self.room.env.max_records);
+        self.apply(player, &change)
+    }
+
+    #[inline(always)]
+    fn apply(&self, player: &PlayerId, change: &RecordChange) -> Result<Applied, Refusal> {
+        let Outcome(outcome) = self.room.store.apply(player, change);
+        if let Ok(applied) = &outcome {
+            self.count(applied);
+        }
+        outcome
+    }
+
+    #[inline]
+    fn count(&self, applied: &Applied) {
+        // Not left to the write that made the record, which may be slower than this one to get here.
+        if !self.room.exists() {
+            self.room.exists.store(true, Relaxed);
+        }
+        match applied.effect {
+            Effect::Created => drop(self.room.players.fetch_add(1, Relaxed)),
+            Effect::Removed => drop(self.room.players.fetch_sub(1, Relaxed)),
+            Effect::Kept | Effect::Changed => {}
+        }
+        if applied.header.online() != applied.was_online {
+            self.room.online.fetch_add(if applied.was_online { -1 } else { 1 }, Relaxed);
+            if self.room.node_lease.get().is_some() {
+                // Other nodes list this count from storage.
+                self.room.progress.wake.notify_one();
+            }
+        }
+    }
+}

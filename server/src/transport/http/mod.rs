@@ -1,0 +1,82 @@
+//! The routes. Those that read with an op come from the table of ops.
+//!
+//! Every route but `/healthz` and the live page needs a token where the server has a secret. An error has the same
+//! body as on a socket.
+
+mod extract;
+mod lenient;
+mod metrics;
+mod page;
+mod refusal;
+mod requests;
+mod rooms;
+mod status;
+pub(crate) mod upgrade;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::{Request, State};
+use axum::http::{HeaderName, HeaderValue, Method, Uri, header};
+use axum::middleware::{Next, from_fn_with_state};
+use axum::response::Response;
+use axum::routing::get;
+use scorewire_protocol::ErrorCode;
+use tower_http::cors::{Any, CorsLayer};
+
+use crate::access::{Access, origin};
+use crate::node::Node;
+pub(crate) use extract::{RoomPath, WholeBody, bearer};
+pub(crate) use lenient::drop_stray_slashes;
+pub(crate) use refusal::Refusal;
+
+const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
+
+/// `wrap` is given the routes that name a room, so that a cluster can put its forwarding before them.
+pub(crate) fn router(node: Arc<Node>, wrap: impl FnOnce(Router<Arc<Node>>) -> Router<Arc<Node>>) -> Router {
+    // Tokens travel in a header and never in a cookie, so a page can do only what its own token allows.
+    let cors = CorsLayer::new()
+        .allow_origin(Any)
+        .allow_methods([Method::GET, Method::POST, Method::PUT, Method::DELETE])
+        // The wildcard stands for every header but `Authorization`.
+        .allow_headers([
+            header::AUTHORIZATION,
+            header::CONTENT_TYPE,
+            IDEMPOTENCY_KEY,
+            HeaderName::from_static("*"),
+        ])
+        .allow_private_network(true)
+        .max_age(Duration::from_secs(3600));
+    let in_a_room = Router::new()
+        .route(
+            "/v1/rooms/{room}",
+            get(rooms::show).put(rooms::configure).delete(rooms::delete).post(requests::post),
+        )
+        .route("/v1/rooms/{room}/ws", get(upgrade::upgrade))
+        .merge(requests::read_routes());
+    Router::new()
+        .merge(wrap(in_a_room))
+        .merge(page::routes())
+        .route("/v1/rooms", get(rooms::list))
+        .route("/healthz", get(status::health))
+        .route("/metrics", get(status::metrics))
+        .fallback(no_route)
+        .layer(cors)
+        .layer(from_fn_with_state(node.clone(), guard))
+        .with_state(node)
+}
+
+async fn no_route(uri: Uri) -> Refusal {
+    let hint = "a room is at /v1/rooms/ROOM, and its socket at /v1/rooms/ROOM/ws";
+    ErrorCode::NotFound.because(format!("no such route as {:.100}; {hint}", uri.path())).into()
+}
+
+async fn guard(State(node): State<Arc<Node>>, request: Request, next: Next) -> Result<Response, Refusal> {
+    if matches!(node.config.access, Access::Local) {
+        origin::check(request.headers(), &node.config.allow_origin)?;
+    }
+    let mut response = next.run(request).await;
+    response.headers_mut().insert(header::X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+    Ok(response)
+}

@@ -1,0 +1,103 @@
+//! Ops over HTTP. They run through the same session as a socket's.
+
+use std::sync::Arc;
+use std::time::Instant;
+
+use axum::Router;
+use axum::http::{HeaderMap, HeaderValue, Uri};
+use axum::response::Response;
+use axum::routing::get;
+use scorewire_protocol::{
+    ClientId, Encoding, Error, ErrorCode, Form, Http, OPS, Received, Reply, ReplyWriter, decode_requests,
+    refuse_all,
+};
+
+use super::IDEMPOTENCY_KEY;
+use super::extract::{RoomRequest, WholeBody, query_after};
+use super::lenient::json_in;
+use super::refusal::{Refusal, json, json_response};
+use crate::node::Node;
+use crate::session::Session;
+use crate::session::batch::Replies;
+
+pub(super) async fn post(
+    caller: RoomRequest,
+    headers: HeaderMap,
+    WholeBody(body): WholeBody,
+) -> Result<Response, Refusal> {
+    let (body, mut requests) = (without_bom(&body), Vec::new());
+    let form = decode_requests(Encoding::Json, &json_in(body), &mut requests);
+    let mut replies =
+        WithStatus { frame: ReplyWriter::new(Encoding::Json, form, Vec::new()), last_error: None };
+    let key = headers.get(IDEMPOTENCY_KEY).map(read_key).transpose()?;
+    let stored = run(caller, key.as_ref().map(|key| (key, body)), &requests, &mut replies).await?;
+    let (error, frame) = match (stored, replies.frame.finish()) {
+        (Ok(()), frame) => (replies.last_error.filter(|_| form == Form::Single), frame),
+        (Err(error), frame) => (Some(error.code), refuse_all(Encoding::Json, &frame, &error)),
+    };
+    Ok(json_response(error, frame))
+}
+
+/// A `GET` route for each op that the table gives one.
+pub(super) fn read_routes() -> Router<Arc<Node>> {
+    OPS.iter().fold(Router::new(), |routes, op| match op.http {
+        Http::Get(path) => {
+            routes.route(&format!("/v1/rooms/{{room}}{path}"), get(|caller, uri| read(op.name, caller, uri)))
+        }
+        Http::Post | Http::Never => routes,
+    })
+}
+
+/// Spells the path and the query as a request, so that their fields are read and refused as on a socket.
+async fn read(op: &str, caller: RoomRequest, uri: Uri) -> Result<Response, Refusal> {
+    let in_path = caller.path.fields.iter().map(|(name, value)| (&**name, &**value));
+    let request = query_after(&Vec::from_iter([("op", op)].into_iter().chain(in_path)), &uri)?;
+    let (mut requests, mut replies) = (Vec::new(), Vec::new());
+    decode_requests(Encoding::Json, request.as_bytes(), &mut requests);
+    run(caller, None, &requests, &mut replies).await??;
+    Ok(json(&replies.swap_remove(0).result?))
+}
+
+/// Runs requests, under an idempotency key with its body if there is one, and waits for their commit.
+/// The outer error means that nothing ran; the inner one, that the replies do not hold.
+async fn run(
+    caller: RoomRequest,
+    key: Option<(&ClientId, &[u8])>,
+    requests: &[Received],
+    replies: &mut impl Replies,
+) -> Result<Result<(), Error>, Error> {
+    let RoomRequest { node, path, grant, quota } = caller;
+    let start = Instant::now();
+    let mut session = Session::for_request(node.clone(), path.room, grant, quota, key).await?;
+    let stored = match session.run(Encoding::Json, requests, replies).await {
+        Some(pending_commit) => pending_commit.wait().await,
+        None => Ok(()),
+    };
+    node.latency.observe(start.elapsed().as_secs_f64());
+    Ok(stored)
+}
+
+fn read_key(header: &HeaderValue) -> Result<ClientId, Error> {
+    let text = str::from_utf8(header.as_bytes())
+        .map_err(|_| ErrorCode::BadRequest.because("the Idempotency-Key is not UTF-8"))?;
+    ClientId::new(text)
+        .map_err(|error| error.code.because(error.message.replace("\"client\"", "the Idempotency-Key")))
+}
+
+/// The digests that are stored with idempotency keys are of bodies without a byte-order mark.
+fn without_bom(json: &[u8]) -> &[u8] {
+    json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json)
+}
+
+/// A frame of replies that remembers its last outcome, for a lone request's status.
+struct WithStatus {
+    frame: ReplyWriter,
+    last_error: Option<ErrorCode>,
+}
+
+impl Replies for WithStatus {
+    fn push(&mut self, reply: &Reply, limit: usize) -> bool {
+        self.last_error = reply.result.as_ref().err().map(|error| error.code);
+        Replies::push(&mut self.frame, reply, limit)
+    }
+}

@@ -1,0 +1,42 @@
+//! The files that follow from the protocol's tables. They are committed, and a test fails when one is stale.
+
+mod description;
+mod reference;
+mod source;
+mod typescript;
+
+use anyhow::Result;
+
+use crate::workspace::{path_of, read, report};
+use description::Description;
+
+pub(crate) fn write() -> Result<()> {
+    for (path, text) in stale_files()? {
+        std::fs::write(path_of(path), text)?;
+        println!("wrote {path}");
+    }
+    Ok(())
+}
+
+pub(crate) fn check() -> Result<()> {
+    let stale =
+        stale_files()?.into_iter().map(|(path, _)| format!("{path} is stale: run `cargo xtask generate`"));
+    report(&Vec::from_iter(stale))
+}
+
+/// Each file that does not hold what it should, with what it should.
+fn stale_files() -> Result<Vec<(&'static str, String)>> {
+    let description = Description::read()?;
+    let mut files = vec![
+        ("protocol/protocol.json", serde_json::to_string_pretty(&description)? + "\n"),
+        ("clients/js/src/protocol.ts", typescript::render(&description)),
+    ];
+    files.extend(reference::pages(&description)?);
+    files.retain(|(path, text)| !read(path).is_ok_and(|present| present == *text));
+    Ok(files)
+}
+
+#[test]
+fn no_generated_file_is_stale() {
+    check().unwrap();
+}
