@@ -59,7 +59,7 @@ pub struct PlayerChange {
     /// The nickname, if it changed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub nickname: Option<Nickname>,
-    /// The team, if it changed; `Some(None)` if it was cleared.
+    /// The team, if it changed. A change to no team means that it was cleared.
     #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "present")]
     pub team: Option<Option<Team>>,
     /// The score, if it changed.

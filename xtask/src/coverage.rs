@@ -35,11 +35,11 @@ fn needs_of_op(name: &str) -> Vec<Need> {
             "docs/js-client.md",
             format!("`{}(", camel_case(name)),
         ));
-        needs.push(need("a JavaScript test", "clients/js/test", format!(".{}(", camel_case(name))));
+        needs.push(need("a JavaScript test", "clients/js/test", format!("room.{}(", camel_case(name))));
         if name != ON_DROP {
             needs.push(need("a Rust method", "clients/rust/src/client.rs", format!("fn {name}(")));
             needs.push(need("its Rust documentation", "docs/rust-client.md", format!("`{name}(")));
-            needs.push(need("a test of the Rust client", "clients/rust/tests", format!(".{name}(")));
+            needs.push(need("a test of the Rust client", "clients/rust/tests", format!("client.{name}(")));
         }
     }
     needs
@@ -52,10 +52,10 @@ fn needs_of_watch(name: &str) -> Vec<Need> {
         need("a test", "server/tests/server/pushes.rs", format!("\"{name}\"")),
         need("a JavaScript method", "clients/js/src/room.ts", format!("  {method}(")),
         need("its JavaScript documentation", "docs/js-client.md", format!("`{method}(")),
-        need("a JavaScript test", "clients/js/test", format!(".{method}(")),
+        need("a JavaScript test", "clients/js/test", format!("room.{method}(")),
         need("a Rust method", "clients/rust/src/watcher.rs", format!("fn watch_{name}(")),
         need("its Rust documentation", "docs/rust-client.md", format!("`watch_{name}")),
-        need("a test of the Rust client", "clients/rust/tests", format!(".watch_{name}(")),
+        need("a test of the Rust client", "clients/rust/tests", format!("client.watch_{name}(")),
     ]
 }
 

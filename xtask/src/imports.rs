@@ -24,6 +24,8 @@ pub(crate) struct Module {
     pub(crate) is_documented: bool,
     /// What each of its `use` lines brings into scope.
     bindings: BTreeMap<String, Segments>,
+    /// The modules of which it imports every name.
+    globs: Vec<Segments>,
     /// Every path that it spells.
     paths: Vec<Segments>,
 }
@@ -44,7 +46,8 @@ impl Crate {
     fn read_module(&mut self, name: Segments, file: PathBuf, folder: &Path) -> Result<()> {
         let source = parse(&file)?;
         let is_documented = source.attrs.iter().any(|attribute| attribute.path().is_ident("doc"));
-        let mut module = Module { file, is_documented, bindings: BTreeMap::new(), paths: Vec::new() };
+        let mut module =
+            Module { file, is_documented, bindings: BTreeMap::new(), globs: Vec::new(), paths: Vec::new() };
         for item in &source.items {
             match item {
                 Item::Mod(child) if is_for_tests(&child.attrs) => {}
@@ -71,6 +74,11 @@ impl Crate {
     pub(crate) fn imports_of(&self, name: &Segments) -> BTreeSet<Segments> {
         let paths = self.modules[name].paths.iter();
         paths.filter_map(|path| self.resolve(name, path, LONGEST_CHAIN)).filter(|used| used != name).collect()
+    }
+
+    /// Whether `name` imports every name of another module of this crate. Such names cannot be followed.
+    pub(crate) fn has_inner_glob(&self, name: &Segments) -> bool {
+        self.modules[name].globs.iter().any(|path| self.resolve(name, path, LONGEST_CHAIN).is_some())
     }
 
     /// The module that defines what `path` means in the module `from`, if it is in this crate.
@@ -103,7 +111,10 @@ impl Module {
             UseTree::Group(group) => {
                 return group.items.iter().for_each(|tree| self.add_use(tree, path.clone()));
             }
-            UseTree::Glob(_) => return self.paths.push(path),
+            UseTree::Glob(_) => {
+                self.globs.push(path.clone());
+                return self.paths.push(path);
+            }
             UseTree::Name(leaf) => (&leaf.ident, None),
             UseTree::Rename(leaf) => (&leaf.ident, Some(leaf.rename.to_string())),
         };

@@ -4,32 +4,35 @@
 //! The order of the server's modules is read from the table in `docs/architecture.md`, so that page cannot go stale.
 
 use std::collections::BTreeSet;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 
 use crate::imports::{Crate, Segments};
-use crate::workspace::{read, report};
+use crate::workspace::{path_of, read, report};
 
 const SERVER: &str = "server/src/lib.rs";
-const OTHER_CRATES: [&str; 7] = [
-    "benches/src/main.rs",
-    "client-sim/src/main.rs",
-    "clients/rust/src/lib.rs",
-    "lab/src/lib.rs",
-    "protocol/src/lib.rs",
-    "store/src/lib.rs",
-    "xtask/src/main.rs",
-];
 const PAGE: &str = "docs/architecture.md";
 
 pub(crate) fn check() -> Result<()> {
     let server = Crate::read(Path::new(SERVER))?;
     let mut problems = [upward_imports(&server, &read(PAGE)?), faults_of(&server)].concat();
-    for root in OTHER_CRATES {
-        problems.extend(faults_of(&Crate::read(Path::new(root))?));
+    for root in crate_roots()?.iter().filter(|root| *root != Path::new(SERVER)) {
+        problems.extend(faults_of(&Crate::read(root)?));
     }
     report(&problems)
+}
+
+/// The `lib.rs`, or else the `main.rs`, of each member of the workspace.
+fn crate_roots() -> Result<Vec<PathBuf>> {
+    let manifest = read("Cargo.toml")?;
+    let list = manifest.split_once("\nmembers = [").and_then(|(_, rest)| rest.split_once(']'));
+    let members = list.context("Cargo.toml lists no members")?.0.split('"').skip(1).step_by(2);
+    let root_of = |member: &str| {
+        let library = Path::new(member).join("src/lib.rs");
+        if path_of(&library).exists() { library } else { library.with_file_name("main.rs") }
+    };
+    Ok(members.map(root_of).collect())
 }
 
 /// The modules that the second column of the page's "Layers" table names, from the top down.
@@ -66,7 +69,13 @@ fn faults_of(checked: &Crate) -> Vec<String> {
         bare.map(|module| format!("{} does not open with its purpose", module.file.display())),
     );
     let mut done = BTreeSet::new();
-    for name in checked.modules.keys() {
+    for (name, module) in &checked.modules {
+        if checked.has_inner_glob(name) {
+            problems.push(format!(
+                "{} imports `*` from its own crate: name what it needs",
+                module.file.display()
+            ));
+        }
         find_circles(checked, &mut vec![name.clone()], &mut done, &mut problems);
     }
     problems
@@ -122,7 +131,7 @@ mod tests {
         for spelling in [
             "use crate::high::Thing;",
             "use crate::{Thing as Other};",
-            "use super::high::*;",
+            "use super::high;",
             "fn f() { crate::high::run() }",
             "fn f() { use crate::{low, high::Thing}; }",
             "fn f() { select! { () = super::Thing::new() => {} } }",
@@ -141,6 +150,9 @@ mod tests {
         let low =
             "//! See `crate::high`.\nuse other::high::Thing;\n#[cfg(test)] mod tests { use crate::high; }";
         assert_eq!(problems_with(low), [""; 0]);
+        assert!(
+            problems_with("//! Low.\npub use super::high::*;").iter().any(|it| it.contains("imports `*`"))
+        );
         assert!(problems_with("struct Part;")[0].ends_with("does not open with its purpose"));
     }
 }

@@ -121,14 +121,14 @@ impl Player<'_> {
     }
 
     async fn run(&mut self, result: &mut PlayerResult) -> Result<(), Error> {
-        let Phase::Play(schedule) = self.next_cue(|phase| matches!(phase, Phase::SetUp)).await? else {
+        let Phase::Play(schedule) = self.next_phase(|phase| matches!(phase, Phase::SetUp)).await? else {
             return Ok(());
         };
         self.schedule = Some(schedule);
         let mut window = Window::new(&self.state.plan, self.number, schedule);
-        let flown = match (self.state.plan.workload, schedule.end) {
+        let sent = match (self.state.plan.workload, schedule.end) {
             (Workload::Idle, Some(end)) => self.sit_until(end).await,
-            _ => self.fly(&mut window).await,
+            _ => self.send_all(&mut window).await,
         };
         let finished = Instant::now();
         self.count_traffic();
@@ -139,12 +139,12 @@ impl Player<'_> {
             self.thread_state.meter.borrow_mut().error("request", "unanswered", window.in_flight() as u64);
         }
         let latency = std::mem::take(&mut window.latency);
-        if flown.is_ok() {
+        if sent.is_ok() {
             self.state.tell(Event::Finished(window.into_progress()));
         }
         // Summaries wait for the end of the run, so that they take no time from those who are still playing.
-        let phase = match flown {
-            Ok(()) => self.next_cue(|phase| matches!(phase, Phase::Play(_))).await,
+        let phase = match sent {
+            Ok(()) => self.next_phase(|phase| matches!(phase, Phase::Play(_))).await,
             Err(error) => Err(error),
         };
         result.timing.latency = latency.summary();
@@ -152,7 +152,7 @@ impl Player<'_> {
             let room = model.seating.room_of(self.number);
             let caught_up = within(self.timeout(), async {
                 while !self.view.agrees_with(&model, room) {
-                    self.overhear().await?;
+                    self.receive_push().await?;
                 }
                 Ok(())
             });
@@ -162,24 +162,24 @@ impl Player<'_> {
     }
 
     /// Waits for a phase that is not `stale`.
-    async fn next_cue(&mut self, stale: impl Fn(&Phase) -> bool) -> Result<Phase, Error> {
+    async fn next_phase(&mut self, stale: impl Fn(&Phase) -> bool) -> Result<Phase, Error> {
         let mut phase = self.phase.clone();
         loop {
             tokio::select! {
                 biased;
                 phase = phase.wait_for(|phase| !stale(phase)) => return Ok(phase.map_or(Phase::Leave, |phase| phase.clone())),
-                heard = self.overhear() => heard?,
+                received = self.receive_push() => received?,
             }
         }
     }
 
     async fn sit_until(&mut self, end: Instant) -> Result<(), Error> {
-        let interrupted = self.next_cue(|phase| matches!(phase, Phase::Play(_)) && !interrupt::requested());
+        let interrupted = self.next_phase(|phase| matches!(phase, Phase::Play(_)) && !interrupt::requested());
         tokio::time::timeout_at(end.into(), interrupted).await.map_or(Ok(()), |phase| phase.map(drop))
     }
 
     /// Takes one frame while no request is in flight.
-    async fn overhear(&mut self) -> Result<(), Error> {
+    async fn receive_push(&mut self) -> Result<(), Error> {
         match self.transport.receive().await? {
             Incoming::Push(push) => self.pushed(push),
             Incoming::Replies => return Err(super::transport::mismatch(&self.transport.replies)),
@@ -196,11 +196,11 @@ impl Player<'_> {
     fn count_traffic(&mut self) {
         if let Some(before) = self.counted_from.take() {
             let (now, total) = (self.transport.traffic(), &mut self.thread_state.meter.borrow_mut().traffic);
-            *total = [0, 1].map(|route| total[route] + now[route] - before[route]);
+            *total = [0, 1].map(|direction| total[direction] + now[direction] - before[direction]);
         }
     }
 
-    async fn fly(&mut self, window: &mut Window<'_>) -> Result<(), Error> {
+    async fn send_all(&mut self, window: &mut Window<'_>) -> Result<(), Error> {
         let mut beats = beats(self.timeout());
         let (mut answered, mut silent_beats) = (0, 0);
         let mut phase = self.phase.clone();
@@ -208,7 +208,7 @@ impl Player<'_> {
         loop {
             tokio::select! {
                 biased;
-                hold = poll_fn(|cx| self.poll_fly(cx, window)) => match hold? {
+                hold = poll_fn(|cx| self.poll_send_all(cx, window)) => match hold? {
                     Hold::ForNewConnection => Box::pin(self.reconnect(window)).await?,
                     _ => return Ok(()),
                 },
@@ -227,7 +227,7 @@ impl Player<'_> {
     }
 
     /// Takes all that has arrived, then sends all that may be sent, in one write.
-    fn poll_fly(&mut self, cx: &mut Context<'_>, window: &mut Window<'_>) -> Poll<Result<Hold, Error>> {
+    fn poll_send_all(&mut self, cx: &mut Context<'_>, window: &mut Window<'_>) -> Poll<Result<Hold, Error>> {
         /// How many replies share one reading of the clock, at least.
         const STAMPED_TOGETHER: usize = 64;
         loop {
@@ -237,7 +237,7 @@ impl Player<'_> {
                     Incoming::Push(push) => self.pushed(push),
                     Incoming::Replies => {
                         let now = *arrival.get_or_insert_with(Instant::now);
-                        window.land(
+                        window.take_replies(
                             &self.transport.replies,
                             &mut self.thread_state.meter.borrow_mut(),
                             now,

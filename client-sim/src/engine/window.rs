@@ -159,7 +159,12 @@ impl<'a> Window<'a> {
 
     /// Takes the replies to the oldest frame.
     #[inline]
-    pub(super) fn land(&mut self, replies: &[Reply], meter: &mut Meter, now: Instant) -> Result<(), Error> {
+    pub(super) fn take_replies(
+        &mut self,
+        replies: &[Reply],
+        meter: &mut Meter,
+        now: Instant,
+    ) -> Result<(), Error> {
         let frame = self.frames.pop_front().filter(|frame| frame.requests == replies.len());
         let frame = frame.ok_or_else(|| mismatch(replies))?;
         let is_measured = frame.due >= self.schedule.measured;

@@ -107,7 +107,7 @@ export interface PlayerChange {
   readonly player: string;
   /** The nickname, if it changed. */
   readonly nickname?: string;
-  /** The team, if it changed; `Some(None)` if it was cleared. */
+  /** The team, if it changed. A change to no team means that it was cleared. */
   readonly team?: string | null;
   /** The score, if it changed. */
   readonly score?: Score;

@@ -97,6 +97,10 @@ fn the_columns_of_a_row_agree() {
         assert_eq!(op.name(), name);
         assert!(info.sender != Sender::Owner || op.target().player.is_some(), "{name} names no owner");
         assert!(!writes_a_part || op.is_write(), "{name} writes to a record, and would not count once");
+        assert!(
+            !op.is_write() || info.sender != Sender::Owner || writes_a_part,
+            "{name} lets a player write, but no field says which part, so `player_writes` could not forbid it"
+        );
         assert!(!op.is_write() || info.sender != Sender::Anyone, "{name} would let a viewer write");
         assert!(
             !op.is_write() || matches!(op.call(), Call::Records(_)),

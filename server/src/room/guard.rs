@@ -40,9 +40,9 @@ impl<'a> RoomGuard<'a> {
     /// Gives a session its client. A client that lasts makes the room exist.
     pub(crate) fn attach_client(&self, spec: ClientSpec) -> Result<ClientHandle, Error> {
         let lasting = spec.lasting;
-        let attach = self.room.dedup.attach_client(spec)?;
+        let client = self.room.dedup.attach_client(spec)?;
         self.room.exists.fetch_or(lasting, Relaxed);
-        Ok(attach)
+        Ok(client)
     }
 
     /// Shows `reader` the record where it lies.

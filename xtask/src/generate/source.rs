@@ -9,6 +9,8 @@ use syn::{Attribute, BinOp, Expr, ExprLit, Item, ItemStruct, Lit};
 use crate::workspace::parse;
 
 const FILES: [&str; 2] = ["protocol/src/reply.rs", "protocol/src/push.rs"];
+/// The attributes of serde that make the JSON differ from the struct.
+const RESHAPING: [&str; 7] = ["rename", "flatten", "transparent", "tag", "into", "(with", "(serialize_with"];
 
 #[derive(Serialize)]
 pub(super) struct Struct {
@@ -47,8 +49,12 @@ pub(super) fn structs(mut wanted: Vec<String>) -> Result<Vec<Struct>> {
     let mut found: Vec<Struct> = Vec::new();
     while let Some(name) = wanted.iter().find(|name| found.iter().all(|it| it.name != **name)) {
         let item = declared.iter().find(|it| it.ident == name);
-        let read =
-            read_struct(item.with_context(|| format!("{name} is no struct in {}", FILES.join(" or ")))?);
+        let item = item.with_context(|| format!("{name} is no struct in {}", FILES.join(" or ")))?;
+        let attributes = || item.fields.iter().map(|field| &field.attrs).chain([&item.attrs]);
+        if let Some(word) = RESHAPING.iter().find(|word| attributes().any(|it| has_serde(it, word))) {
+            bail!("{name} uses serde's `{word}`, which the generator cannot follow");
+        }
+        let read = read_struct(item);
         let held = read.fields.iter().map(|field| field.type_name.clone());
         wanted.extend(held.filter(|name| name.starts_with(char::is_uppercase)));
         found.push(read);

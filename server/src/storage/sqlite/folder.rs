@@ -128,8 +128,8 @@ fn open_checked(database: &Path, access: OpenFlags) -> anyhow::Result<Connection
     let format = number("user_version")?;
     ensure!(format <= FORMAT, "{DATABASE} has format version {format}, newer than this program's {FORMAT}");
     ensure!(format == FORMAT, "{DATABASE} is damaged: it has no format version");
-    let decided: String = db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(unreadable)?;
-    ensure!(decided == "ok", "{DATABASE} is damaged: {}", decided.replace('\n', " "));
+    let verdict: String = db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(unreadable)?;
+    ensure!(verdict == "ok", "{DATABASE} is damaged: {}", verdict.replace('\n', " "));
     Ok(db)
 }
 

@@ -1,7 +1,7 @@
 //! The routes. Those that read with an op come from the table of ops.
 //!
-//! Every route but `/healthz` and the live page needs a token where the server has a secret. An error has the same
-//! body as on a socket.
+//! Every route but `/healthz` and the live page needs a token where the server has a secret; a socket may show it
+//! after the handshake. An error has the same body as on a socket.
 
 mod extract;
 mod lenient;

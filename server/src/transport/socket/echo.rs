@@ -52,10 +52,10 @@ async fn fragments_pings_closes_and_bad_frames_get_their_answers() {
         (b"\x81\x81\0\0\0\0\xff", 1007),
         (b"\x82\xff\0\0\0\0\0\x10\0\x01\0\0\0\0", 1009),
     ];
-    for (reason, code) in last_frames {
+    for (last_frame, code) in last_frames {
         let stream = tokio::net::TcpStream::connect(server.address()).await.unwrap();
         let (mut socket, _) = tokio_tungstenite::client_async("ws://localhost/", stream).await.unwrap();
-        socket.get_mut().write_all(&[start, reason].concat()).await.unwrap();
+        socket.get_mut().write_all(&[start, last_frame].concat()).await.unwrap();
         for expected in [Message::Pong("p".into()), Message::text("ab")] {
             assert_eq!(socket.next().await.unwrap().unwrap(), expected);
         }
