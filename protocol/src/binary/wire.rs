@@ -135,13 +135,17 @@ pub(crate) fn put_text(out: &mut Vec<u8>, text: &[u8]) {
     out.extend_from_slice(text);
 }
 
-/// Each number gives the largest byte that is a whole value of it, and how to read that byte.
+/// Each number gives the largest byte that is a whole value of it, how to read that byte, and its value as
+/// the unsigned number that is written.
 macro_rules! numbers {
-    ($($number:ty: $most:expr, $read:expr;)*) => {$(
+    ($($number:ty: $most:expr, $read:expr, $unsigned:expr;)*) => {$(
         impl Wire for $number {
             #[inline(always)]
             fn put(&self, out: &mut Vec<u8>) {
-                encode(out, *self);
+                match u8::try_from($unsigned(*self)) {
+                    Ok(byte) if (..=$most).contains(&byte) => out.push(byte),
+                    Ok(_) | Err(_) => encode(out, *self),
+                }
             }
 
             #[inline(always)]
@@ -155,11 +159,11 @@ macro_rules! numbers {
     )*};
 }
 numbers! {
-    bool: 1, |byte| byte == 1;
-    u8: u8::MAX, |byte| byte;
-    u32: ONE_BYTE, u32::from;
-    u64: ONE_BYTE, u64::from;
-    i64: ONE_BYTE, |zigzag| i64::from(zigzag >> 1) ^ -i64::from(zigzag & 1);
+    bool: 1, |byte| byte == 1, u64::from;
+    u8: u8::MAX, |byte| byte, u64::from;
+    u32: ONE_BYTE, u32::from, u64::from;
+    u64: ONE_BYTE, u64::from, u64::from;
+    i64: ONE_BYTE, |zigzag| i64::from(zigzag >> 1) ^ -i64::from(zigzag & 1), |n: i64| (n << 1 ^ n >> 63).cast_unsigned();
 }
 
 macro_rules! texts {

@@ -2,7 +2,7 @@
 //! becomes the answer. Nothing here waits.
 
 use scorewire_protocol::{
-    Answer, Error, Joined, Op, PlayerId, RecordCall, RecordRef, ReplyKind, Scored, Settings,
+    Answer, Call, Error, Joined, Op, PlayerId, RecordCall, RecordRef, ReplyKind, Scored, Settings,
 };
 
 use super::holds::Holds;
@@ -39,8 +39,10 @@ impl<'a> Records<'a> {
         Self { guard, grant, holds, updates: 0 }
     }
 
+    /// Runs an op of this family. It is taken apart only here, so that the compiler makes one jump of both matches.
     #[inline(always)]
-    pub(crate) fn run<R: Responder>(&mut self, call: RecordCall<'_>, to: R) -> Result<R::Answered, Error> {
+    pub(crate) fn run<R: Responder>(&mut self, op: &Op, to: R) -> Result<R::Answered, Error> {
+        let Call::Records(call) = op.call() else { unreachable!("{} is of another family", op.name()) };
         let answer = match call {
             RecordCall::Get { player } => return self.guard.get(player, |record| to.record(record)),
             RecordCall::Add { player, by, create, if_version } => {

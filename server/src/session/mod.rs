@@ -119,23 +119,22 @@ impl Session {
         }
         let mut records = Records::new(room.enter(), grant, holds.as_mut());
         let (mut client, mut wrote) = (client.as_ref().map(ClientHandle::lock), false);
-        while let Some((id, op)) = next.filter(|_| !records.should_yield())
-            && let Call::Records(call) = op.call()
-        {
+        while let Some((id, op)) = next.filter(|(_, op)| is_on_records(op) && !records.should_yield()) {
+            let writes = op.is_write();
             let mut run = || {
                 charge_request(handle, quota.as_deref())
-                    .and_then(|()| if op.is_write() { room.check_storage() } else { Ok(()) })
+                    .and_then(|()| if writes { room.check_storage() } else { Ok(()) })
                     .inspect_err(|error| client.iter().for_each(|_| stop_client(handle, error)))?;
-                wrote |= op.is_write();
+                wrote |= writes;
                 // Under an idempotency key the body is fixed, so a write's place in it is its number.
                 let number = if *is_socket { id } else { batch.position() };
-                let client = client.as_mut().filter(|_| op.is_write());
+                let client = client.as_mut().filter(|_| writes);
                 if client.as_ref().map_or(Ok(false), |client| client.is_repeat(number))? {
                     return records.repeat(op).map(|answer| batch.answer_duplicate(worker, id, answer));
                 }
                 let outcome = check_transport(*is_socket, op)
                     .and_then(|()| grant.permit(op, records.settings()))
-                    .and_then(|()| records.run(call, batch.responder(worker, id)));
+                    .and_then(|()| records.run(op, batch.responder(worker, id)));
                 if let Some(client) = client {
                     client.record_outcome(number, outcome.as_ref().err());
                 }
