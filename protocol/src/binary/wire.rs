@@ -1,7 +1,7 @@
 //! Values as bytes. This is the only module that knows bincode.
 //!
-//! bincode reads and writes the integers. Strings and lists are walked here, so that a claimed length never
-//! sizes an allocation.
+//! Integers are bincode's, with a quicker way to the same bytes for short ones. Strings and lists are walked here,
+//! so that a claimed length never sizes an allocation.
 
 use bincode::config::standard;
 use bincode::{BorrowDecode, Encode};
@@ -11,6 +11,9 @@ use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, State, StatePatch, T
 
 /// The largest integer that bincode writes as one byte.
 const ONE_BYTE: u8 = 250;
+/// What it writes before an integer of two bytes, and of four.
+const TWO_BYTES: u8 = 251;
+const FOUR_BYTES: u8 = 252;
 const LONGEST_INTEGER: usize = 9;
 
 /// A value with a binary layout.
@@ -72,13 +75,18 @@ impl<'a> Reader<'a> {
         Ok(bytes)
     }
 
-    /// Takes the next byte if it is at most `most`. Nearly every value is one such byte, and bincode's
-    /// general path costs several times as much.
+    /// Takes an integer of up to 32 bits. bincode's general path costs several times as much, above all near the
+    /// end of an element, where nearly every integer is.
     #[inline(always)]
-    fn small(&mut self, most: u8) -> Option<u8> {
-        let (first, rest) = self.0.split_first().filter(|(first, _)| **first <= most)?;
+    fn short(&mut self) -> Option<u32> {
+        let (value, rest) = match *self.0 {
+            [byte @ ..=ONE_BYTE, ref rest @ ..] => (byte.into(), rest),
+            [TWO_BYTES, a, b, ref rest @ ..] => (u16::from_le_bytes([a, b]).into(), rest),
+            [FOUR_BYTES, a, b, c, d, ref rest @ ..] => (u32::from_le_bytes([a, b, c, d]), rest),
+            _ => return None,
+        };
         self.0 = rest;
-        Some(*first)
+        Some(value)
     }
 
     #[inline]
@@ -117,7 +125,7 @@ fn widen_length(out: &mut Vec<u8>, at: usize, length: usize) {
 }
 
 /// Writes an integer into room for the longest, and gives back what it did not take.
-#[inline(always)]
+#[inline(never)]
 fn encode(out: &mut Vec<u8>, value: impl Encode) {
     let start = out.len();
     out.extend_from_slice(&[0; LONGEST_INTEGER]);
@@ -135,23 +143,24 @@ pub(crate) fn put_text(out: &mut Vec<u8>, text: &[u8]) {
     out.extend_from_slice(text);
 }
 
-/// Each number gives the largest byte that is a whole value of it, how to read that byte, and its value as
-/// the unsigned number that is written.
+/// Each number gives the unsigned value that is written for it, and the way back from a short one.
 macro_rules! numbers {
-    ($($number:ty: $most:expr, $read:expr, $unsigned:expr;)*) => {$(
+    ($($number:ty: $unsigned:expr, $read:expr;)*) => {$(
         impl Wire for $number {
             #[inline(always)]
             fn put(&self, out: &mut Vec<u8>) {
-                match u8::try_from($unsigned(*self)) {
-                    Ok(byte) if (..=$most).contains(&byte) => out.push(byte),
-                    Ok(_) | Err(_) => encode(out, *self),
+                match u32::try_from($unsigned(*self)).map(u32::to_le_bytes) {
+                    Ok([byte @ ..=ONE_BYTE, 0, 0, 0]) => out.push(byte),
+                    Ok([a, b, 0, 0]) => out.extend_from_slice(&[TWO_BYTES, a, b]),
+                    Ok([a, b, c, d]) => out.extend_from_slice(&[FOUR_BYTES, a, b, c, d]),
+                    Err(_) => encode(out, *self),
                 }
             }
 
             #[inline(always)]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
-                match reader.small($most).map($read) {
-                    Some(number) => Ok(number),
+                match reader.short() {
+                    Some(short) => Ok($read(short)),
                     None => reader.decode(field),
                 }
             }
@@ -159,11 +168,33 @@ macro_rules! numbers {
     )*};
 }
 numbers! {
-    bool: 1, |byte| byte == 1, u64::from;
-    u8: u8::MAX, |byte| byte, u64::from;
-    u32: ONE_BYTE, u32::from, u64::from;
-    u64: ONE_BYTE, u64::from, u64::from;
-    i64: ONE_BYTE, |zigzag| i64::from(zigzag >> 1) ^ -i64::from(zigzag & 1), |n: i64| (n << 1 ^ n >> 63).cast_unsigned();
+    u32: u64::from, u32::from;
+    u64: u64::from, u64::from;
+    i64: |n: i64| (n << 1 ^ n >> 63).cast_unsigned(), |zigzag: u32| i64::from(zigzag >> 1) ^ -i64::from(zigzag & 1);
+}
+
+impl Wire for u8 {
+    #[inline(always)]
+    fn put(&self, out: &mut Vec<u8>) {
+        out.push(*self);
+    }
+
+    #[inline(always)]
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        reader.0.split_off_first().copied().ok_or_else(|| malformed(field))
+    }
+}
+
+impl Wire for bool {
+    #[inline(always)]
+    fn put(&self, out: &mut Vec<u8>) {
+        out.push((*self).into());
+    }
+
+    #[inline(always)]
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        reader.take::<u8>(field)?.try_into().map_err(|_| malformed(field))
+    }
 }
 
 macro_rules! texts {
@@ -224,5 +255,28 @@ impl<T: Wire> Wire for Vec<T> {
 
     fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
         (0..reader.take::<u64>(field)?).map(|_| reader.take(field)).collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn agrees_with_bincode<T: Wire + Encode + Copy + PartialEq + std::fmt::Debug>(number: T) {
+        let (mut ours, theirs) = (Vec::new(), bincode::encode_to_vec(number, standard()).unwrap());
+        number.put(&mut ours);
+        assert_eq!((&ours, Reader::new(&theirs).take("n")), (&theirs, Ok(number)));
+        assert!(Reader::new(&theirs[..theirs.len() - 1]).take::<T>("n").is_err(), "{number:?}");
+    }
+
+    #[test]
+    fn integers_are_bincodes_on_both_sides_of_each_length() {
+        let edges = [0, 125, 250, 1 << 15, 1 << 16, 1 << 31, 1 << 32, 1 << 63].into_iter();
+        for bits in edges.flat_map(|edge: u64| (-2..=2).map(move |step| edge.wrapping_add_signed(step))) {
+            agrees_with_bincode(bits);
+            agrees_with_bincode(bits as u32);
+            agrees_with_bincode(bits.cast_signed());
+            agrees_with_bincode(bits.cast_signed().wrapping_neg());
+        }
     }
 }
