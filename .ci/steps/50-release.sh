@@ -2,4 +2,4 @@
 # The release binaries, which optimisation alone has kept from building before, and the README's main command.
 cargo build --release --locked --package scorewire --package scorewire-sim
 main=$(grep -m1 '^cargo run --release' README.md)
-bash -c "${main%%#*} --out target/readme-run" | tail -n 20
+bash -c "${main%%#*} --budget 15s --out target/readme-run"

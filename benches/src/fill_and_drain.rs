@@ -41,21 +41,35 @@ pub(crate) fn report(options: &Options) -> Result<()> {
     let trials: Vec<Trial> = kinds()
         .flat_map(|kind| sizes.iter().map(move |&each| Trial { pool: kind.name().to_owned(), each }))
         .collect();
-    let results = options.measure::<2>(&trials, 3)?;
+    // The first stack and the first queue are the ones behind a mutex.
+    let stacks = pools::stacks::<usize>().len() * sizes.len();
+    let baseline = |trial| Some(if trial < stacks { 0 } else { stacks } + trial % sizes.len());
+    options.measure::<2>(&trials, baseline, |view| {
+        let results = view.figures();
 
-    let table = |verb: &str, published: &str| {
-        let title = format!("Three threads {verb}, ms. Published: the mutex is {published}");
-        Table::new(title, ["structure"], sizes.iter().map(|each| format!("N = {each}")))
-    };
-    let (mut fill, mut drain) = (table("push N items each", "fastest"), table("pop them all", "slowest"));
-    let title = format!("Three threads push {} items each, then pop them all", sizes[sizes.len() - 1]);
-    let mut chart = Chart::new(&title, "ms (log scale; less is better)", Scale::Log, ["push", "pop"]);
-    for (kind, row) in kinds().zip(results.chunks(sizes.len())) {
-        fill.row([kind.name()], row.iter().map(|figures| figures[0]));
-        drain.row([kind.name()], row.iter().map(|figures| figures[1]));
-        chart.row(kind.name(), row[sizes.len() - 1]);
-    }
-    options.publish("fill", &fill)?;
-    options.publish("drain", &drain)?;
-    options.draw("fill-and-drain", &chart)
+        let table = |verb: &str, published: &str| {
+            let title = format!("Three threads {verb}, ms. Published: the mutex is {published}");
+            Table::new(title, ["structure"], sizes.iter().map(|each| format!("N = {each}")))
+        };
+        let (mut fill, mut drain) = (table("push N items each", "fastest"), table("pop them all", "slowest"));
+        let title = format!("Three threads push {} items each, then pop them all", sizes[sizes.len() - 1]);
+        let mut chart = Chart::new(&title, "ms (log scale; less is better)", Scale::Log, ["push", "pop"]);
+        for (kind, row) in kinds().zip(results.chunks(sizes.len())) {
+            fill.row([kind.name()], row.iter().map(|figures| figures[0]));
+            drain.row([kind.name()], row.iter().map(|figures| figures[1]));
+            chart.row(kind.name(), row[sizes.len() - 1]);
+        }
+        view.publish("fill", &fill)?;
+        view.publish("drain", &drain)?;
+        let columns = ["push", "pop"]
+            .iter()
+            .flat_map(|verb| sizes.iter().map(move |each| format!("{verb}, N = {each}")));
+        let mut ratios = Table::new("Time over that of the mutex stack or queue", ["structure"], columns);
+        let [pushes, pops] = [0, 1].map(|figure| view.ratios(figure));
+        for ((kind, push), pop) in kinds().zip(pushes.chunks(sizes.len())).zip(pops.chunks(sizes.len())) {
+            ratios.row([kind.name()], [push, pop].concat());
+        }
+        view.publish("fill-and-drain-ratios", &ratios)?;
+        view.draw("fill-and-drain", &chart)
+    })
 }

@@ -13,8 +13,8 @@ use anyhow::{Result, ensure};
 use scorewire_store::{Change, Decision, Entry, Store, View};
 use serde::{Deserialize, Serialize};
 
+use crate::backends;
 use crate::harness::{Chart, Options, Scale, Table, repeat_for, together};
-use crate::records;
 
 const KEYS: u32 = 256;
 const COARSE: &str = "coarse";
@@ -91,7 +91,7 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
     let set: Box<dyn Store<Membership>> = if trial.method == COARSE {
         Box::new(Coarse::default())
     } else {
-        records::backend(&trial.method)?.create()
+        backends::named(&trial.method)?.create()
     };
     let first: i64 = (0..KEYS / 2).map(|key| set.apply(&Key(2 * key), &Membership(true))).sum();
     let (threads, time) = together(trial.threads, |thread| {
@@ -108,20 +108,36 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
 }
 
 pub(crate) fn report(options: &Options) -> Result<()> {
-    let duration = Duration::from_millis(options.size(30, 150));
+    let duration = Duration::from_millis(options.size(30, 100));
     let trials =
         METHODS.map(|name| THREADS.map(|threads| Trial { method: name.to_owned(), threads, duration }));
-    let results = options.measure::<1>(trials.as_flattened(), options.size(3, 5))?;
+    options.measure::<1>(
+        trials.as_flattened(),
+        |trial| Some(trial % THREADS.len()),
+        |view| {
+            let results = view.figures();
 
-    let columns = ["1 thread", "2 threads", "16 threads"];
-    let title = format!("One list of about {} keys", KEYS / 2);
-    let mut table = Table::new(format!("{title}: millions of operations a second"), ["method"], columns);
-    let mut chart =
-        Chart::new(&title, "millions of operations a second (more is better)", Scale::Linear, columns);
-    for (method, row) in METHODS.iter().zip(results.chunks(THREADS.len())) {
-        table.row([method], row.concat());
-        chart.row(method, row.concat());
-    }
-    options.publish("lists", &table)?;
-    options.draw("lists", &chart)
+            let columns = ["1 thread", "2 threads", "16 threads"];
+            let title = format!("One list of about {} keys", KEYS / 2);
+            let mut table =
+                Table::new(format!("{title}: millions of operations a second"), ["method"], columns);
+            let mut chart = Chart::new(
+                &title,
+                "millions of operations a second (more is better)",
+                Scale::Linear,
+                columns,
+            );
+            for (method, row) in METHODS.iter().zip(results.chunks(THREADS.len())) {
+                table.row([method], row.concat());
+                chart.row(method, row.concat());
+            }
+            view.publish("lists", &table)?;
+            let mut ratios = Table::new("Speed over that of the coarse lock", ["method"], columns);
+            for (name, row) in METHODS.iter().zip(view.ratios(0).chunks(THREADS.len())) {
+                ratios.row([name], row.to_vec());
+            }
+            view.publish("lists-ratios", &ratios)?;
+            view.draw("lists", &chart)
+        },
+    )
 }

@@ -41,24 +41,30 @@ pub(crate) fn report(options: &Options) -> Result<()> {
     let trials: Vec<Trial> = (0..Shape::ALL.len())
         .flat_map(|shape| (0..Orderings::ALL.len()).map(move |orderings| Trial { shape, orderings, rounds }))
         .collect();
-    let results = options.measure::<2>(&trials, 3)?;
+    options.measure::<2>(
+        &trials,
+        |_| None,
+        |view| {
+            let results = view.figures();
 
-    let title = format!("Litmus runs of {rounds} rounds");
-    let mut table = Table::new(
-        &title,
-        ["program", "orderings", "the surprise is"],
-        ["surprises in a million", "outcomes seen"],
-    );
-    for (trial, &figures) in trials.iter().zip(&results) {
-        let (shape, orderings) = trial.program()?;
-        let verdict = if shape.allows_surprise(orderings) { "allowed" } else { "forbidden" };
-        table.row([&format!("{shape:?}"), &format!("{orderings:?}"), verdict], figures);
-    }
-    let series = Orderings::ALL.iter().map(|orderings| format!("{orderings:?}"));
-    let mut chart = Chart::new(&title, "surprises in a million rounds", Scale::Linear, series);
-    for (shape, row) in Shape::ALL.iter().zip(results.chunks(Orderings::ALL.len())) {
-        chart.row(format!("{shape:?}"), row.iter().map(|figures| figures[0]));
-    }
-    options.publish("litmus", &table)?;
-    options.draw("litmus", &chart)
+            let title = format!("Litmus runs of {rounds} rounds");
+            let mut table = Table::new(
+                &title,
+                ["program", "orderings", "the surprise is"],
+                ["surprises in a million", "outcomes seen"],
+            );
+            for (trial, &figures) in trials.iter().zip(&results) {
+                let (shape, orderings) = trial.program()?;
+                let verdict = if shape.allows_surprise(orderings) { "allowed" } else { "forbidden" };
+                table.row([&format!("{shape:?}"), &format!("{orderings:?}"), verdict], figures);
+            }
+            let series = Orderings::ALL.iter().map(|orderings| format!("{orderings:?}"));
+            let mut chart = Chart::new(&title, "surprises in a million rounds", Scale::Linear, series);
+            for (shape, row) in Shape::ALL.iter().zip(results.chunks(Orderings::ALL.len())) {
+                chart.row(format!("{shape:?}"), row.iter().map(|figures| figures[0]));
+            }
+            view.publish("litmus", &table)?;
+            view.draw("litmus", &chart)
+        },
+    )
 }

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod backends;
 mod fill_and_drain;
 mod harness;
 mod lists;
@@ -9,7 +10,6 @@ mod litmus;
 mod peers;
 mod producers_consumers;
 mod readers_writers;
-mod records;
 mod stalled_writer;
 mod stm;
 mod store;

@@ -35,7 +35,6 @@ pub(crate) struct Trial {
     queue: String,
     producers: usize,
     consumers: usize,
-    runs: usize,
 }
 
 fn multiply([left, right]: &[Matrix; 2]) -> Matrix {
@@ -71,57 +70,63 @@ fn consume(queue: &dyn Pool<Job>, producers: usize, end: Instant) -> Result<u64>
     Ok(finished)
 }
 
-/// Returns the mean of the runs' finished jobs.
+/// Returns the jobs that were finished.
 pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
     let kind = pools::queues().into_iter().find(|kind| kind.name() == trial.queue);
     let kind = kind.with_context(|| format!("no queue {:?}", trial.queue))?;
-    let mut total = 0;
-    for _ in 0..trial.runs {
-        let (queue, end) = (kind.create(), std::sync::OnceLock::new());
-        let (counts, _) = together(trial.producers + trial.consumers, |thread| {
-            let end = *end.get_or_init(|| Instant::now() + WINDOW);
-            if thread < trial.producers {
-                Ok(produce(&*queue, thread, end))
-            } else {
-                consume(&*queue, trial.producers, end)
-            }
-        });
-        let counts = counts.into_iter().collect::<Result<Vec<u64>>>()?;
-        let [made, finished] =
-            [&counts[..trial.producers], &counts[trial.producers..]].map(|side| side.iter().sum::<u64>());
-        // A head that passed its tail would have lost jobs, or handed some out twice.
-        let left = std::iter::from_fn(|| queue.pop()).count() as u64;
-        ensure!(
-            made == finished + left,
-            "{made} jobs were made, but {finished} finished and {left} were left"
-        );
-        total += finished;
-    }
-    Ok([total as f64 / trial.runs as f64])
+    let (queue, end) = (kind.create(), std::sync::OnceLock::new());
+    let (counts, _) = together(trial.producers + trial.consumers, |thread| {
+        let end = *end.get_or_init(|| Instant::now() + WINDOW);
+        if thread < trial.producers {
+            Ok(produce(&*queue, thread, end))
+        } else {
+            consume(&*queue, trial.producers, end)
+        }
+    });
+    let counts = counts.into_iter().collect::<Result<Vec<u64>>>()?;
+    let [made, finished] =
+        [&counts[..trial.producers], &counts[trial.producers..]].map(|side| side.iter().sum::<u64>());
+    // A head that passed its tail would have lost jobs, or handed some out twice.
+    let left = std::iter::from_fn(|| queue.pop()).count() as u64;
+    ensure!(made == finished + left, "{made} jobs were made, but {finished} finished and {left} were left");
+    Ok([finished as f64])
 }
 
 pub(crate) fn report(options: &Options) -> Result<()> {
-    let runs = options.size(1, 20);
     let trials = PUBLISHED.map(|(producers, consumers, _)| {
-        QUEUES.map(|queue| Trial { queue: queue.to_owned(), producers, consumers, runs })
+        QUEUES.map(|queue| Trial { queue: queue.to_owned(), producers, consumers })
     });
-    let results = options.measure::<1>(trials.as_flattened(), options.size(3, 5))?;
+    options.measure::<1>(
+        trials.as_flattened(),
+        |trial| Some(trial - trial % QUEUES.len()),
+        |view| {
+            let results = view.figures();
 
-    let title = format!("Jobs finished in {WINDOW:?}");
-    let mut table = Table::new(
-        format!("{title}; a repeat is the mean of {runs}"),
-        ["producers, consumers", "source"],
-        QUEUES,
-    );
-    let mut chart = Chart::new(&title, "jobs (more is better)", Scale::Linear, QUEUES);
-    for ((producers, consumers, published), row) in PUBLISHED.into_iter().zip(results.chunks(QUEUES.len())) {
-        let threads = format!("{producers}, {consumers}");
-        table.row([&threads, "here"], row.concat());
-        table.row([&threads, "published"], published.map(Spread::from));
-        chart.row(format!("{producers} producing, {consumers} consuming"), row.concat());
-    }
-    options.publish("producers-consumers", &table)?;
-    options.draw("producers-consumers", &chart)
+            let title = format!("Jobs finished in {WINDOW:?}");
+            let mut table = Table::new(&title, ["producers, consumers", "source"], QUEUES);
+            let mut chart = Chart::new(&title, "jobs (more is better)", Scale::Linear, QUEUES);
+            for ((producers, consumers, published), row) in
+                PUBLISHED.into_iter().zip(results.chunks(QUEUES.len()))
+            {
+                let threads = format!("{producers}, {consumers}");
+                table.row([&threads, "here"], row.concat());
+                table.row([&threads, "published"], published.map(Spread::from));
+                chart.row(format!("{producers} producing, {consumers} consuming"), row.concat());
+            }
+            view.publish("producers-consumers", &table)?;
+            let mut ratios =
+                Table::new("Jobs over those of the mutex queue", ["producers, consumers"], QUEUES);
+            for (name, row) in PUBLISHED
+                .iter()
+                .map(|row| format!("{}, {}", row.0, row.1))
+                .zip(view.ratios(0).chunks(QUEUES.len()))
+            {
+                ratios.row([name], row.to_vec());
+            }
+            view.publish("producers-consumers-ratios", &ratios)?;
+            view.draw("producers-consumers", &chart)
+        },
+    )
 }
 
 #[cfg(test)]

@@ -9,10 +9,11 @@ use std::thread::{sleep, yield_now};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
+use scorewire_measure::records::Records;
 use serde::{Deserialize, Serialize};
 
+use crate::backends;
 use crate::harness::{Chart, Options, Scale, Table, together};
-use crate::records::{self, Records};
 
 const FLOODERS: usize = 4;
 /// How long a flooding thread stays in each operation, and how long the lone thread rests between its own.
@@ -37,7 +38,7 @@ pub(crate) struct Trial {
 
 /// Returns the lone thread's longest operation, in ms.
 pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
-    let records = Records::new(&trial.backend, 1)?;
+    let records = Records::new(backends::named(&trial.backend)?, 1);
     let flooding = AtomicUsize::new(0);
     let (threads, _) = together(FLOODERS + 1, |thread| {
         let (floods, end) = (thread < FLOODERS, Instant::now() + trial.flood);
@@ -68,24 +69,30 @@ pub(crate) fn measure(trial: Trial) -> Result<[f64; 1]> {
 
 pub(crate) fn report(options: &Options) -> Result<()> {
     let flood = Duration::from_millis(options.size(30, 100));
-    let backends = records::names();
+    let backends = backends::names();
     let trials: Vec<Trial> = backends
         .iter()
         .flat_map(|name| {
             [false, true].map(|writers_flood| Trial { backend: name.clone(), writers_flood, flood })
         })
         .collect();
-    let results = options.measure::<1>(&trials, options.size(3, 5))?;
+    options.measure::<1>(
+        &trials,
+        |_| None,
+        |view| {
+            let results = view.figures();
 
-    let columns = ["a writer among readers", "a reader among writers"];
-    let title = format!("The longest wait during a flood of {flood:?}");
-    let mut table = Table::new(format!("{title}, ms"), ["backend", "expected"], columns);
-    let mut chart = Chart::new(&title, "ms (log scale; less is better)", Scale::Log, columns);
-    for (backend, row) in backends.iter().zip(results.chunks(columns.len())) {
-        let expected = EXPECTED.iter().find(|(name, _)| name == backend).map_or("", |(_, fate)| fate);
-        table.row([backend, expected], row.concat());
-        chart.row(backend, row.concat());
-    }
-    options.publish("readers-writers", &table)?;
-    options.draw("readers-writers", &chart)
+            let columns = ["a writer among readers", "a reader among writers"];
+            let title = format!("The longest wait during a flood of {flood:?}");
+            let mut table = Table::new(format!("{title}, ms"), ["backend", "expected"], columns);
+            let mut chart = Chart::new(&title, "ms (log scale; less is better)", Scale::Log, columns);
+            for (backend, row) in backends.iter().zip(results.chunks(columns.len())) {
+                let expected = EXPECTED.iter().find(|(name, _)| name == backend).map_or("", |(_, fate)| fate);
+                table.row([backend, expected], row.concat());
+                chart.row(backend, row.concat());
+            }
+            view.publish("readers-writers", &table)?;
+            view.draw("readers-writers", &chart)
+        },
+    )
 }

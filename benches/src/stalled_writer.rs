@@ -1,30 +1,13 @@
-//! What non-blocking buys on any number of cores.
-//!
-//! One writer goes to sleep in mid-update, as if preempted, paged out or stopped in a debugger. Meanwhile
-//! another thread reads or writes that same record as fast as it can: the figures are how much it finishes
-//! during the stall, and its slowest operation. Then a crowd of threads write other records, one each, which
-//! shows how much of the map the stall has closed.
+//! The stalled writer of `scorewire_measure::stall`, on every backend.
 
-use std::hint::black_box;
-use std::sync::{Arc, OnceLock};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
+use scorewire_measure::stall::{self, Bystanders};
 use serde::{Deserialize, Serialize};
 
-use crate::harness::{Chart, Options, Scale, Table, together};
-use crate::records::{self, Records};
-
-const RECORDS: u64 = 1000;
-const STALLED: u64 = 0;
-const CROWD: usize = 50;
-
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-enum Bystanders {
-    Reader,
-    Writer,
-    Crowd,
-}
+use crate::backends;
+use crate::harness::{Chart, Options, Scale, Table};
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Trial {
@@ -33,82 +16,41 @@ pub(crate) struct Trial {
     stall: Duration,
 }
 
-/// What one thread got done.
-#[derive(Default)]
-struct Progress {
-    started: u64,
-    in_time: u64,
-    longest: Duration,
-}
-
-/// Repeats `operation` until one ends after `end`, or `most` times.
-fn work_until(end: Instant, most: u64, operation: impl Fn()) -> Progress {
-    let (mut progress, mut before) = (Progress::default(), Instant::now());
-    while progress.started == progress.in_time && progress.started < most {
-        operation();
-        let after = Instant::now();
-        progress.started += 1;
-        progress.in_time += u64::from(after < end);
-        progress.longest = progress.longest.max(after - before);
-        before = after;
-    }
-    progress
-}
-
-/// Returns the bystanders' progress (thousands of operations, or the percentage of the crowd that got
-/// through), and their longest operation in ms.
 pub(crate) fn measure(trial: Trial) -> Result<[f64; 2]> {
-    let records = Records::new(&trial.backend, RECORDS)?;
-    let (bystanders, unit) =
-        if trial.bystanders == Bystanders::Crowd { (CROWD, CROWD as f64 / 100.0) } else { (1, 1e3) };
-    let end = Arc::new(OnceLock::new());
-    let (threads, _) = together(1 + bystanders, |thread| match (thread, trial.bystanders) {
-        (0, _) => {
-            let end = Arc::clone(&end);
-            records.add_interrupted(STALLED, move || {
-                end.get_or_init(|| Instant::now() + trial.stall);
-                std::thread::sleep(trial.stall);
-            });
-            Progress::default()
-        }
-        (_, Bystanders::Reader) => {
-            work_until(*end.wait(), u64::MAX, || _ = black_box(records.score(STALLED, || ())))
-        }
-        (_, Bystanders::Writer) => work_until(*end.wait(), u64::MAX, || records.add(STALLED)),
-        (_, Bystanders::Crowd) => work_until(*end.wait(), 1, || records.add(thread as u64)),
-    });
-
-    let started: u64 = threads.iter().map(|thread| thread.started).sum();
-    records.verify(1 + if trial.bystanders == Bystanders::Reader { 0 } else { started })?;
-    let in_time: u64 = threads.iter().map(|thread| thread.in_time).sum();
-    let longest = threads.iter().map(|thread| thread.longest).max().unwrap_or_default();
-    Ok([in_time as f64 / unit, longest.as_secs_f64() * 1e3])
+    stall::measure(backends::named(&trial.backend)?, trial.bystanders, trial.stall)
 }
 
 pub(crate) fn report(options: &Options) -> Result<()> {
     let stall = Duration::from_millis(options.size(30, 100));
-    let (backends, kinds) = (records::names(), [Bystanders::Reader, Bystanders::Writer, Bystanders::Crowd]);
+    let (backends, kinds) = (backends::names(), [Bystanders::Reader, Bystanders::Writer, Bystanders::Crowd]);
     let trials: Vec<Trial> = backends
         .iter()
         .flat_map(|name| kinds.map(|bystanders| Trial { backend: name.clone(), bystanders, stall }))
         .collect();
-    let results = options.measure::<2>(&trials, options.size(3, 5))?;
+    options.measure::<2>(
+        &trials,
+        |_| None,
+        |view| {
+            let results = view.figures();
 
-    let title = format!("While one writer is stalled for {stall:?}");
-    let columns = [
-        "reads of that record, k",
-        "longest read, ms",
-        "writes to it, k",
-        "longest write, ms",
-        "other records writable, %",
-    ];
-    let mut table = Table::new(&title, ["backend"], columns);
-    let axis = "another thread's longest operation, ms (log scale; less is better)";
-    let mut chart = Chart::new(&title, axis, Scale::Log, ["reading that record", "writing that record"]);
-    for (backend, &[reader, writer, crowd]) in backends.iter().zip(results.as_chunks().0) {
-        table.row([backend], [reader[0], reader[1], writer[0], writer[1], crowd[0]]);
-        chart.row(backend, [reader[1], writer[1]]);
-    }
-    options.publish("stalled-writer", &table)?;
-    options.draw("stalled-writer", &chart)
+            let title = format!("While one writer is stalled for {stall:?}");
+            let columns = [
+                "reads of that record, k",
+                "longest read, ms",
+                "writes to it, k",
+                "longest write, ms",
+                "other records writable, %",
+            ];
+            let mut table = Table::new(&title, ["backend"], columns);
+            let axis = "another thread's longest operation, ms (log scale; less is better)";
+            let mut chart =
+                Chart::new(&title, axis, Scale::Log, ["reading that record", "writing that record"]);
+            for (backend, &[reader, writer, crowd]) in backends.iter().zip(results.as_chunks().0) {
+                table.row([backend], [reader[0], reader[1], writer[0], writer[1], crowd[0]]);
+                chart.row(backend, [reader[1], writer[1]]);
+            }
+            view.publish("stalled-writer", &table)?;
+            view.draw("stalled-writer", &chart)
+        },
+    )
 }

@@ -8,7 +8,7 @@ use scorewire_lab::stm::{self, Method, Protection, Set};
 use scorewire_store::retries;
 use serde::{Deserialize, Serialize};
 
-use crate::harness::{Chart, Options, Scale, Spread, Table, repeat_for, together};
+use crate::harness::{Chart, Options, Scale, Table, repeat_for, together};
 
 const KEY_BITS: u32 = 16;
 
@@ -100,64 +100,71 @@ fn fingerprint(key: u64) -> u64 {
 
 pub(crate) fn report(options: &Options) -> Result<()> {
     let threads: &[usize] = options.size(&[1, 2, 8, 32], &[1, 2, 4, 8, 16, 32]);
-    let duration = Duration::from_millis(options.size(40, 200));
+    let duration = Duration::from_millis(options.size(40, 100));
     let mut trials = Vec::new();
     for structure in Structure::ALL {
         for &threads in threads {
             trials.extend(structure.methods().map(|method| Trial { structure, method, threads, duration }));
         }
     }
-    let samples = options.sample::<2>(&trials, 3)?;
-    let runs = |structure, method, threads| {
+    let trial = |structure, method, threads| {
         let wanted = Trial { structure, method, threads, duration };
-        &samples[trials.iter().position(|trial| *trial == wanted).expect("it was measured")]
+        trials.iter().position(|trial| *trial == wanted).expect("it is measured")
     };
-    let figure = |structure, method, threads, index: usize| {
-        Spread::of(runs(structure, method, threads).iter().map(|run| run[index]))
-    };
+    options.measure::<2>(
+        &trials,
+        |at| Some(trial(trials[at].structure, COARSE, trials[at].threads)),
+        |view| {
+            let results = view.figures();
+            let figure =
+                |structure, method, threads, index: usize| results[trial(structure, method, threads)][index];
 
-    let columns: Vec<String> =
-        threads.iter().map(|&n| format!("{n} thread{}", if n == 1 { "" } else { "s" })).collect();
-    let mut speed = Table::new("Millions of operations a second", ["structure", "method"], &columns);
-    let mut aborts = Table::new("Aborts for each thousand operations", ["structure", "method"], &columns);
-    let mut chart = Chart::new(
-        "Transactions and locks",
-        "millions of operations a second (log scale)",
-        Scale::Log,
-        &columns,
-    );
-    for structure in Structure::ALL {
-        for method in structure.methods() {
-            let labels = [structure.name(), METHODS[method].1];
-            let row = |index| threads.iter().map(move |&threads| figure(structure, method, threads, index));
-            speed.row(labels, row(0));
-            chart.row(labels.join(", "), row(0));
-            if method < SERIAL {
-                aborts.row(labels, row(1));
+            let columns: Vec<String> =
+                threads.iter().map(|&n| format!("{n} thread{}", if n == 1 { "" } else { "s" })).collect();
+            let mut speed = Table::new("Millions of operations a second", ["structure", "method"], &columns);
+            let mut aborts =
+                Table::new("Aborts for each thousand operations", ["structure", "method"], &columns);
+            let mut chart = Chart::new(
+                "Transactions and locks",
+                "millions of operations a second (log scale)",
+                Scale::Log,
+                &columns,
+            );
+            for structure in Structure::ALL {
+                for method in structure.methods() {
+                    let labels = [structure.name(), METHODS[method].1];
+                    let row =
+                        |index| threads.iter().map(move |&threads| figure(structure, method, threads, index));
+                    speed.row(labels, row(0));
+                    chart.row(labels.join(", "), row(0));
+                    if method < SERIAL {
+                        aborts.row(labels, row(1));
+                    }
+                }
             }
-        }
-    }
 
-    let title = "The fastest of global lock, eager and lazy, over a baseline in the same repeat";
-    let mut findings = Table::new(title, ["structure", "baseline", "published"], &columns);
-    for (structure, baseline, published) in [
-        (Structure::Hopscotch, COARSE, "above 1"),
-        (Structure::Hopscotch, FINE, "below 1"),
-        (Structure::RedBlack, COARSE, "above 1 up to 8 threads"),
-        (Structure::VanEmdeBoas, COARSE, "above 1"),
-    ] {
-        let ratio = |&threads: &usize| {
-            let median = |method| figure(structure, method, threads, 0).median;
-            let best =
-                (0..SERIAL).max_by(|&a, &b| median(a).total_cmp(&median(b))).expect("there are methods");
-            let pairs = runs(structure, best, threads).iter().zip(runs(structure, baseline, threads));
-            Spread::of(pairs.map(|(ours, theirs)| ours[0] / theirs[0]))
-        };
-        findings.row([structure.name(), METHODS[baseline].1, published], threads.iter().map(ratio));
-    }
+            let title = "The fastest of global lock, eager and lazy, over a baseline";
+            let mut findings = Table::new(title, ["structure", "baseline", "published"], &columns);
+            for (structure, baseline, published) in [
+                (Structure::Hopscotch, COARSE, "above 1"),
+                (Structure::Hopscotch, FINE, "below 1"),
+                (Structure::RedBlack, COARSE, "above 1 up to 8 threads"),
+                (Structure::VanEmdeBoas, COARSE, "above 1"),
+            ] {
+                let ratio = |&threads: &usize| {
+                    let median = |method| figure(structure, method, threads, 0).median;
+                    let best = (0..SERIAL)
+                        .max_by(|&a, &b| median(a).total_cmp(&median(b)))
+                        .expect("there are methods");
+                    view.ratio(0, trial(structure, best, threads), trial(structure, baseline, threads))
+                };
+                findings.row([structure.name(), METHODS[baseline].1, published], threads.iter().map(ratio));
+            }
 
-    options.publish("stm-speed", &speed)?;
-    options.publish("stm-aborts", &aborts)?;
-    options.publish("stm-findings", &findings)?;
-    options.draw("stm", &chart)
+            view.publish("stm-speed", &speed)?;
+            view.publish("stm-aborts", &aborts)?;
+            view.publish("stm-findings", &findings)?;
+            view.draw("stm", &chart)
+        },
+    )
 }

@@ -14,7 +14,7 @@ use papaya::{Compute, Operation, ResizeMode};
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
 use serde::{Deserialize, Serialize};
 
-use crate::harness::{Chart, Options, Scale, Spread, Table, repeat_for, together};
+use crate::harness::{Chart, Options, Scale, Table, repeat_for, together};
 
 const LOCKS: [&str; 3] = ["mutex", "rwlock", "dashmap"];
 const PAPAYA: &str = "papaya";
@@ -104,7 +104,7 @@ fn backend(name: &str) -> Result<Backend<AddPoint>> {
     if name == PAPAYA {
         return Ok(Backend::new(PAPAYA, "lock-free reads", || Box::new(Papaya::new())));
     }
-    crate::records::backend(name)
+    crate::backends::named(name)
 }
 
 /// Returns millions of operations a second, and the resident bytes that each record took.
@@ -164,7 +164,7 @@ pub(crate) fn report(flags: &Flags) -> Result<()> {
         (32, 32, "32 threads"),
         (2, many, many_name),
     ];
-    let duration = Duration::from_millis(options.size(40, 300));
+    let duration = Duration::from_millis(options.size(40, 100));
     let mut trials = Vec::new();
     for (threads, records, _) in rows {
         trials.extend(names.iter().map(|&name| Trial {
@@ -174,38 +174,48 @@ pub(crate) fn report(flags: &Flags) -> Result<()> {
             duration,
         }));
     }
-    let samples = options.sample::<2>(&trials, options.size(3, 5))?;
-    let runs = |name: &str, row: usize| {
-        &samples[row * names.len() + names.iter().position(|&other| other == name).expect("it was measured")]
+    let trial = |name: &str, row: usize| {
+        row * names.len() + names.iter().position(|&other| other == name).expect("it is measured")
     };
-
-    let columns = rows.map(|(_, _, name)| name);
-    let title = "Three reads to a write";
-    let mut speed = Table::new(format!("{title}: millions of operations a second"), ["backend"], columns);
-    let mut chart = Chart::new(title, "millions of operations a second (log scale)", Scale::Log, columns);
-    let mut ratios = Table::new("Speed over a rival's in the same repeat", ["backend", "rival"], columns);
-    let mut memory = Table::new(format!("Resident memory at {many_name}"), ["backend"], ["bytes a key"]);
-    for &name in &names {
-        let figure = |row, index: usize| Spread::of(runs(name, row).iter().map(|run| run[index]));
-        speed.row([name], (0..rows.len()).map(|row| figure(row, 0)));
-        chart.row(name, (0..rows.len()).map(|row| figure(row, 0)));
-        memory.row([name], [figure(rows.len() - 1, 1)]);
-    }
-    for (label, rivals) in [("the best lock", &LOCKS[..]), (PAPAYA, &[PAPAYA])] {
-        for &name in names.iter().filter(|name| !LOCKS.contains(name) && **name != PAPAYA) {
-            let ratio = |row| {
-                let median = |rival| Spread::of(runs(rival, row).iter().map(|run| run[0])).median;
-                let best =
-                    rivals.iter().max_by(|a, b| median(a).total_cmp(&median(b))).expect("there are rivals");
-                Spread::of(
-                    runs(name, row).iter().zip(runs(best, row)).map(|(ours, theirs)| ours[0] / theirs[0]),
-                )
-            };
-            ratios.row([name, label], (0..rows.len()).map(ratio));
-        }
-    }
-    options.publish("store-speed", &speed)?;
-    options.publish("store-ratios", &ratios)?;
-    options.publish("store-memory", &memory)?;
-    options.draw("store", &chart)
+    options.measure::<2>(
+        &trials,
+        |at| Some(trial("mutex", at / names.len())),
+        |view| {
+            let results = view.figures();
+            let columns = rows.map(|(_, _, name)| name);
+            let title = "Three reads to a write";
+            let mut speed =
+                Table::new(format!("{title}: millions of operations a second"), ["backend"], columns);
+            let mut chart =
+                Chart::new(title, "millions of operations a second (log scale)", Scale::Log, columns);
+            let mut ratios = Table::new("Speed over a rival's", ["backend", "rival"], columns);
+            let mut memory =
+                Table::new(format!("Resident memory at {many_name}"), ["backend"], ["bytes a key"]);
+            for &name in &names {
+                let figure = |row, index: usize| results[trial(name, row)][index];
+                speed.row([name], (0..rows.len()).map(|row| figure(row, 0)));
+                chart.row(name, (0..rows.len()).map(|row| figure(row, 0)));
+                memory.row([name], [figure(rows.len() - 1, 1)]);
+            }
+            for (label, rivals) in
+                [("mutex", &["mutex"][..]), ("the best lock", &LOCKS[..]), (PAPAYA, &[PAPAYA])]
+            {
+                for &name in names.iter().filter(|name| !LOCKS.contains(name) && **name != PAPAYA) {
+                    let ratio = |row| {
+                        let median = |rival| results[trial(rival, row)][0].median;
+                        let best = rivals
+                            .iter()
+                            .max_by(|a, b| median(a).total_cmp(&median(b)))
+                            .expect("there are rivals");
+                        view.ratio(0, trial(name, row), trial(best, row))
+                    };
+                    ratios.row([name, label], (0..rows.len()).map(ratio));
+                }
+            }
+            view.publish("store-speed", &speed)?;
+            view.publish("store-ratios", &ratios)?;
+            view.publish("store-memory", &memory)?;
+            view.draw("store", &chart)
+        },
+    )
 }

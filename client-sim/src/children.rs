@@ -17,6 +17,7 @@ use tempfile::TempDir;
 use crate::engine::{self, Target};
 use crate::interrupt;
 use crate::results::Run;
+use crate::results::findings::StoreFacts;
 use crate::workload::plan::Plan;
 
 /// Ends the child, and waits for it, when dropped.
@@ -124,6 +125,13 @@ pub(crate) fn run_in_process(plan: &Plan) -> Result<Run> {
     };
     let status = child.0.wait()?;
     serde_json::from_slice(&json).ok().with_context(|| format!("the in-process run failed ({status})"))
+}
+
+/// Runs the `inspect` subcommand, which ends by itself within a second.
+pub(crate) fn inspect(backend: &str) -> Result<StoreFacts> {
+    let mut child = ChildGuard::spawn("inspect", |command| _ = command.arg(backend))?;
+    let output = child.0.stdout.take().context("the child has no pipe")?;
+    serde_json::from_reader(output).with_context(|| format!("cannot count what {backend} does"))
 }
 
 /// The `play` subcommand. Its first line of input is the plan, and a second one interrupts the run.

@@ -8,7 +8,9 @@
 mod children;
 mod cli;
 mod engine;
+mod inspect;
 mod interrupt;
+mod logs;
 mod machine;
 mod report;
 mod results;
@@ -17,8 +19,10 @@ mod terminal;
 mod thesis;
 mod workload;
 
+use scorewire_lab::allocations::Counting;
+
 #[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+static ALLOCATOR: Counting<mimalloc::MiMalloc> = Counting(mimalloc::MiMalloc);
 
 fn main() -> std::process::ExitCode {
     cli::main()

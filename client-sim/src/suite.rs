@@ -1,4 +1,4 @@
-//! A list of runs, each on a fresh process, with one output folder and one exit status.
+//! Runs in rounds, each on a fresh process, with one output folder and one exit status.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -6,13 +6,15 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use scorewire_client::Endpoint;
+use scorewire_measure::{Limit, Probe, Rounds};
 
 use crate::children::{self, Hosted};
 use crate::engine::{self, Target};
 use crate::interrupt;
+use crate::results::compare::{Comparison, compare_runs};
 use crate::results::threshold::Threshold;
 use crate::results::{Run, Saved, files, text};
-use crate::terminal::{complain, say};
+use crate::terminal::{Progress, complain, say};
 use crate::workload::plan::Plan;
 
 const MISSED_THRESHOLD: u8 = 99;
@@ -30,8 +32,14 @@ pub(crate) enum Servers {
     },
 }
 
+/// Plans that are repeated together. Those of one group are compared with each other, and run side by side.
+pub(crate) struct Series {
+    pub(crate) groups: Vec<Vec<Plan>>,
+    pub(crate) limit: Limit,
+}
+
 pub(crate) struct Suite {
-    pub(crate) plans: Vec<Plan>,
+    pub(crate) series: Vec<Series>,
     pub(crate) servers: Servers,
     pub(crate) out: files::Folder,
     pub(crate) notes: Vec<String>,
@@ -40,7 +48,11 @@ pub(crate) struct Suite {
 
 impl Suite {
     /// `show` adds to each run's headline, and `sum_up` speaks last. What was measured is saved, whatever fails.
-    pub(crate) fn run(self, show: impl Fn(&Run), sum_up: impl Fn(&[Saved])) -> Result<ExitCode> {
+    pub(crate) fn run(
+        self,
+        show: impl Fn(&Run),
+        sum_up: impl Fn(&mut Saved) -> Result<()>,
+    ) -> Result<ExitCode> {
         interrupt::listen()?;
         // Where this fails, the connections that go without are counted under that cause.
         let _ = rlimit::increase_nofile_limit(u64::MAX);
@@ -50,27 +62,65 @@ impl Suite {
         if cfg!(debug_assertions) {
             saved.notes.push("This is a debug build, so its figures say little: use --release.".to_owned());
         }
+        let compares = self.series.iter().flat_map(|series| &series.groups).any(|group| group.len() > 1);
+        saved.notes.extend(Probe::here().caveat().filter(|_| compares));
         saved.notes.iter().for_each(say);
-        let outcome = self.plans.iter().take_while(|_| !interrupt::requested()).try_for_each(|plan| {
-            let run = self.run_one(plan, &log)?;
-            say(text::headline(&run));
-            show(&run);
-            text::troubles(&run).iter().for_each(|trouble| complain(format_args!("  error: {trouble}")));
-            saved.runs.push(run);
-            anyhow::Ok(())
-        });
-        let sources = [saved];
-        if !sources[0].runs.is_empty() {
-            sum_up(&sources);
-            warn(&sources[0]);
-            files::save(&self.out, &sources[0])?;
+        let mut outcome =
+            self.series.iter().try_for_each(|series| self.repeat(series, &mut saved, &log, &show));
+        if !saved.runs.is_empty() {
+            outcome = outcome.and(sum_up(&mut saved));
+            warn(&saved);
+            files::save(&self.out, &saved)?;
             say(format_args!("\nReport: {}", self.out.join(files::REPORT).display()));
         }
-        if sources[0].runs.is_empty() && log.metadata().is_ok_and(|log| log.len() == 0) {
+        if saved.runs.is_empty() && log.metadata().is_ok_and(|log| log.len() == 0) {
             let _ = std::fs::remove_file(&log);
         }
         outcome?;
-        Ok(if interrupt::requested() { ExitCode::FAILURE } else { judge(&sources, &self.thresholds) })
+        Ok(if interrupt::requested() { ExitCode::FAILURE } else { judge(&[saved], &self.thresholds) })
+    }
+
+    /// Runs a series in rounds, until its limit or an interrupt. Each round takes the next seed.
+    fn repeat(&self, series: &Series, saved: &mut Saved, log: &Path, show: impl Fn(&Run)) -> Result<()> {
+        let is_quiet = series.groups.iter().flatten().any(|plan| plan.is_quiet);
+        let progress = Progress::new(is_quiet);
+        let (first, mut rounds) = (saved.runs.len(), Rounds::new(series.limit));
+        loop {
+            let is_precise = || {
+                let runs = Vec::from_iter(saved.runs[first..].iter().map(|run| ("", run)));
+                compare_runs(&runs).iter().all(Comparison::is_precise)
+            };
+            let repeat = match rounds.next(is_precise) {
+                Ok(round) => round,
+                Err(stop) => {
+                    saved.stopped = stop.to_string();
+                    return Ok(());
+                }
+            };
+            let turns = series
+                .groups
+                .iter()
+                .flat_map(|group| rounds.order(group.len()).into_iter().map(|at| &group[at]));
+            for plan in turns {
+                if interrupt::requested() {
+                    saved.stopped = format!("Interrupted in round {repeat}.");
+                    return Ok(());
+                }
+                let mut plan = Plan { repeat, ..plan.clone() };
+                plan.settings.seed = plan.settings.seed.wrapping_add(u64::from(repeat - 1));
+                progress.show(rounds.progress(), &plan);
+                let run = self.run_one(&plan, log)?;
+                let troubles = text::troubles(&run);
+                if !is_quiet || !troubles.is_empty() {
+                    progress.suspend(|| {
+                        say(text::headline(&run));
+                        show(&run);
+                        troubles.iter().for_each(|trouble| complain(format_args!("  error: {trouble}")));
+                    });
+                }
+                saved.runs.push(run);
+            }
+        }
     }
 
     fn run_one(&self, plan: &Plan, log: &Path) -> Result<Run> {

@@ -28,6 +28,8 @@
 //! }
 //! ```
 
+#[doc(hidden)]
+pub mod allocations;
 mod chains;
 pub mod litmus;
 mod locks;

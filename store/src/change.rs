@@ -68,6 +68,10 @@ pub trait Change: Clone + Send + Sync + 'static {
     /// What the writer learns.
     type Outcome: Clone + Send + Sync + 'static;
 
+    /// Whether the locking baselines time their waits, which slows them.
+    #[doc(hidden)]
+    const TIMES_WAITS: bool = false;
+
     /// Looks at the entry, or at its absence, and decides.
     fn decide(&self, current: Option<View<'_, Self::Shared>>) -> (Decision<Self::Shared>, Self::Outcome);
 }

@@ -39,6 +39,8 @@ mod lock_free;
 mod locking;
 mod registry;
 pub mod retries;
+#[doc(hidden)]
+pub mod waits;
 
 pub use backend::{Backend, Store};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};

@@ -81,7 +81,8 @@ impl Chart {
         }
     }
 
-    pub(super) fn to_svg(&self) -> Result<String> {
+    /// `note` is written small, at the top right.
+    pub(super) fn to_svg(&self, note: &str) -> Result<String> {
         ensure!(self.series.len() <= COLOURS.len(), "{}: too many series to tell apart", self.title);
         let text_width = |text: &str| LETTER * text.chars().count() as i32;
         let left = 2 * MARGIN + self.rows.iter().map(|row| text_width(&row.0)).max().unwrap_or(0);
@@ -110,6 +111,7 @@ impl Chart {
         };
         page.fill(&WHITE)?;
         write(&self.title, 21, HPos::Left, (MARGIN, 22))?;
+        write(note, 14, HPos::Right, (right, 22))?;
         write(&self.axis, 16, HPos::Center, (left.midpoint(right), bottom + 36))?;
         let mut legend = MARGIN;
         for (name, colour) in self.series.iter().zip(COLOURS) {
@@ -129,6 +131,9 @@ impl Chart {
             write(label, 16, HPos::Right, (left - 10, top + row_height / 2))?;
             for ((figure, colour), y) in figures.iter().zip(COLOURS).zip((top + 9..).step_by(LETTER as usize))
             {
+                if figure.median.is_nan() {
+                    continue;
+                }
                 page.draw(&PathElement::new(
                     [(x(figure.least), y), (x(figure.most), y)],
                     colour.stroke_width(2),
@@ -161,6 +166,6 @@ mod tests {
 
     #[test]
     fn labels_stay_text() {
-        assert!(chart(Scale::Log, &[1.0]).to_svg().unwrap().contains("a &lt; b"));
+        assert!(chart(Scale::Log, &[1.0]).to_svg("").unwrap().contains("a &lt; b"));
     }
 }

@@ -1,23 +1,23 @@
 //! What the experiments share.
 //!
-//! An experiment is two functions. `measure` runs one trial, checks it and returns its figures. `report`
-//! lists the trials, hands them to [`Options::measure`], and turns the result into tables and charts.
+//! An experiment is two functions. `measure` runs one trial, checks it and returns its figures. `report` lists
+//! the trials, hands them to [`Options::measure`], and turns each condition's view into tables and charts.
 
 mod chart;
 mod spread;
 mod table;
-mod threads;
 mod trials;
+mod view;
 
-use std::num::NonZeroUsize;
+use std::num::NonZeroU32;
 use std::path::PathBuf;
-
-use anyhow::{Context, Result};
+use std::time::Duration;
 
 pub(crate) use chart::{Chart, Scale};
+use scorewire_measure::Limit;
+pub(crate) use scorewire_measure::threads::{repeat_for, together};
 pub(crate) use spread::Spread;
 pub(crate) use table::Table;
-pub(crate) use threads::{repeat_for, together};
 
 /// The flags of every experiment.
 #[derive(clap::Args)]
@@ -25,9 +25,12 @@ pub(crate) struct Options {
     /// Run the full size, not the quick one
     #[arg(long)]
     pub(crate) full: bool,
-    /// How many times to run each trial [default: the experiment's own]
-    #[arg(long, value_name = "N")]
-    repeats: Option<NonZeroUsize>,
+    /// Repeat until every ratio is within ±5%, or this time ends [default: 30s; with --full, 3m]
+    #[arg(long, value_name = "TIME", value_parser = humantime::parse_duration)]
+    budget: Option<Duration>,
+    /// Run each trial exactly this many times instead
+    #[arg(long, value_name = "N", conflicts_with = "budget")]
+    repeats: Option<NonZeroU32>,
     /// Where the CSV and SVG files go
     #[arg(long, value_name = "DIR", default_value = "target/experiments")]
     out: PathBuf,
@@ -42,21 +45,8 @@ impl Options {
         if self.full { full } else { quick }
     }
 
-    /// Prints `table`, and writes it to `NAME.csv`.
-    pub(crate) fn publish(&self, name: &str, table: &Table) -> Result<()> {
-        println!("\n{table}");
-        self.write(&format!("{name}.csv"), &table.to_csv()?)
-    }
-
-    /// Writes `chart` to `NAME.svg`.
-    pub(crate) fn draw(&self, name: &str, chart: &Chart) -> Result<()> {
-        self.write(&format!("{name}.svg"), chart.to_svg()?.as_bytes())
-    }
-
-    fn write(&self, file: &str, contents: &[u8]) -> Result<()> {
-        let path = self.out.join(file);
-        std::fs::write(&path, contents).with_context(|| format!("cannot write {}", path.display()))?;
-        eprintln!("wrote {}", path.display());
-        Ok(())
+    fn limit(&self) -> Limit {
+        let budget = self.budget.unwrap_or(Duration::from_secs(self.size(30, 180)));
+        self.repeats.map_or(Limit::Budget(budget), |repeats| Limit::Repeats(repeats.get()))
     }
 }

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
-/// The median of some samples, and their range.
+use scorewire_measure::{Ratio, median};
+
+/// The median of some samples and their range, or a ratio and its interval. What is not known is not a number.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Spread {
     pub(crate) median: f64,
@@ -11,13 +13,17 @@ pub(crate) struct Spread {
 }
 
 impl Spread {
-    /// Sums up `samples`, of which there must be at least one.
     pub(crate) fn of(samples: impl IntoIterator<Item = f64>) -> Self {
-        let mut sorted: Vec<f64> = samples.into_iter().collect();
-        sorted.sort_by(f64::total_cmp);
-        let last = sorted.len() - 1;
-        let median = sorted[last / 2].midpoint(sorted[last.div_ceil(2)]);
-        Self { median, least: sorted[0], most: sorted[last] }
+        let samples = Vec::from_iter(samples);
+        let [least, most] = [f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick));
+        Self { median: median(samples).unwrap_or(f64::NAN), least, most }
+    }
+}
+
+impl From<Option<Ratio>> for Spread {
+    fn from(ratio: Option<Ratio>) -> Self {
+        let [least, most] = ratio.and_then(|it| it.interval).unwrap_or([f64::NAN; 2]);
+        Self { median: ratio.map_or(f64::NAN, |it| it.estimate), least, most }
     }
 }
 
@@ -31,7 +37,12 @@ impl From<f64> for Spread {
 impl fmt::Display for Spread {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let [median, least, most] = [self.median, self.least, self.most].map(rounded);
-        if least == most { write!(f, "{median}") } else { write!(f, "{median} ({least}-{most})") }
+        match (self.median.is_nan(), self.least.is_nan()) {
+            (true, _) => f.write_str("-"),
+            (_, true) => write!(f, "{median} (?)"),
+            _ if least == most => write!(f, "{median}"),
+            _ => write!(f, "{median} ({least}-{most})"),
+        }
     }
 }
 
@@ -51,6 +62,7 @@ mod tests {
         assert_eq!(Spread::of([30.0, 0.012345, 2.5]).to_string(), "2.5 (0.0123-30)");
         assert_eq!(Spread::of([4.0, 1.0, 2.0, 12345.6]).to_string(), "3 (1-12346)");
         assert_eq!(Spread::of([0.0, 0.0]).to_string(), "0");
+        assert_eq!([Spread::of([]), Ratio::of([2.0]).into()].map(|it| it.to_string()), ["-", "2 (?)"]);
         assert_eq!(Spread::from(100.0).to_string(), "100");
     }
 }

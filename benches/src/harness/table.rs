@@ -46,7 +46,9 @@ impl Table {
         csv.write_record(self.labels.iter().cloned().chain(headings))?;
         for (labels, figures) in &self.rows {
             let numbers = figures.iter().flat_map(|figure| [figure.median, figure.least, figure.most]);
-            csv.write_record(labels.iter().cloned().chain(texts(numbers)))?;
+            let numbers =
+                numbers.map(|number| if number.is_nan() { String::new() } else { number.to_string() });
+            csv.write_record(labels.iter().cloned().chain(numbers))?;
         }
         Ok(csv.into_inner()?)
     }

@@ -1,18 +1,20 @@
-//! Runs each trial in a process of its own.
+//! Runs the trials in rounds, each in a process of its own and between two probes.
 //!
 //! A process remembers: arc-swap keeps a slot for every thread that there has been, and the allocator and
 //! the epoch collector keep what earlier trials left. So the program runs itself again for each trial, with
 //! the same arguments and `--trial JSON`, and reads the figures from its standard output.
 
+use std::collections::BTreeMap;
 use std::io::IsTerminal;
-use std::num::NonZeroUsize;
 use std::process::{Command, Stdio};
 
 use anyhow::{Context, Result, ensure};
+use scorewire_measure::{Conditions, FEWEST_PAIRS, Latencies, Probe, Rounds, Sample};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::{Options, Spread};
+use super::Options;
+use super::view::{Samples, View};
 
 impl Options {
     /// Runs an experiment: `report` in the process that the user started, `measure` in a trial's.
@@ -22,7 +24,9 @@ impl Options {
         measure: impl FnOnce(T) -> Result<F>,
     ) -> Result<()> {
         if let Some(trial) = &self.trial {
-            println!("{}", serde_json::to_string(&measure(serde_json::from_str(trial)?)?)?);
+            let trial = serde_json::from_str(trial)?;
+            let (figures, latencies) = Probe::here().around(|| measure(trial));
+            println!("{}", serde_json::to_string(&(figures?, latencies))?);
             return Ok(());
         }
         std::fs::create_dir_all(&self.out)
@@ -32,47 +36,68 @@ impl Options {
         }
         let size = self.size("Quick size (--full runs the whole)", "Full size");
         let cores = std::thread::available_parallelism()?;
-        println!("{size}, on {cores} cores. A cell is the median of the repeats (least-most).");
+        println!(
+            "{size}, on {cores} cores. A figure is the median (least-most), and a ratio has its 95% interval."
+        );
+        Probe::here().caveat().inspect(|caveat| println!("{caveat}"));
         report(self)
     }
 
-    /// Runs every trial `repeats` times, unless `--repeats` says otherwise, and returns each trial's `N`
-    /// figures. The repeats are interleaved, so that a noisy minute falls on all trials alike.
+    /// Runs the trials in rounds, and calls `show` for each condition that was seen. A trial has `N` figures.
+    ///
+    /// `baseline` gives the index of the trial that a trial's first figure is compared with. One that has none, such
+    /// as a longest wait, needs only enough repeats for a median.
     pub(crate) fn measure<const N: usize>(
         &self,
         trials: &[impl Serialize],
-        repeats: usize,
-    ) -> Result<Vec<[Spread; N]>> {
-        let samples = self.sample::<N>(trials, repeats)?;
-        let spread =
-            |runs: &Vec<[f64; N]>| std::array::from_fn(|i| Spread::of(runs.iter().map(|run| run[i])));
-        Ok(samples.iter().map(spread).collect())
-    }
-
-    /// As [`measure`](Self::measure), but returns the figures of every repeat.
-    pub(crate) fn sample<const N: usize>(
-        &self,
-        trials: &[impl Serialize],
-        repeats: usize,
-    ) -> Result<Vec<Vec<[f64; N]>>> {
-        let repeats = self.repeats.map_or(repeats, NonZeroUsize::get);
-        let mut samples = vec![Vec::new(); trials.len()];
-        for repeat in 0..repeats {
-            for (index, trial) in trials.iter().enumerate() {
-                show_progress(&format!(
-                    "trial {} of {}",
-                    repeat * trials.len() + index + 1,
-                    repeats * trials.len()
-                ));
-                samples[index].push(in_fresh_process(&serde_json::to_string(trial)?)?);
+        baseline: impl Fn(usize) -> Option<usize>,
+        show: impl Fn(&View<'_, N>) -> Result<()>,
+    ) -> Result<()> {
+        let baselines = Vec::from_iter((0..trials.len()).map(baseline));
+        // A trial runs near its baseline in time, so that both are likely to meet the same condition.
+        let mut groups = BTreeMap::<_, Vec<_>>::new();
+        baselines
+            .iter()
+            .enumerate()
+            .for_each(|(trial, baseline)| groups.entry(baseline).or_default().push(trial));
+        let mut samples: Samples<N> = vec![std::array::from_fn(|_| Vec::new()); trials.len()];
+        let mut rounds = Rounds::new(self.limit());
+        let (conditions, stop) = loop {
+            let conditions = Conditions::of(samples.iter().flat_map(|it| &it[0]).map(|it| it.latencies));
+            let is_precise = |(ours, baseline): (&[Vec<Sample>; N], &Option<usize>)| match baseline {
+                Some(baseline) => conditions.is_precise(&ours[0], &samples[*baseline][0]),
+                None => conditions.common().all(|it| conditions.select(it, &ours[0]).len() >= FEWEST_PAIRS),
+            };
+            let round = match rounds.next(|| samples.iter().zip(&baselines).all(is_precise)) {
+                Ok(round) => round,
+                Err(stop) => break (conditions, stop),
+            };
+            for trial in
+                groups.values().flat_map(|group| rounds.order(group.len()).into_iter().map(|at| group[at]))
+            {
+                show_progress(&format!("round {round}, {:.0}%", rounds.progress() * 100.0));
+                let (figures, latencies) = in_fresh_process::<N>(&serde_json::to_string(&trials[trial])?)?;
+                for (samples, value) in samples[trial].iter_mut().zip(figures) {
+                    samples.push(Sample { round, latencies, value });
+                }
             }
-        }
+        };
         show_progress("");
-        Ok(samples)
+        println!("{stop} {}", conditions.summary());
+        conditions.all().try_for_each(|condition| {
+            println!("\n## Core-to-core latency: {}", conditions.name(condition));
+            show(&View {
+                samples: &samples,
+                baselines: &baselines,
+                conditions: &conditions,
+                condition,
+                out: &self.out,
+            })
+        })
     }
 }
 
-fn in_fresh_process<const N: usize>(trial: &str) -> Result<[f64; N]> {
+fn in_fresh_process<const N: usize>(trial: &str) -> Result<([f64; N], Latencies)> {
     let output = Command::new(std::env::current_exe()?)
         .args(std::env::args_os().skip(1))
         .args(["--trial", trial])
@@ -80,9 +105,10 @@ fn in_fresh_process<const N: usize>(trial: &str) -> Result<[f64; N]> {
         .output()
         .context("cannot start a trial's process")?;
     ensure!(output.status.success(), "trial {trial} failed ({})", output.status);
-    let figures: Vec<f64> =
+    let (figures, latencies): (Vec<f64>, _) =
         serde_json::from_slice(&output.stdout).with_context(|| format!("trial {trial} gave no figures"))?;
-    figures[..].try_into().with_context(|| format!("trial {trial} gave {} figures, not {N}", figures.len()))
+    let wrong_count = || format!("trial {trial} gave {} figures, not {N}", figures.len());
+    Ok((figures[..].try_into().with_context(wrong_count)?, latencies))
 }
 
 fn show_progress(text: &str) {

@@ -15,12 +15,13 @@ mod rows;
 mod script;
 mod simulator;
 
-use std::num::NonZeroUsize;
+use std::num::NonZeroU32;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use clap::ValueEnum;
+use scorewire_measure::Limit;
 
 use report::Report;
 use rig::Rig;
@@ -31,11 +32,14 @@ pub(crate) struct Flags {
     /// The rows to measure [default: all]
     #[arg(long, value_name = "A,B,...", value_delimiter = ',')]
     rows: Vec<Row>,
-    /// How many turns each side takes
-    #[arg(long, value_name = "N", default_value = "3")]
-    repeats: NonZeroUsize,
+    /// Repeat each comparison until its ratios are within ±5%, or this time ends
+    #[arg(long, value_name = "TIME", default_value = "40s", value_parser = humantime::parse_duration)]
+    budget: Duration,
+    /// Give each side exactly this many turns instead
+    #[arg(long, value_name = "N", conflicts_with = "budget")]
+    repeats: Option<NonZeroU32>,
     /// How long each turn is measured
-    #[arg(long, default_value = "1.5", value_parser = seconds)]
+    #[arg(long, default_value = "0.4", value_parser = seconds)]
     seconds: Duration,
     /// The players of a large room; a hundredth as many connections idle
     #[arg(long, value_name = "N", default_value_t = 1_000_000)]
@@ -56,6 +60,17 @@ pub(crate) struct Flags {
     /// Be the echo server. The program passes it to itself.
     #[arg(long, hide = true)]
     echo: bool,
+}
+
+impl Flags {
+    fn limit(&self) -> Limit {
+        self.repeats.map_or(Limit::Budget(self.budget), |repeats| Limit::Repeats(repeats.get()))
+    }
+
+    /// How often a figure that is compared with nothing is measured.
+    fn plain_repeats(&self) -> u32 {
+        self.repeats.map_or(3, NonZeroU32::get)
+    }
 }
 
 fn seconds(text: &str) -> Result<Duration> {
@@ -85,9 +100,9 @@ pub(crate) fn run(flags: Flags) -> Result<()> {
         }
     }
 
-    let Flags { repeats, seconds, out, .. } = &rig.flags;
+    let Flags { seconds, out, .. } = &rig.flags;
     let text = format!(
-        "Each side took {repeats} turns of {seconds:?}; the run took {:.0} s. A cell is the median (least-most).\n{report}",
+        "Turns of {seconds:?}; the run took {:.0} s. A figure is the median (least-most), and a ratio has its 95% interval.\n{report}",
         started.elapsed().as_secs_f64()
     );
     print!("{text}");

@@ -2,11 +2,15 @@
 
 use std::fmt;
 
+use scorewire_measure::{Conditions, Latencies, Sample};
+
 use crate::harness::{Spread, Table};
 
 /// One side's one turn.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Turn {
+    pub(super) round: u32,
+    pub(super) latencies: Latencies,
     pub(super) requests: f64,
     pub(super) seconds: f64,
     pub(super) server_cpu: f64,
@@ -32,8 +36,11 @@ impl Turn {
 }
 
 /// One figure of each turn.
-pub(super) fn each(turns: &[Turn], figure: impl Fn(&Turn) -> f64) -> Vec<f64> {
-    turns.iter().map(figure).collect()
+pub(super) fn each(turns: &[Turn], figure: impl Fn(&Turn) -> f64) -> Vec<Sample> {
+    turns
+        .iter()
+        .map(|turn| Sample { round: turn.round, latencies: turn.latencies, value: figure(turn) })
+        .collect()
 }
 
 #[derive(Clone, Copy)]
@@ -55,10 +62,10 @@ impl Target {
     fn verdict(self, figure: Spread) -> &'static str {
         match (self, self.is_met_by(figure.least), self.is_met_by(figure.most)) {
             (Self::None, ..) => "",
-            _ if !figure.least.is_finite() || !figure.most.is_finite() => "too short to tell",
+            _ if !figure.least.is_finite() || !figure.most.is_finite() => "too few turns to tell",
             (_, true, true) => "yes",
             (_, false, false) => "no",
-            _ => "in some turns",
+            _ => "not clear",
         }
     }
 }
@@ -73,9 +80,12 @@ impl fmt::Display for Target {
     }
 }
 
-/// Divides turn by turn, so that a noisy moment falls on both sides of a ratio.
-fn ratio(ours: &[f64], theirs: &[f64]) -> Spread {
-    Spread::of(ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs))
+fn conditions_of(ours: &[Sample], theirs: &[Sample]) -> Conditions {
+    Conditions::of(ours.iter().chain(theirs).map(|sample| sample.latencies))
+}
+
+fn spread_in(conditions: &Conditions, condition: usize, samples: &[Sample]) -> Spread {
+    Spread::of(conditions.select(condition, samples).iter().map(|sample| sample.value))
 }
 
 pub(super) struct Report {
@@ -91,29 +101,51 @@ impl Report {
         Self { rates: None, costs: None, figures: None, sides: None, notes: Vec::new() }
     }
 
-    /// Compares requests a second. The target is held against the wall clock.
+    /// Compares requests a second, in a row for each condition. The target is held against the wall clock.
     pub(super) fn rates(&mut self, work: &str, ours: &[Turn], other: &str, theirs: &[Turn], target: Target) {
-        let [by_wall, by_cpu] = [Turn::rate, Turn::per_cpu_second]
-            .map(|figure| ratio(&each(ours, figure), &each(theirs, figure)));
+        let clocks =
+            [Turn::rate, Turn::per_cpu_second].map(|figure| (each(ours, figure), each(theirs, figure)));
+        let conditions = conditions_of(&clocks[0].0, &clocks[0].1);
         let table = self.rates.get_or_insert_with(|| {
-            let labels = ["work", "against", "target", "holds"];
+            let labels = ["work", "against", "cores", "target", "holds"];
             Table::new("Rates: more is better", labels, ["ratio", "ratio for a server CPU second"])
         });
-        table.row([work, other, &target.to_string(), target.verdict(by_wall)], [by_wall, by_cpu]);
+        for condition in conditions.all() {
+            let ratios =
+                clocks.each_ref().map(|(ours, theirs)| conditions.ratio(condition, ours, theirs).into());
+            let cores = conditions.name(condition);
+            table.row([work, other, &cores, &target.to_string(), target.verdict(ratios[0])], ratios);
+        }
     }
 
-    /// Compares a figure of which less is better.
-    pub(super) fn costs(&mut self, cost: &str, ours: &[f64], other: &str, theirs: &[f64], target: Target) {
+    /// Compares a figure of which less is better, in a row for each condition.
+    pub(super) fn costs(
+        &mut self,
+        cost: &str,
+        ours: &[Sample],
+        other: &str,
+        theirs: &[Sample],
+        target: Target,
+    ) {
+        let conditions = conditions_of(ours, theirs);
+        for condition in conditions.all() {
+            let [this, that] = [ours, theirs].map(|samples| spread_in(&conditions, condition, samples));
+            let ratio = conditions.ratio(condition, ours, theirs).into();
+            self.cost_row([cost, other, &conditions.name(condition)], target, [ratio, this, that]);
+        }
+    }
+
+    /// Compares a size, which no condition of the cores affects, and which is measured once.
+    pub(super) fn sizes(&mut self, cost: &str, ours: f64, other: &str, theirs: f64, target: Target) {
+        self.cost_row([cost, other, ""], target, [ours / theirs, ours, theirs].map(Spread::from));
+    }
+
+    fn cost_row(&mut self, [cost, other, cores]: [&str; 3], target: Target, figures: [Spread; 3]) {
         let table = self.costs.get_or_insert_with(|| {
-            Table::new(
-                "Costs: less is better",
-                ["cost", "against", "target", "holds"],
-                ["ratio", "this", "other"],
-            )
+            let labels = ["cost", "against", "cores", "target", "holds"];
+            Table::new("Costs: less is better", labels, ["ratio", "this", "other"])
         });
-        let ratio = ratio(ours, theirs);
-        let [ours, theirs] = [ours, theirs].map(|figures| Spread::of(figures.iter().copied()));
-        table.row([cost, other, &target.to_string(), target.verdict(ratio)], [ratio, ours, theirs]);
+        table.row([cost, other, cores, &target.to_string(), target.verdict(figures[0])], figures);
     }
 
     pub(super) fn figure(&mut self, what: &str, samples: impl IntoIterator<Item = f64>, target: Target) {
@@ -125,11 +157,11 @@ impl Report {
     }
 
     /// Records what one side did, and who was the limit.
-    pub(super) fn side(&mut self, work: &str, side: &str, turns: &[Turn]) {
+    pub(super) fn side(&mut self, work: &str, side: &str, turns: &[Turn], conditions: &Conditions) {
         let table = self.sides.get_or_insert_with(|| {
             let figures =
                 ["thousand requests a second", "for a server CPU second", "server busy %", "load busy %"];
-            Table::new("Each side", ["work", "side"], figures)
+            Table::new("Each side", ["work", "side", "cores"], figures)
         });
         let figures: [fn(&Turn) -> f64; 4] = [
             |turn| turn.rate() / 1e3,
@@ -137,7 +169,10 @@ impl Report {
             |turn| (100.0 * turn.server_cpu / turn.seconds).round(),
             |turn| (100.0 * turn.load_cpu / turn.seconds).round(),
         ];
-        table.row([work, side], figures.map(|figure| Spread::of(each(turns, figure))));
+        for condition in conditions.all() {
+            let figures = figures.map(|figure| spread_in(conditions, condition, &each(turns, figure)));
+            table.row([work, side, &conditions.name(condition)], figures);
+        }
     }
 
     pub(super) fn note(&mut self, note: impl ToString) {
@@ -164,25 +199,45 @@ impl fmt::Display for Report {
 
 #[cfg(test)]
 mod tests {
+    use scorewire_measure::Ratio;
+
     use super::*;
 
     #[test]
-    fn a_target_holds_only_if_every_turn_meets_it() {
+    fn a_target_holds_only_if_the_whole_interval_meets_it() {
         let figure = Spread::of([1.0, 2.0, 2.5]);
         let verdicts =
             |target: fn(f64) -> Target| [0.5, 1.0, 2.0, 2.5, 3.0].map(|it| target(it).verdict(figure));
-        assert_eq!(verdicts(Target::AtLeast), ["yes", "yes", "in some turns", "in some turns", "no"]);
-        assert_eq!(verdicts(Target::AtMost), ["no", "in some turns", "in some turns", "yes", "yes"]);
-        assert_eq!(Target::AtLeast(1.0).verdict(ratio(&[1.0], &[0.0])), "too short to tell");
+        assert_eq!(verdicts(Target::AtLeast), ["yes", "yes", "not clear", "not clear", "no"]);
+        assert_eq!(verdicts(Target::AtMost), ["no", "not clear", "not clear", "yes", "yes"]);
+        assert_eq!(Target::AtLeast(1.0).verdict(Ratio::of([2.0]).into()), "too few turns to tell");
     }
 
     #[test]
-    fn rates_are_divided_turn_by_turn_on_both_clocks() {
-        let turn = |requests, server_cpu| Turn { requests, seconds: 1.0, server_cpu, ..Turn::default() };
-        let (ours, theirs) = ([turn(20.0, 0.5), turn(400.0, 0.5)], [turn(10.0, 1.0), turn(100.0, 1.0)]);
+    fn rates_are_divided_within_each_condition_on_both_clocks() {
+        let turns = |speeds: [f64; 2], server_cpu| {
+            let turn = |round: u32| {
+                let (requests, latency) = (speeds[round as usize % 2], [80.0, 300.0][round as usize % 2]);
+                Turn {
+                    round,
+                    latencies: Some([latency; 2]),
+                    requests,
+                    seconds: 1.0,
+                    server_cpu,
+                    ..Turn::default()
+                }
+            };
+            Vec::from_iter((0..12).map(turn))
+        };
         let mut report = Report::new();
-        report.rates("reads", &ours, "Redis", &theirs, Target::AtLeast(5.0));
-        let csv = String::from_utf8(report.tables().next().unwrap().1.to_csv().unwrap()).unwrap();
-        assert_eq!(csv.lines().nth(1), Some("reads,Redis,≥ 5,no,3,2,4,6,4,8"));
+        report.rates(
+            "reads",
+            &turns([400.0, 20.0], 0.5),
+            "Redis",
+            &turns([100.0, 10.0], 1.0),
+            Target::AtLeast(3.0),
+        );
+        let text = report.to_string().replace(' ', "");
+        assert!(text.contains("|reads|Redis|80ns|≥3|yes|4|8|\n|reads|Redis|300ns|≥3|no|2|4|"), "{text}");
     }
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
+use scorewire_measure::Probe;
 use tempfile::TempDir;
 
 use super::Flags;
@@ -31,6 +32,8 @@ pub(super) struct Rig {
     pub(super) flags: Flags,
     pub(super) scorewire: PathBuf,
     pub(super) simulator: PathBuf,
+    /// Between the servers' core and the load's.
+    pub(super) probe: Probe,
     server_core: usize,
 }
 
@@ -61,7 +64,7 @@ impl Rig {
             &load_core.to_string(),
             &std::process::id().to_string(),
         ]))?;
-        Ok(Self { flags, scorewire, simulator, server_core })
+        Ok(Self { flags, scorewire, simulator, probe: Probe::between([server_core, load_core]), server_core })
     }
 
     fn on_server_core(&self, program: impl AsRef<OsStr>) -> Command {

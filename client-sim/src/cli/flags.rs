@@ -1,4 +1,4 @@
-//! The flags of `run`.
+//! The flags of `run` and `compare`.
 
 use std::path::PathBuf;
 
@@ -139,6 +139,11 @@ pub(super) struct Flags {
     /// Run everything this many times, with the backends taking turns
     #[arg(long, value_name = "N", value_parser = count::<1, 1000, u32>, default_value = "1", help_heading = "Results")]
     pub(super) repeats: u32,
+
+    /// Instead repeat until each backend's ratio to the first is within ±5%, or this time ends [default: compare 60s]
+    #[arg(long, value_name = "TIME", value_parser = values::positive_span, conflicts_with_all = ["repeats", "url"])]
+    #[arg(help_heading = "Results")]
+    pub(super) budget: Option<Seconds>,
 
     /// Exit 99 unless this holds in every run: 'p99<5ms', 'push.max<200ms', 'rate>50000', 'errors<1%'; may be repeated
     #[arg(long, value_name = "RULE", help_heading = "Results")]

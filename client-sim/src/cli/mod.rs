@@ -10,13 +10,14 @@ use std::process::ExitCode;
 
 use anyhow::Result;
 use clap::Parser;
+use scorewire_measure::Limit;
 
 use crate::results::compare::compare;
 use crate::results::threshold::Threshold;
 use crate::results::{Run, Saved, files, text};
-use crate::suite::judge;
+use crate::suite::{Series, judge};
 use crate::terminal::{complain, say};
-use crate::{children, report, thesis};
+use crate::{children, inspect, logs, report, thesis};
 
 /// Loads a Scorewire server with simulated players, verifies the outcome, and reports the timings.
 ///
@@ -24,10 +25,14 @@ use crate::{children, report, thesis};
 #[derive(Parser)]
 #[command(name = "scorewire-sim", version)]
 enum Command {
-    /// Run the thesis's two experiments on its four backends
+    /// Test a thesis's claims about locks and lock-free maps, and say which store to pick
     Thesis(thesis::Flags),
     /// Run one workload, on a running server or on servers of its own
     Run(Box<flags::Flags>),
+    /// Rank backends on one workload, in trials of 100 ms that are repeated until the ranking is sure
+    Compare(Box<flags::Flags>),
+    /// Sum up per-thread logs, such as threads.log, and draw their timeline
+    Logs(logs::Flags),
     /// Read saved runs again, and compare them
     Report(ReportFlags),
     #[command(hide = true)]
@@ -37,6 +42,8 @@ enum Command {
     },
     #[command(hide = true)]
     Play,
+    #[command(hide = true)]
+    Inspect { backend: String },
 }
 
 #[derive(clap::Args)]
@@ -58,6 +65,9 @@ pub(crate) fn main() -> ExitCode {
     let outcome = match Command::parse() {
         Command::Thesis(flags) => thesis::run(flags),
         Command::Run(flags) => run(*flags),
+        Command::Compare(flags) => planning::for_comparison(*flags).and_then(run),
+        Command::Logs(flags) => logs::run(flags),
+        Command::Inspect { backend } => inspect::run(&backend),
         Command::Report(flags) => report(flags),
         Command::Host { flags } => Ok(children::host(flags)),
         Command::Play => children::play(),
@@ -72,7 +82,8 @@ fn run(flags: flags::Flags) -> Result<ExitCode> {
     /// More players than this have their lines in threads.log alone.
     const PRINTED_THREADS: usize = 32;
     let suite = planning::suite(flags)?;
-    let is_alone = suite.plans.len() == 1;
+    let is_alone =
+        matches!(&suite.series[..], [Series { groups, limit: Limit::Repeats(1) }] if groups[0].len() == 1);
     let show = |run: &Run| {
         if is_alone && run.players <= PRINTED_THREADS && run.settings.ops.is_some() {
             say(text::thread_log(run));
@@ -81,17 +92,22 @@ fn run(flags: flags::Flags) -> Result<ExitCode> {
             say(text::details(run));
         }
     };
-    suite.run(show, |sources| {
+    suite.run(show, |saved| {
         if !is_alone {
-            print_comparisons(sources);
+            print_comparisons(std::slice::from_ref(saved));
         }
+        Ok(())
     })
 }
 
 fn print_comparisons(sources: &[Saved]) {
     /// A table with a column for each of more contenders would not fit a terminal.
     const WIDEST: usize = 8;
-    for comparison in compare(sources) {
+    let comparisons = compare(sources);
+    if let Some(first) = comparisons.first() {
+        say(format_args!("\n{}", text::method(sources, first)));
+    }
+    for comparison in comparisons {
         say(text::rankings(&comparison));
         if comparison.has_fixed_work() && comparison.contenders.len() <= WIDEST {
             say(text::thread_times(&comparison));
@@ -115,6 +131,8 @@ fn report(flags: ReportFlags) -> Result<ExitCode> {
         && let [run] = &runs[..]
     {
         say(format_args!("{}\n{}", text::headline(run), text::details(run)));
+    } else if let [Saved { findings: Some(findings), .. }] = &sources[..] {
+        say(text::findings(findings));
     } else {
         print_comparisons(&sources);
     }

@@ -2,11 +2,12 @@
 
 use anyhow::{Context, Result};
 use scorewire_client::Endpoint;
+use scorewire_measure::Limit;
 
 use super::flags::Flags;
 use crate::machine::cores;
 use crate::results::files;
-use crate::suite::{Servers, Suite};
+use crate::suite::{Series, Servers, Suite};
 use crate::workload::plan::{self, Plan, Seconds, Settings};
 use crate::workload::{Kind, Mix, Workload};
 
@@ -16,6 +17,9 @@ const TUG_ROUNDS: u64 = 1000;
 /// Deep enough that a fixed rate is kept up through a stall.
 const PACED_WINDOW: usize = 4096;
 const MOST_THREADS: usize = 1024;
+/// Short enough that the machine seldom changes its condition during a trial.
+const COMPARED_TRIAL: Seconds = Seconds(0.1);
+const COMPARED_BUDGET: Seconds = Seconds(60.0);
 
 /// Exits with 2, as the parser's own errors do.
 #[derive(Debug)]
@@ -45,18 +49,39 @@ pub(super) fn suite(flags: Flags) -> Result<Suite> {
                 flags.token.as_deref().map(str::trim).filter(|token| !token.is_empty()).map(String::from);
             (Servers::Running { endpoint, token, pid: flags.server_pid }, vec![None])
         }
-        None => {
-            (Servers::Own { data: flags.data }, backends(&flags.backend)?.into_iter().map(Some).collect())
-        }
+        None => (
+            Servers::Own { data: flags.data.clone() },
+            backends(&flags.backend)?.into_iter().map(Some).collect(),
+        ),
     };
-    let mut plans = Vec::new();
-    for repeat in 1..=flags.repeats {
-        let settings = Settings { seed: flags.seed.wrapping_add(u64::from(repeat - 1)), ..settings.clone() };
-        let plan = |backend| Plan { workload: flags.workload, backend, repeat, settings: settings.clone() };
-        plans.extend(backends.iter().cloned().map(plan));
-    }
+    let plan = |(at, backend): (usize, &Option<String>)| Plan {
+        workload: flags.workload,
+        backend: backend.clone(),
+        copy: backends[..at].iter().filter(|earlier| *earlier == backend).count() as u32,
+        repeat: 1,
+        settings: settings.clone(),
+        is_quiet: flags.budget.is_some(),
+    };
+    require(
+        flags.budget.is_none() || backends.len() > 1,
+        "a comparison needs two backends or more: --backend A,B",
+    )?;
+    let limit = flags.budget.map_or(Limit::Repeats(flags.repeats), |budget| Limit::Budget(budget.get()));
+    let series = vec![Series { groups: vec![backends.iter().enumerate().map(plan).collect()], limit }];
     let out = files::folder(flags.out, flags.workload.name())?;
-    Ok(Suite { plans, servers, out, notes: Vec::new(), thresholds: flags.threshold })
+    Ok(Suite { series, servers, out, notes: Vec::new(), thresholds: flags.threshold })
+}
+
+/// The flags of `run` that `compare` stands for: short trials, repeated until they tell the backends apart.
+pub(super) fn for_comparison(mut flags: Flags) -> Result<Flags> {
+    require(flags.url.is_none(), "compare starts a server for each trial, and takes no --url")?;
+    if flags.ops.is_none() {
+        flags.duration.get_or_insert(COMPARED_TRIAL);
+    }
+    if flags.repeats == 1 {
+        flags.budget.get_or_insert(COMPARED_BUDGET);
+    }
+    Ok(flags)
 }
 
 fn endpoint(url: &str, flags: &Flags) -> Result<Endpoint> {

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::ProgressBar;
+use scorewire_measure::Probe;
 use scorewire_protocol::ErrorCode;
 use tokio::sync::mpsc::UnboundedReceiver;
 
@@ -21,16 +22,20 @@ use super::verify::{self, Findings};
 use crate::interrupt;
 use crate::machine::cores;
 use crate::results::{Run, figures};
+use crate::terminal::progress_bar;
 use crate::workload::plan::Plan;
 use crate::workload::{Kind, Model, Progress};
 
+/// The time that the players get to learn when to start. It is short, so that the first probe is still true then.
+const LEAD: Duration = Duration::from_millis(8);
+
 pub(crate) fn run(plan: Plan, target: Target) -> Result<Run> {
+    let bar = if plan.is_quiet { ProgressBar::hidden() } else { progress_bar() };
     let (state, events) = RunState::new(plan, target);
-    let style = ProgressStyle::with_template("{prefix} [{bar:24}] {wide_msg}")?.progress_chars("=> ");
     let mut coordinator = Coordinator {
         state: Arc::new(state),
         events,
-        bar: ProgressBar::new(1000).with_style(style).with_finish(ProgressFinish::AndClear),
+        bar,
         findings: Findings::default(),
         readings: Default::default(),
     };
@@ -61,9 +66,13 @@ impl Coordinator {
         drop(spare);
         self.prepare_boards().await.context("cannot read the board")?;
 
-        let lead = Duration::from_millis(20) + Duration::from_micros(10) * ready as u32;
+        // The players are idle during both probes, so blocking this thread holds up nothing that is measured.
+        let probe = Probe::here();
+        let before = probe.latency();
+        let lead = LEAD + Duration::from_micros(10) * ready as u32;
         let schedule = Schedule::new(&plan.settings, Instant::now() + lead);
         let (progress, timeline) = self.play(schedule, ready).await;
+        let core_latency_ns = before.zip(probe.latency()).map(|both| <[f64; 2]>::from(both).map(f64::round));
 
         self.bar.set_message("verifying");
         let model = self.findings.differences.is_empty().then(|| Arc::new(Model::replay(plan, &progress)));
@@ -72,7 +81,7 @@ impl Coordinator {
         }
         let model = model.filter(|_| self.findings.differences.is_empty());
         let (meter, results) = threads.finish(model.map_or(Phase::Leave, Phase::Check))?;
-        Ok(self.result(backend, meter, results, &timeline))
+        Ok(Run { core_latency_ns, ..self.result(backend, meter, results, &timeline) })
     }
 
     /// Fails at once if the server cannot be used. Gives its backend, as a name that is safe in any file.
@@ -224,6 +233,7 @@ impl Coordinator {
         let mut run = Run {
             workload: plan.workload.name().to_owned(),
             backend,
+            copy: plan.copy,
             repeat: plan.repeat,
             players: plan.settings.players,
             connections,
@@ -235,6 +245,7 @@ impl Coordinator {
             differences: findings.differences,
             errors: meter.errors,
             warnings: Vec::new(),
+            core_latency_ns: None,
             latency: kinds.filter_map(|(name, spans)| Some((name.to_owned(), spans.with_curve()?))).collect(),
             push_delay: meter.push_delay.with_curve(),
             connect_time: meter.connect.summary().filter(|_| !plan.settings.in_process),

@@ -16,8 +16,8 @@ pub(super) enum View {
     Players(Scores),
 }
 
-/// In a `match` a player adds 1 to its own score a fixed number of times in each frame. So a score says in
-/// which frame it was written, and the schedule says when that frame was due.
+/// In a `match` a player adds its skill to its own score a fixed number of times in each frame. So a score says
+/// in which frame it was written, and the schedule says when that frame was due.
 pub(super) struct Scores {
     scores: HashMap<usize, i64>,
     /// The scores from before a `reset`: the writes since then still have to be timed.
@@ -72,8 +72,9 @@ impl Scores {
             let known = self.scores.insert(record, score).or_else(|| self.before_reset.remove(&record));
             let Some(schedule) = schedule else { continue };
             // One push may stand for several writes, and each has waited its own time.
-            let writes = known.unwrap_or(0).max(0) as u64..score.max(0) as u64;
-            let dues = writes.map(|write| schedule.due(record, write / self.adds_in_a_frame));
+            let [first, end] =
+                [known.unwrap_or(0), score].map(|score| (score.max(0) / Script::skill(record)) as u64);
+            let dues = (first..end).map(|write| schedule.due(record, write / self.adds_in_a_frame));
             for due in dues.take_while(|due| *due <= now).filter(|due| *due >= schedule.measured) {
                 meter.push_delay.record(now - due, 1);
             }

@@ -1,6 +1,7 @@
 //! Charts as inline SVG. Their colours come from the style sheet, so they follow light and dark.
 
 use maud::{Markup, html};
+use scorewire_measure::Ratio;
 
 use super::axis::Axis;
 use crate::results::{Latency, figures};
@@ -19,6 +20,14 @@ pub(super) struct Series<'a> {
     /// Picks the colour, so that a backend keeps its own across charts.
     pub(super) index: usize,
     pub(super) points: Vec<(f64, f64)>,
+}
+
+/// A dot with the line of its interval.
+pub(super) struct Estimate {
+    pub(super) series: usize,
+    pub(super) is_hollow: bool,
+    pub(super) x: f64,
+    pub(super) ratio: Ratio,
 }
 
 pub(super) struct Chart<'a> {
@@ -86,6 +95,26 @@ impl Chart<'_> {
             }
         };
         self.frame(marks, all)
+    }
+
+    /// Estimates over a shaded `band`. Their series are indices into `names`, whose first has none.
+    pub(super) fn intervals(&self, estimates: &[Estimate], band: [f64; 2], names: &[String]) -> Markup {
+        let [bottom, top] = band.map(|edge| self.at((0.0, edge)).1);
+        let marks = html! {
+            rect.unmeasured x=(LEFT) y=(top) width=(RIGHT - LEFT) height=(bottom - top) {}
+            @for Estimate { series, is_hollow, x, ratio } in estimates {
+                @let (cx, cy) = self.at((*x, ratio.estimate));
+                g class=(colour(*series)) {
+                    polyline points=(self.path(ratio.interval.into_iter().flatten().map(|end| (*x, end)))) {}
+                    circle.hollow[*is_hollow] cx=(cx) cy=(cy) r="2.6" {
+                        title { (names.get(*series).map_or("", String::as_str)) ": " (ratio.to_string()) }
+                    }
+                }
+            }
+        };
+        let legend =
+            names.iter().enumerate().skip(1).map(|(index, name)| Series { name, index, points: Vec::new() });
+        self.frame(marks, &Vec::from_iter(legend))
     }
 
     /// One line over a filled area. What lies before `unmeasured` is shaded.

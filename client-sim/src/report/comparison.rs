@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::axis::Axis;
 use super::chart::{Chart, Series, colour, latency_curves};
 use super::table;
-use crate::results::compare::{Comparison, Size};
+use crate::results::compare::{Comparison, Ranking};
 use crate::results::figures;
 
 pub(super) fn section(comparison: &Comparison<'_>) -> Markup {
@@ -22,15 +22,15 @@ pub(super) fn section(comparison: &Comparison<'_>) -> Markup {
                 (latency_curves(&format!("Latency, {}", largest.name()), curves))
             }
             @if comparison.has_fixed_work() && comparison.sizes.len() > 1 {
-                h3 { "Mean time of a thread, in ms" }
+                h3 { "Mean time of a thread, in ms, over all conditions" }
                 (table(&comparison.thread_times(), None))
             }
-            @for size in &comparison.sizes {
+            @for it in comparison.sizes.iter().flat_map(|size| comparison.rankings(size)) {
                 @if comparison.sizes.len() == 1 {
-                    h3 { "Ranking" }
-                    (ranking(comparison, size))
+                    h3 { (it.title) }
+                    (ranking(&it))
                 } @else {
-                    details { summary { "Ranking, " (size.name()) } (ranking(comparison, size)) }
+                    details { summary { (it.title) } (ranking(&it)) }
                 }
             }
         }
@@ -64,12 +64,11 @@ fn by_size(comparison: &Comparison<'_>) -> Markup {
     chart.dotted_lines(&all)
 }
 
-fn ranking(comparison: &Comparison<'_>, size: &Size<'_>) -> Markup {
-    let ranked = size.ranked();
-    let best = ranked.iter().map(|cell| cell.rate()).fold(f64::MIN_POSITIVE, f64::max);
+fn ranking(ranking: &Ranking) -> Markup {
+    let best = ranking.rates.iter().map(|(_, rate)| *rate).fold(f64::MIN_POSITIVE, f64::max);
     let bar = |row: usize| {
-        let cell = ranked[row];
-        html! { div class={ "meter " (colour(cell.contender)) } style=(format!("width:{:.1}%", cell.rate() / best * 100.0)) {} }
+        let (contender, rate) = ranking.rates[row];
+        html! { div class={ "meter " (colour(contender)) } style=(format!("width:{:.1}%", rate / best * 100.0)) {} }
     };
-    table(&comparison.ranking(size), Some(&bar))
+    table(&ranking.table, Some(&bar))
 }

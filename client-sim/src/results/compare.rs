@@ -1,4 +1,11 @@
-//! Runs side by side: by workload, then by size, then by backend, with repeats folded together.
+//! Runs side by side: by workload, then by size, then by backend.
+//!
+//! Repeats are compared only within one condition of the machine, and backends that cannot be told apart share a
+//! rank. `scorewire_measure` has the method.
+
+use std::cmp::Ordering;
+
+use scorewire_measure::{Conditions, Ratio, Sample, median};
 
 use super::{Run, Saved, figures};
 
@@ -7,9 +14,11 @@ pub(crate) type Table = Vec<Vec<String>>;
 
 pub(crate) struct Comparison<'a> {
     pub(crate) workload: &'a str,
-    /// Backends, with their source's label where there are several sources.
+    /// Backends, with their source's label where there are several sources. The first is the baseline.
     pub(crate) contenders: Vec<String>,
     pub(crate) sizes: Vec<Size<'a>>,
+    /// Those of all the runs that were read, so that they have the same names in every workload.
+    pub(crate) conditions: Conditions,
 }
 
 /// The runs with one number of players and of planned requests.
@@ -25,23 +34,40 @@ pub(crate) struct Cell<'a> {
     pub(crate) runs: Vec<&'a Run>,
 }
 
+/// The backends of one size, fastest first, in one condition or else over all runs.
+pub(crate) struct Ranking {
+    pub(crate) title: String,
+    pub(crate) table: Table,
+    /// Each row's contender and rate.
+    pub(crate) rates: Vec<(usize, f64)>,
+}
+
 pub(crate) fn compare(sources: &[Saved]) -> Vec<Comparison<'_>> {
-    let mut all: Vec<Comparison<'_>> = Vec::new();
-    for (saved, run) in sources.iter().flat_map(|saved| saved.runs.iter().map(move |run| (saved, run))) {
+    let runs = sources.iter().flat_map(|saved| {
         // A run that was cut short did less work than the others.
-        if run.interrupted && saved.runs.len() > 1 {
-            continue;
-        }
+        let whole = saved.runs.iter().filter(|run| !run.interrupted || saved.runs.len() == 1);
+        whole.map(|run| (saved.label.as_str(), run))
+    });
+    compare_runs(&Vec::from_iter(runs))
+}
+
+/// Each run comes with the label of its source.
+pub(crate) fn compare_runs<'a>(runs: &[(&str, &'a Run)]) -> Vec<Comparison<'a>> {
+    let conditions = Conditions::of(runs.iter().map(|(_, run)| run.core_latency_ns));
+    let mut all: Vec<Comparison<'_>> = Vec::new();
+    for &(label, run) in runs {
         let (workload, players, ops) = (run.workload.as_str(), run.players, run.settings.ops);
-        let new = Comparison { workload, contenders: Vec::new(), sizes: Vec::new() };
+        let new = Comparison {
+            workload,
+            contenders: Vec::new(),
+            sizes: Vec::new(),
+            conditions: conditions.clone(),
+        };
         let at = place(&mut all, new, |a, b| a.workload == b.workload);
         let Comparison { contenders, sizes, .. } = &mut all[at];
-        let name = if saved.label.is_empty() {
-            run.backend.clone()
-        } else {
-            format!("{}: {}", saved.label, run.backend)
-        };
-        let contender = place(contenders, name, String::eq);
+        let source = if label.is_empty() { String::new() } else { format!("{label}: ") };
+        let copy = if run.copy > 0 { format!(" #{}", run.copy.saturating_add(1)) } else { String::new() };
+        let contender = place(contenders, format!("{source}{}{copy}", run.backend), String::eq);
         let at = place(sizes, Size { players, ops, cells: Vec::new() }, |a, b| {
             (a.players, a.ops) == (b.players, b.ops)
         });
@@ -83,33 +109,105 @@ impl Comparison<'_> {
         std::iter::once(heading.collect()).chain(self.sizes.iter().map(row)).collect()
     }
 
-    /// One row for each of [`Size::ranked`].
-    pub(crate) fn ranking(&self, size: &Size<'_>) -> Table {
-        let ranked = size.ranked();
-        let best = ranked.first().map_or(0.0, |cell| cell.rate());
-        let row = |(cell, rank): (&Cell<'_>, usize)| {
-            let latency = |column: usize| {
-                figures::microseconds(
-                    cell.median(|run| run.latency.get("all").map_or(0.0, |it| it.columns()[column])),
-                )
-            };
-            vec![
-                format!("{rank}. {}", self.contenders[cell.contender]),
-                figures::count(cell.rate()) + &cell.spread(|run| run.ops_per_second),
-                if best > 0.0 { format!("{:.2}", cell.rate() / best) } else { "-".to_owned() },
-                latency(1),
-                latency(3),
-                latency(4),
-                latency(6),
-                figures::whole(cell.runs.iter().map(|run| run.error_count() as f64).sum()),
-                if cell.is_sound() { "yes" } else { "FAILED" }.to_owned(),
-            ]
+    /// The speed of one contender over that of another in one condition, over all of these sizes.
+    pub(crate) fn ratio(
+        &self,
+        sizes: &[Size<'_>],
+        condition: usize,
+        [ours, theirs]: [usize; 2],
+    ) -> Option<Ratio> {
+        let pairs =
+            sizes.iter().filter_map(|size| Some((size.cell(ours)?.samples(), size.cell(theirs)?.samples())));
+        Ratio::of(pairs.flat_map(|(ours, theirs)| self.conditions.pair_ratios(condition, &ours, &theirs)))
+    }
+
+    /// One more than the number of contenders that are clearly faster.
+    pub(crate) fn rank(&self, sizes: &[Size<'_>], condition: usize, contender: usize) -> usize {
+        let is_faster = |other: &usize| {
+            self.ratio(sizes, condition, [*other, contender])
+                .is_some_and(|it| it.ordering() == Ordering::Greater)
         };
-        let heading =
-            ["backend", "requests/s", "of best", "p50", "p99", "p99.9", "max", "errors", "verified"];
-        std::iter::once(heading.map(String::from).to_vec())
-            .chain(ranked.iter().copied().zip(1..).map(row))
-            .collect()
+        1 + (0..self.contenders.len()).filter(is_faster).count()
+    }
+
+    /// Whether each contender's ratio to the first is within ±5%, at each size.
+    pub(crate) fn is_precise(&self) -> bool {
+        self.sizes.iter().all(|size| {
+            let baseline = size.cells[0].samples();
+            size.cells.iter().all(|cell| self.conditions.is_precise(&cell.samples(), &baseline))
+        })
+    }
+
+    /// A ranking for each condition. Where too few repeats give no interval in any, one table with no ranks.
+    pub(crate) fn rankings(&self, size: &Size<'_>) -> Vec<Ranking> {
+        let has_interval = |condition: usize| {
+            size.cells[1..].iter().any(|cell| {
+                let pair = [cell.contender, size.cells[0].contender];
+                self.ratio(std::slice::from_ref(size), condition, pair)
+                    .is_some_and(|it| it.interval.is_some())
+            })
+        };
+        if self.conditions.all().any(has_interval) {
+            self.conditions.all().map(|condition| self.ranking(size, Some(condition))).collect()
+        } else {
+            vec![self.ranking(size, None)]
+        }
+    }
+
+    fn ranking(&self, size: &Size<'_>, condition: Option<usize>) -> Ranking {
+        let (sizes, baseline) = (std::slice::from_ref(size), size.cells[0].contender);
+        let in_condition =
+            |run: &&Run| condition.is_none() || self.conditions.of_trial(run.core_latency_ns) == condition;
+        let cells = size.cells.iter().map(|all| {
+            (
+                all,
+                Cell {
+                    contender: all.contender,
+                    runs: all.runs.iter().copied().filter(in_condition).collect(),
+                },
+            )
+        });
+        let mut cells = Vec::from_iter(cells.filter(|(_, cell)| !cell.runs.is_empty()).map(|(all, cell)| {
+            let is_ranked = all.is_sound();
+            (condition.filter(|_| is_ranked).map(|it| self.rank(sizes, it, cell.contender)), all, cell)
+        }));
+        // A wrong answer is last, however fast it came.
+        cells.sort_by(|a, b| {
+            (!a.1.is_sound(), a.0).cmp(&(!b.1.is_sound(), b.0)).then(b.2.rate().total_cmp(&a.2.rate()))
+        });
+        let row = |(rank, all, cell): &(Option<usize>, &Cell<'_>, Cell<'_>)| {
+            let ratio = match condition {
+                _ if cell.contender == baseline => Some("1".to_owned()),
+                Some(condition) => {
+                    self.ratio(sizes, condition, [cell.contender, baseline]).map(|it| it.to_string())
+                }
+                None => Some(format!("{:.2}", cell.rate() / size.cells[0].rate())),
+            };
+            let name = &self.contenders[cell.contender];
+            let mut row = vec![
+                rank.map_or_else(|| name.clone(), |rank| format!("{rank}. {name}")),
+                figures::count(cell.rate()) + &cell.spread(|run| run.ops_per_second),
+                ratio.unwrap_or_else(|| "-".to_owned()),
+            ];
+            row.extend([1, 3, 4, 6].map(|column| figures::microseconds(cell.latency(column))));
+            row.push(figures::whole(all.runs.iter().map(|run| run.error_count() as f64).sum()));
+            row.push(if all.is_sound() { "yes" } else { "FAILED" }.to_owned());
+            row
+        };
+        let beside = format!("beside {}", self.contenders[baseline]);
+        let heading = ["backend", "requests/s", &beside, "p50", "p99", "p99.9", "max", "errors", "verified"];
+        let about = match condition {
+            Some(condition) => format!(", cores {} apart", self.conditions.name(condition)),
+            None if size.cells.len() > 1 => {
+                ": too few repeats to rank, which `compare` would make".to_owned()
+            }
+            None => String::new(),
+        };
+        Ranking {
+            title: size.name() + &about,
+            table: std::iter::once(heading.map(String::from).to_vec()).chain(cells.iter().map(row)).collect(),
+            rates: cells.iter().map(|(.., cell)| (cell.contender, cell.rate())).collect(),
+        }
     }
 }
 
@@ -126,16 +224,24 @@ impl<'a> Size<'a> {
     pub(crate) fn cell(&self, contender: usize) -> Option<&Cell<'a>> {
         self.cells.iter().find(|cell| cell.contender == contender)
     }
-
-    /// Fastest first. A wrong answer is last, however fast it came.
-    pub(crate) fn ranked(&self) -> Vec<&Cell<'a>> {
-        let mut cells: Vec<_> = self.cells.iter().collect();
-        cells.sort_by(|a, b| b.is_sound().cmp(&a.is_sound()).then(b.rate().total_cmp(&a.rate())));
-        cells
-    }
 }
 
-impl Cell<'_> {
+impl<'a> Cell<'a> {
+    /// The rates of the runs whose outcome was right.
+    pub(crate) fn samples(&self) -> Vec<Sample> {
+        let sample = |run: &&Run| Sample {
+            round: run.repeat,
+            latencies: run.core_latency_ns,
+            value: run.ops_per_second,
+        };
+        self.runs.iter().filter(|run| run.verified).map(sample).collect()
+    }
+
+    /// The median of one of [`Latency::COLUMNS`](super::Latency::COLUMNS).
+    pub(crate) fn latency(&self, column: usize) -> f64 {
+        self.median(|run| run.latency.get("all").map_or(0.0, |it| it.columns()[column]))
+    }
+
     pub(crate) fn is_sound(&self) -> bool {
         self.runs.iter().all(|run| run.verified)
     }
@@ -149,7 +255,7 @@ impl Cell<'_> {
     }
 
     /// The repeat with the middle rate.
-    pub(crate) fn typical(&self) -> &Run {
+    pub(crate) fn typical(&self) -> &'a Run {
         let mut runs = self.runs.clone();
         runs.sort_by(|a, b| a.ops_per_second.total_cmp(&b.ops_per_second));
         runs[runs.len() / 2]
@@ -162,8 +268,7 @@ impl Cell<'_> {
     }
 
     fn median(&self, figure: impl Fn(&Run) -> f64) -> f64 {
-        let values = self.sorted(figure);
-        values[values.len() / 2].midpoint(values[(values.len() - 1) / 2])
+        median(self.runs.iter().map(|run| figure(run))).unwrap_or_default()
     }
 
     /// Half of the repeats' range, as a share of its middle. Empty for a single run.
@@ -179,26 +284,55 @@ impl Cell<'_> {
 mod tests {
     use super::*;
 
-    #[test]
-    fn the_ranking_takes_medians_and_puts_a_wrong_backend_last() {
-        let run = |backend: &str, ops_per_second, verified| Run {
-            backend: backend.into(),
-            ops_per_second,
-            verified,
-            ..Run::default()
-        };
+    /// The first three columns of each ranking of runs with these rates, near and far, in each of `repeats`.
+    fn rankings(backends: &[(&str, [f64; 2], bool)], repeats: u32) -> Vec<Vec<String>> {
         let mut saved = Saved::new(Vec::new());
-        saved.runs = vec![
-            run("wrong", 900.0, false),
-            run("erratic", 10.0, true),
-            run("steady", 100.0, true),
-            run("erratic", 990.0, true),
-            run("erratic", 50.0, true),
-        ];
+        for repeat in 0..repeats {
+            let condition = repeat as usize % 2;
+            saved.runs.extend(backends.iter().map(|&(backend, rates, verified)| Run {
+                backend: backend.into(),
+                repeat,
+                ops_per_second: rates[condition],
+                core_latency_ns: Some([[80.0, 300.0][condition]; 2]),
+                verified,
+                ..Run::default()
+            }));
+        }
         let sources = [saved];
         let comparison = &compare(&sources)[0];
-        let rows: Vec<_> =
-            comparison.ranking(&comparison.sizes[0]).iter().map(|row| row[..3].join("|")).collect();
-        assert_eq!(rows[1..], ["1. steady|100|1.00", "2. erratic|50 ±98%|0.50", "3. wrong|900|9.00"]);
+        let rows = |ranking: Ranking| ranking.table[1..].iter().map(|row| row[..3].join("|")).collect();
+        comparison.rankings(&comparison.sizes[0]).into_iter().map(rows).collect()
+    }
+
+    const BACKENDS: [(&str, [f64; 2], bool); 4] = [
+        ("base", [100.0, 50.0], true),
+        ("wrong", [900.0; 2], false),
+        ("close", [103.0, 49.0], true),
+        ("mixed", [200.0, 25.0], true),
+    ];
+
+    #[test]
+    fn ties_share_a_rank_in_each_condition_and_a_wrong_backend_is_last() {
+        let near = [
+            "1. mixed|200 ±0%|2.00 (2.00-2.00)",
+            "2. close|103 ±0%|1.03 (1.03-1.03)",
+            "2. base|100 ±0%|1",
+            "wrong|900 ±0%|-",
+        ];
+        let far = [
+            "1. base|50 ±0%|1",
+            "1. close|49 ±0%|0.98 (0.98-0.98)",
+            "3. mixed|25 ±0%|0.50 (0.50-0.50)",
+            "wrong|900 ±0%|-",
+        ];
+        assert_eq!(rankings(&BACKENDS, 12), [near, far]);
+    }
+
+    #[test]
+    fn too_few_repeats_give_no_ranks() {
+        assert_eq!(
+            rankings(&BACKENDS, 1),
+            [["mixed|200|2.00", "close|103|1.03", "base|100|1", "wrong|900|9.00"]]
+        );
     }
 }

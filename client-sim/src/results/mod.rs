@@ -3,11 +3,13 @@
 pub(crate) mod compare;
 pub(crate) mod figures;
 pub(crate) mod files;
+pub(crate) mod findings;
 pub(crate) mod text;
 pub(crate) mod threshold;
 
 use std::collections::BTreeMap;
 
+use scorewire_measure::Latencies;
 use scorewire_protocol::Record;
 use serde::{Deserialize, Serialize};
 
@@ -28,6 +30,12 @@ pub(crate) struct Saved {
     /// What a reader must know about all of the runs.
     #[serde(default)]
     pub(crate) notes: Vec<String>,
+    /// Why the repeats ended.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub(crate) stopped: String,
+    /// What `thesis` concluded.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) findings: Option<findings::Findings>,
     pub(crate) runs: Vec<Run>,
 }
 
@@ -39,6 +47,8 @@ impl Saved {
             started: humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string(),
             hardware: Hardware::here(),
             notes,
+            stopped: String::new(),
+            findings: None,
             runs: Vec::new(),
         }
     }
@@ -77,6 +87,9 @@ impl Hardware {
 pub(crate) struct Run {
     pub(crate) workload: String,
     pub(crate) backend: String,
+    /// From 1 up where a backend was listed again, to be compared with itself.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub(crate) copy: u32,
     pub(crate) repeat: u32,
     pub(crate) players: usize,
     pub(crate) connections: usize,
@@ -88,6 +101,8 @@ pub(crate) struct Run {
     pub(crate) differences: Vec<String>,
     pub(crate) errors: BTreeMap<String, u64>,
     pub(crate) warnings: Vec<String>,
+    /// The round trip between two cores, just before the run and just after it.
+    pub(crate) core_latency_ns: Latencies,
     /// By op, and for `all`.
     pub(crate) latency: BTreeMap<String, Latency>,
     pub(crate) push_delay: Option<Latency>,
@@ -103,6 +118,10 @@ pub(crate) struct Run {
     pub(crate) timeline: Vec<(f64, f64)>,
     pub(crate) records: Vec<Record>,
     pub(crate) threads: Vec<ThreadResult>,
+}
+
+fn is_zero(number: &u32) -> bool {
+    *number == 0
 }
 
 impl Run {

@@ -1,11 +1,14 @@
 //! Results as lines of text.
 
 use super::compare::{Comparison, Table};
-use super::{Latency, Run, figures};
+use super::findings::{Claim, Findings};
+use super::{Latency, Run, Saved, figures};
 
 /// Aligns the first column to the left and the others to the right.
 pub(crate) fn aligned(table: &Table) -> String {
-    let width = |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let width = |column: usize| {
+        table.iter().filter_map(|row| Some(row.get(column)?.chars().count())).max().unwrap_or(0)
+    };
     let line = |row: &Vec<String>| {
         let cells = row.iter().enumerate().map(|(column, cell)| match (column, width(column)) {
             (0, width) => format!("  {cell:<width$}"),
@@ -98,8 +101,45 @@ pub(crate) fn thread_times(comparison: &Comparison<'_>) -> String {
 }
 
 pub(crate) fn rankings(comparison: &Comparison<'_>) -> String {
-    let tables = comparison.sizes.iter().map(|size| {
-        format!("\n{}, {}\n{}", comparison.workload, size.name(), aligned(&comparison.ranking(size)))
-    });
+    let rankings = comparison.sizes.iter().flat_map(|size| comparison.rankings(size));
+    let tables =
+        rankings.map(|it| format!("\n{}, {}\n{}", comparison.workload, it.title, aligned(&it.table)));
     tables.collect::<Vec<_>>().join("\n")
+}
+
+/// Why the repeats ended, and in which conditions they ran.
+pub(crate) fn method(sources: &[Saved], comparison: &Comparison<'_>) -> String {
+    let before = match sources {
+        [saved] => &saved.stopped,
+        _ => "Runs of different folders did not take turns, so their ratios also hold what else had changed.",
+    };
+    format!("{before} {}", comparison.conditions.summary()).trim_start().to_owned()
+}
+
+/// The answer of `thesis`, on one screen.
+pub(crate) fn findings(findings: &Findings) -> String {
+    let claims = findings.claims.iter().map(|Claim { claim, figure, published, here, verdict }| {
+        let figures = wrapped(&format!("{figure}: published {published}; here {here}"), 4);
+        format!("  {claim}: {}.\n{figures}", verdict.name())
+    });
+    [
+        wrapped(&format!("{} {}", findings.introduction, findings.method), 0),
+        Vec::from_iter(claims).join("\n"),
+        format!("{}\n{}", Findings::SPEEDS, aligned(&findings.speeds)),
+        format!("{}\n{}", Findings::COSTS, aligned(&findings.costs)),
+        wrapped(&findings.advice, 0),
+    ]
+    .join("\n\n")
+}
+
+fn wrapped(text: &str, indent: usize) -> String {
+    const WIDTH: usize = 116;
+    let mut lines: Vec<String> = Vec::new();
+    for word in text.split(' ') {
+        match lines.last_mut().filter(|line| line.chars().count() + word.chars().count() < WIDTH) {
+            Some(line) => *line += &format!(" {word}"),
+            None => lines.push(format!("{:indent$}{word}", "")),
+        }
+    }
+    lines.join("\n")
 }

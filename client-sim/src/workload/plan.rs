@@ -11,8 +11,12 @@ pub(crate) struct Plan {
     pub(crate) workload: Workload,
     /// The store to start. With a URL, the server has chosen.
     pub(crate) backend: Option<String>,
+    /// How many earlier plans of its round have the same backend.
+    pub(crate) copy: u32,
     pub(crate) repeat: u32,
     pub(crate) settings: Settings,
+    /// It is one of many short trials, which share a progress bar.
+    pub(crate) is_quiet: bool,
 }
 
 /// Each field is the `run` flag of the same name, with the workload's default filled in.

@@ -64,6 +64,11 @@ impl<'a> Script<'a> {
         (player < plan.settings.watchers).then_some(what)
     }
 
+    /// The points of each `add` of a `match` player, from 1 to 23. No two of a default room have the same.
+    pub(crate) fn skill(player: usize) -> i64 {
+        1 + (player * 7 % 23) as i64
+    }
+
     pub(crate) fn taken(&self) -> u64 {
         self.taken
     }
@@ -102,6 +107,7 @@ impl<'a> Script<'a> {
             Kind::Add if self.workload == Workload::Leaderboard => {
                 Step::Add(self.pick(), self.rng.random_range(1..=100))
             }
+            Kind::Add if self.workload == Workload::Match => Step::Add(self.player, Self::skill(self.player)),
             Kind::Add => Step::Add(self.pick(), 1),
             Kind::Move => {
                 // Only its own record, and never to the same place: each move must raise the version.
@@ -150,7 +156,14 @@ mod tests {
         let mix = "get".parse().unwrap();
         let settings =
             Settings { players: 2, records: 2000, rooms: 2, mix, skew, seed, ..Settings::default() };
-        let plan = Plan { workload: Workload::Leaderboard, backend: None, repeat: 1, settings };
+        let plan = Plan {
+            workload: Workload::Leaderboard,
+            backend: None,
+            copy: 0,
+            repeat: 1,
+            settings,
+            is_quiet: false,
+        };
         let mut script = Script::new(&plan, 1);
         let record = |step| if let Step::Get(record) = step { record } else { panic!("{step:?}") };
         (0..20_000).map(|_| record(script.step())).collect()

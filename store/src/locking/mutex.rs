@@ -4,7 +4,7 @@
 
 use parking_lot::Mutex;
 
-use crate::{Change, Store, Table, View};
+use crate::{Change, Store, Table, View, waits};
 
 pub(crate) struct MutexStore<C: Change>(Mutex<Table<C>>);
 
@@ -16,11 +16,11 @@ impl<C: Change> MutexStore<C> {
 
 impl<C: Change> Store<C> for MutexStore<C> {
     fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
-        self.0.lock().apply(key, change)
+        waits::acquire::<C, _>(|| self.0.try_lock(), || self.0.lock()).apply(key, change)
     }
 
     fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
-        self.0.lock().read(key, reader);
+        waits::acquire::<C, _>(|| self.0.try_lock(), || self.0.lock()).read(key, reader);
     }
 
     fn keys(&self) -> Vec<C::Key> {

@@ -4,7 +4,7 @@
 
 use parking_lot::RwLock;
 
-use crate::{Change, Store, Table, View};
+use crate::{Change, Store, Table, View, waits};
 
 pub(crate) struct RwLockStore<C: Change>(RwLock<Table<C>>);
 
@@ -16,11 +16,11 @@ impl<C: Change> RwLockStore<C> {
 
 impl<C: Change> Store<C> for RwLockStore<C> {
     fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
-        self.0.write().apply(key, change)
+        waits::acquire::<C, _>(|| self.0.try_write(), || self.0.write()).apply(key, change)
     }
 
     fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
-        self.0.read().read(key, reader);
+        waits::acquire::<C, _>(|| self.0.try_read(), || self.0.read()).read(key, reader);
     }
 
     fn keys(&self) -> Vec<C::Key> {

@@ -32,7 +32,7 @@ pub(super) async fn measure(rig: &Rig, report: &mut Report) -> Result<()> {
     let (ours, smaller, redis) = (rig.in_memory()?, rig.in_memory()?, rig.redis(&folder, false)?);
     let memory = [fill(&ours, players).await?, fill(&redis, players).await?];
     let name = format!("{players} ranked records, resident bytes each");
-    report.costs(&name, &memory[..1], "Redis", &memory[1..], AtMost(1.0));
+    report.sizes(&name, memory[0], "Redis", memory[1], AtMost(1.0));
 
     for (what, command, steps) in
         [("rank", "Redis `ZREVRANK`", &[Step::Rank]), ("top 10", "Redis `ZREVRANGE`", &[Step::Top])]

@@ -48,7 +48,7 @@ pub(super) async fn forwarding(rig: &Rig, report: &mut Report) -> Result<()> {
     report.rates(&format!("{name}, through a second node"), &forwarded, "direct", &direct, Target::None);
 
     let (load, mut samples) = (through(&owner), Vec::new());
-    for _ in 0..rig.flags.repeats.get() {
+    for _ in 0..rig.flags.plain_repeats() {
         let (before, started) = (Counters::read(&redis)?, Instant::now());
         load.flat_out(rig.flags.seconds).await?;
         let (after, seconds) = (Counters::read(&redis)?, started.elapsed().as_secs_f64());
@@ -65,7 +65,7 @@ pub(super) async fn forwarding(rig: &Rig, report: &mut Report) -> Result<()> {
 
 pub(super) async fn failover(rig: &Rig, report: &mut Report) -> Result<()> {
     let mut times = Vec::new();
-    for _ in 0..rig.flags.repeats.get() {
+    for _ in 0..rig.flags.plain_repeats() {
         let folder = rig.folder()?;
         let redis = rig.redis(&folder, true)?;
         let [owner, survivor] = two_nodes(rig, &redis).await?;

@@ -1,13 +1,14 @@
 //! Lets the sides of a comparison take turns.
 
-use std::time::Duration;
+use std::cell::Cell;
 
 use anyhow::{Context, Result};
+use scorewire_measure::{Conditions, Rounds, median};
 use serde_json::Value;
 
 use super::ROOM;
 use crate::peers::driver::Load;
-use crate::peers::report::{Report, Turn};
+use crate::peers::report::{Report, Turn, each};
 use crate::peers::rig::{Rig, Server};
 use crate::peers::script::{Framing, Work};
 use crate::peers::simulator::Run;
@@ -17,8 +18,8 @@ use crate::peers::{colyseus, redis};
 pub(super) enum Side<'a> {
     FlatOut(Load),
     Paced(Load, f64),
-    /// Loaded by our driver and then by `redis-benchmark`. The faster of the two counts.
-    Redis(Load, &'a Server, Work),
+    /// Loaded by our driver and then by `redis-benchmark`, with as many requests. The faster of the two counts.
+    Redis(Load, &'a Server, Work, Cell<f64>),
     Simulated(&'a Server, &'a str),
     /// Takes no turns where Colyseus is not installed.
     Colyseus(Option<&'a Server>, Value),
@@ -30,55 +31,94 @@ impl<'a> Side<'a> {
     }
 
     pub(super) fn redis(redis: &'a Server, work: Work) -> Self {
-        Self::Redis(Load::new(redis, ROOM, work, Framing::Redis), redis, work)
+        Self::Redis(Load::new(redis, ROOM, work, Framing::Redis), redis, work, Cell::default())
     }
 
-    /// One turn with each of the side's load generators.
-    async fn take_turn(&self, rig: &Rig, duration: Duration) -> Result<Vec<Turn>> {
-        Ok(match self {
-            Self::FlatOut(load) => vec![load.flat_out(duration).await?],
-            Self::Paced(load, rate) => vec![load.paced(*rate, duration).await?],
-            Self::Redis(load, redis, work) => {
-                let driven = load.flat_out(duration).await?;
-                vec![driven, redis::benchmark(redis, *work, driven.requests)?]
+    fn generators(&self) -> usize {
+        match self {
+            Self::Colyseus(None, _) => 0,
+            Self::FlatOut(_) | Self::Paced(..) | Self::Simulated(..) | Self::Colyseus(Some(_), _) => 1,
+            Self::Redis(..) => 2,
+        }
+    }
+
+    /// What must become precise. A rate that the load sets would be so at once, and say nothing.
+    fn figure(&self) -> fn(&Turn) -> f64 {
+        match self {
+            Self::Paced(..) => |turn| turn.p99_micros,
+            Self::FlatOut(_) | Self::Redis(..) | Self::Simulated(..) | Self::Colyseus(..) => {
+                Turn::per_cpu_second
             }
+        }
+    }
+
+    async fn take_turn(&self, rig: &Rig, generator: usize) -> Result<Turn> {
+        let duration = rig.flags.seconds;
+        match self {
+            Self::FlatOut(load) => load.flat_out(duration).await,
+            Self::Paced(load, rate) => load.paced(*rate, duration).await,
+            Self::Redis(load, _, _, requests) if generator == 0 => {
+                load.flat_out(duration).await.inspect(|turn| requests.set(turn.requests))
+            }
+            Self::Redis(_, redis, work, requests) => redis::benchmark(redis, *work, requests.get()),
             Self::Simulated(server, arguments) => {
-                let arguments = format!("{arguments} --warm-up 500ms --duration {}ms", duration.as_millis());
-                vec![Run::of(rig, server, &arguments)?.turn()]
+                let arguments = format!("{arguments} --warm-up 200ms --duration {}ms", duration.as_millis());
+                Ok(Run::of(rig, server, &arguments)?.turn())
             }
-            Self::Colyseus(Some(server), plan) => vec![colyseus::load(rig, server, plan.clone(), duration)?],
-            Self::Colyseus(None, _) => Vec::new(),
-        })
+            Self::Colyseus(server, plan) => {
+                colyseus::load(rig, server.context(colyseus::MISSING)?, plan.clone(), duration)
+            }
+        }
     }
 }
 
-/// Runs the sides in turn, once for each repeat, and returns each side's turns.
+/// Runs the sides in rounds until the ratio of the first to each other is precise, and returns each side's turns.
 pub(super) async fn contest<const N: usize>(
     rig: &Rig,
     report: &mut Report,
     work: &str,
     sides: [(&str, Side<'_>); N],
 ) -> Result<[Vec<Turn>; N]> {
-    let mut turns: [Vec<Vec<Turn>>; N] = std::array::from_fn(|_| Vec::new());
-    for _ in 0..rig.flags.repeats.get() {
-        for ((name, side), turns) in sides.iter().zip(&mut turns) {
-            turns.push(
-                side.take_turn(rig, rig.flags.seconds).await.with_context(|| format!("{name}, {work}"))?,
-            );
+    // For each side, the turns of each of its load generators.
+    let mut turns: [[Vec<Turn>; 2]; N] = std::array::from_fn(|_| Default::default());
+    let mut rounds = Rounds::new(rig.flags.limit());
+    let (conditions, stop) = loop {
+        let conditions = Conditions::of(turns.iter().flatten().flatten().map(|turn| turn.latencies));
+        let figures =
+            || sides.iter().zip(&turns).map(|((_, side), turns)| each(fastest(turns), side.figure()));
+        let first = figures().next().unwrap_or_default();
+        let is_precise = || figures().all(|other| other.is_empty() || conditions.is_precise(&first, &other));
+        let round = match rounds.next(is_precise) {
+            Ok(round) => round,
+            Err(stop) => break (conditions, stop),
+        };
+        for at in rounds.order(N) {
+            let (name, side) = &sides[at];
+            for (generator, turns) in turns[at].iter_mut().enumerate().take(side.generators()) {
+                let before = rig.probe.latency();
+                let turn = side.take_turn(rig, generator).await.with_context(|| format!("{name}, {work}"))?;
+                turns.push(Turn {
+                    round,
+                    latencies: before.zip(rig.probe.latency()).map(Into::into),
+                    ..turn
+                });
+            }
         }
-    }
-    for ((name, _), turns) in sides.iter().zip(&turns) {
-        if turns[0].is_empty() {
+    };
+    report.note(format!("{work}: {stop} {}", conditions.summary()));
+    for ((name, side), turns) in sides.iter().zip(&turns) {
+        if side.generators() == 0 {
             report.note(colyseus::MISSING);
         }
-        for (generator, suffix) in ["", ", by redis-benchmark"].iter().enumerate().take(turns[0].len()) {
-            report.side(
-                work,
-                &format!("{name}{suffix}"),
-                &Vec::from_iter(turns.iter().map(|it| it[generator])),
-            );
+        for (turns, suffix) in turns.iter().zip(["", ", by redis-benchmark"]).take(side.generators()) {
+            report.side(work, &format!("{name}{suffix}"), turns, &conditions);
         }
     }
-    let fastest = |turns: Vec<Turn>| turns.into_iter().max_by(|a, b| a.rate().total_cmp(&b.rate()));
-    Ok(turns.map(|turns| turns.into_iter().filter_map(fastest).collect()))
+    Ok(turns.each_ref().map(|turns| fastest(turns).to_vec()))
+}
+
+/// The turns of the load generator that got the most out of a side.
+fn fastest(generators: &[Vec<Turn>; 2]) -> &[Turn] {
+    let [first, second] = generators.each_ref().map(|turns| median(turns.iter().map(Turn::rate)));
+    &generators[usize::from(second > first)]
 }

@@ -60,7 +60,7 @@ pub(super) async fn single(rig: &Rig, report: &mut Report) -> Result<()> {
     let servers = ours_and_redis(rig, &folder).await?;
     let most = unbatched(rig, report, &servers, 1, [AtLeast(1.1), AtLeast(2.0), Target::None]).await?;
 
-    let rate = (Spread::of(each(&most, Turn::rate)).median / 2.0).round();
+    let rate = (Spread::of(most.iter().map(Turn::rate)).median / 2.0).round();
     let paced = |server, framing| Side::Paced(Load::new(server, ROOM, mixed(1), framing), rate);
     let sides = [
         ("Scorewire", paced(&servers.0, Framing::OneToAFrame)),

@@ -40,7 +40,7 @@ pub(super) async fn live_match(rig: &Rig, report: &mut Report) -> Result<()> {
 pub(super) fn idle(rig: &Rig, report: &mut Report) -> Result<()> {
     let connections = rig.flags.players / 100;
     let mut sizes = Vec::new();
-    for _ in 0..rig.flags.repeats.get() {
+    for _ in 0..rig.flags.plain_repeats() {
         let run = Run::of(rig, &rig.in_memory()?, &format!("idle --players {connections} --duration 500ms"))?;
         sizes.push(run.growth() / 1024.0 / f64::from(connections));
     }

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use anyhow::Result;
+use scorewire_measure::{Conditions, Rounds, Sample};
 use tempfile::TempDir;
 
 use super::contest::{Side, contest};
@@ -22,12 +23,21 @@ pub(super) async fn measure(rig: &Rig, report: &mut Report) -> Result<()> {
 
     let small = rig.folder()?;
     rig.on_sqlite(&small)?.room(ROOM).fill(players / 10).await?;
-    let mut times = [Vec::new(), Vec::new()];
-    for _ in 0..rig.flags.repeats.get() {
-        for (folder, times) in [&large, &small].into_iter().zip(&mut times) {
-            let (server, started) = (rig.on_sqlite(folder)?, Instant::now());
+    let (mut times, mut rounds) = ([Vec::new(), Vec::new()], Rounds::new(rig.flags.limit()));
+    let is_precise = |[large, small]: &[Vec<Sample>; 2]| {
+        Conditions::of(large.iter().chain(small).map(|it| it.latencies)).is_precise(large, small)
+    };
+    while let Ok(round) = rounds.next(|| is_precise(&times)) {
+        for at in rounds.order(2) {
+            let (server, before) = (rig.on_sqlite([&large, &small][at])?, rig.probe.latency());
+            let started = Instant::now();
             server.room(ROOM).sweep(&[Step::Get], 1).await?;
-            times.push(started.elapsed().as_secs_f64() * 1e3);
+            let value = started.elapsed().as_secs_f64() * 1e3;
+            times[at].push(Sample {
+                round,
+                latencies: before.zip(rig.probe.latency()).map(Into::into),
+                value,
+            });
         }
     }
     let name = format!("loading a room of {players}, ms");

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 /// Runs `work(0)` to `work(threads - 1)`, each on a thread of its own, once all threads exist. Returns
 /// their results, and the time from the first one's start to the last one's end.
-pub(crate) fn together<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync) -> (Vec<R>, Duration) {
+pub fn together<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync) -> (Vec<R>, Duration) {
     let ready = Barrier::new(threads);
     let timed = |thread: usize| {
         // A thread's first allocation sets up its heap, which is no part of any experiment.
@@ -23,7 +23,7 @@ pub(crate) fn together<R: Send>(threads: usize, work: impl Fn(usize) -> R + Sync
 
 /// Calls `round` again and again until `duration` is up, and returns how often. It reads the clock only now
 /// and then, so that a short round is not mostly clock.
-pub(crate) fn repeat_for(duration: Duration, mut round: impl FnMut()) -> u64 {
+pub fn repeat_for(duration: Duration, mut round: impl FnMut()) -> u64 {
     const BETWEEN_LOOKS: u64 = 32;
     let (start, mut rounds) = (Instant::now(), 0);
     while start.elapsed() < duration {

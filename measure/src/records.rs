@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use scorewire_store::{Backend, Change, Decision, Entry, Store, View};
 
 thread_local! {
@@ -13,7 +13,7 @@ thread_local! {
 
 /// Adds a point to a record, making it if need be.
 #[derive(Clone)]
-pub(crate) struct AddPoint {
+pub struct AddPoint {
     interruptible: bool,
 }
 
@@ -36,46 +36,29 @@ impl Change for AddPoint {
     }
 }
 
-/// Every backend of the store and of the lab.
-pub(crate) fn backends<C: Change>() -> Vec<Backend<C>> {
-    [scorewire_store::backends(), scorewire_lab::backends()].concat()
-}
-
-pub(crate) fn backend<C: Change>(name: &str) -> Result<Backend<C>> {
-    backends()
-        .into_iter()
-        .find(|backend| backend.name() == name)
-        .with_context(|| format!("no backend {name:?}"))
-}
-
-/// The name of every backend.
-pub(crate) fn names() -> Vec<String> {
-    backends::<AddPoint>().iter().map(|backend| backend.name().to_owned()).collect()
-}
-
 /// A store whose keys count up from 0, and whose scores start at 0.
-pub(crate) struct Records(Box<dyn Store<AddPoint>>);
+pub struct Records(Box<dyn Store<AddPoint>>);
 
 impl Records {
-    pub(crate) fn new(backend: &str, count: u64) -> Result<Self> {
-        let records = Self(self::backend(backend)?.create());
+    pub fn new(backend: Backend<AddPoint>, count: u64) -> Self {
+        let records = Self(backend.create());
         (0..count).for_each(|key| records.add(key));
-        Ok(records)
+        records
     }
 
-    pub(crate) fn add(&self, key: u64) {
+    pub fn add(&self, key: u64) {
         self.0.apply(&key, &AddPoint { interruptible: false });
     }
 
     /// Adds a point, and runs `interruption` in mid-update. It belongs to the thread, not to the change, as
     /// a page fault would: a retry, or another thread that helps, does not run it again.
-    pub(crate) fn add_interrupted(&self, key: u64, interruption: impl FnOnce() + 'static) {
+    pub fn add_interrupted(&self, key: u64, interruption: impl FnOnce() + 'static) {
         INTERRUPTION.set(Some(Box::new(interruption)));
         self.0.apply(&key, &AddPoint { interruptible: true });
     }
 
     /// Reads a score, and runs `meanwhile` while the backend still shows the record.
-    pub(crate) fn score(&self, key: u64, meanwhile: impl Fn()) -> u64 {
+    pub fn score(&self, key: u64, meanwhile: impl Fn()) -> u64 {
         let mut score = 0;
         self.0.read(&key, &mut |view| {
             score = view.words[0];
@@ -85,7 +68,7 @@ impl Records {
     }
 
     /// Fails unless the scores add up to `writes`.
-    pub(crate) fn verify(&self, writes: u64) -> Result<()> {
+    pub fn verify(&self, writes: u64) -> Result<()> {
         let total: u64 = self.0.keys().into_iter().map(|key| self.score(key, || ())).sum();
         anyhow::ensure!(total == writes, "{writes} points were added, but the scores add up to {total}");
         Ok(())
@@ -98,7 +81,7 @@ mod tests {
 
     #[test]
     fn a_lost_point_fails_the_check() {
-        let records = Records::new("mutex", 3).unwrap();
+        let records = Records::new(scorewire_store::backends()[0], 3);
         records.add(1);
         assert!(records.verify(1).is_ok());
         assert_eq!(
