@@ -19,11 +19,30 @@ pub trait Store<C: Change>: Send + Sync {
     /// cache together, where using them would wait for each in turn.
     fn prefetch(&self, _keys: &mut dyn Iterator<Item = &C::Key>) {}
 
+    /// Spares this thread's next operations some of their set-up, for as long as it keeps the result.
+    #[doc(hidden)]
+    fn pin(&self) -> Pinned {
+        Pinned::default()
+    }
+
     /// Copies `key`'s entry out.
     fn get(&self, key: &C::Key) -> Option<Entry<C::Shared>> {
         let mut found = None;
         self.read(key, &mut |view| found = Some(view.to_entry()));
         found
+    }
+}
+
+/// Keeps a thread in its epoch, if its store has epochs. Nothing that is retired meanwhile is freed.
+#[doc(hidden)]
+#[derive(Default)]
+pub struct Pinned {
+    _guard: Option<crossbeam_epoch::Guard>,
+}
+
+impl Pinned {
+    pub fn in_epoch() -> Self {
+        Self { _guard: Some(crossbeam_epoch::pin()) }
     }
 }
 

@@ -42,6 +42,8 @@ pub mod retries;
 #[doc(hidden)]
 pub mod waits;
 
+#[doc(hidden)]
+pub use backend::Pinned;
 pub use backend::{Backend, Store};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};
 pub use lock_free::LockFreeMap;

@@ -13,12 +13,12 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
             || Box::new(LockFreeStore::<C, EpochCell<_>, AcquireRelease>::new()),
         ),
         Backend::new("lock-free", "lock-free: compare-and-swap chains, values swapped as Arcs", || {
-            Box::new(LockFreeStore::<C, ArcCell<_>, AcquireRelease>::new())
+            Box::new(LockFreeStore::<C, ArcCell<_, AcquireRelease>, AcquireRelease>::new())
         }),
         Backend::new(
             "lock-free-seqcst",
             "lock-free: as lock-free, with sequentially consistent orderings",
-            || Box::new(LockFreeStore::<C, ArcCell<_>, SeqCst>::new()),
+            || Box::new(LockFreeStore::<C, ArcCell<_, SeqCst>, SeqCst>::new()),
         ),
         Backend::new("mutex", "blocking: one lock for readers and writers", || Box::new(MutexStore::new())),
         Backend::new("rwlock", "blocking: one lock that readers share", || Box::new(RwLockStore::new())),

@@ -1,6 +1,7 @@
 //! The standalone map, through its own methods.
 #![cfg(not(loom))]
 
+use std::sync::Arc;
 use std::thread;
 
 use scorewire_store::LockFreeMap;
@@ -24,6 +25,25 @@ fn threads_that_race_to_insert_and_remove_each_win_a_key_once() {
     assert_eq!(wins(&|key| map.remove(&key)), keys);
     assert!(map.is_empty() && map.keys().is_empty());
     assert!(!map.modify(&0, |_| Some(1)));
+}
+
+/// Reads at depth `n` need `n` hazard slots, which is more than one block of them.
+#[test]
+fn a_replaced_value_lives_until_its_last_reader_leaves_however_deep_the_reads() {
+    fn read_and_replace(map: &LockFreeMap<u8, Arc<()>>, value: &Arc<()>, depth: usize) {
+        map.modify(&0, |_| {
+            match depth {
+                0 => assert!(map.modify(&0, |_| Some(Arc::default()))),
+                _ => read_and_replace(map, value, depth - 1),
+            }
+            assert_eq!(Arc::strong_count(value), 2);
+            None
+        });
+    }
+    let (map, value) = (LockFreeMap::new(), Arc::new(()));
+    map.insert(0, value.clone());
+    read_and_replace(&map, &value, 20);
+    assert_eq!(Arc::strong_count(&value), 1);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The simulator as its users run it.
 #![cfg(unix)]
 
+mod comparisons;
 mod honesty;
 mod lifecycle;
 mod report;
@@ -70,6 +71,12 @@ impl Done {
     #[track_caller]
     fn complains(self, words: &str) -> Self {
         assert!(self.stderr.contains(words), "no {words:?} in:\n{}", self.stderr);
+        self
+    }
+
+    #[track_caller]
+    fn says(self, words: &str) -> Self {
+        assert!(self.stdout.contains(words), "no {words:?} in:\n{}", self.stdout);
         self
     }
 

@@ -52,7 +52,11 @@ fn saved_runs_are_compared_and_the_page_draws_them_in_light_and_dark() {
     let odd = after.file("run.json").replace(r#""mutex""#, &Value::from(MARKUP).to_string());
     std::fs::write(after.out().join("run.json"), format!("\u{feff}{odd}")).unwrap();
     let done = sim(&format!("report {} {}", before.out().display(), after.out().display())).exits(0);
-    assert!(done.stdout.contains("/out: rwlock") && done.stdout.contains("  3. "), "{}", done.stdout);
+    assert!(
+        done.stdout.contains("/out: rwlock") && done.stdout.contains("did not take turns"),
+        "{}",
+        done.stdout
+    );
     assert!(!done.stdout.contains('\u{1b}'));
 
     let Some(chromium) = chromium() else {

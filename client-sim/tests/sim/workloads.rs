@@ -76,7 +76,7 @@ fn the_seed_decides_the_scores() {
 }
 
 #[test]
-fn all_backends_are_ranked_in_process() {
+fn all_backends_run_in_process_and_one_repeat_gives_no_ranks() {
     let done = sim("run mixed --backend all --in-process --players 3 --ops 3k").exits(0);
     let backends = scorewire::backends();
     assert!(
@@ -85,17 +85,18 @@ fn all_backends_are_ranked_in_process() {
             .map(|run| run["backend"].as_str().unwrap())
             .eq(backends.iter().map(|it| it.name()))
     );
-    assert!(done.stdout.contains(&format!("  {}. ", backends.len())), "{}", done.stdout);
+    assert!(
+        done.stdout.contains("too few repeats to rank") && !done.stdout.contains("  1. "),
+        "{}",
+        done.stdout
+    );
 }
 
 #[test]
-fn the_thesis_runs_both_experiments_and_says_that_it_is_scaled_down() {
-    let done = sim("thesis --in-process").exits(0);
-    assert_eq!(done.runs().len(), 20);
-    for words in ["Scaled down", "Thread 15 finished in", "mixed: mean time of a thread", "lock-free-seqcst"]
-    {
-        assert!(done.stdout.contains(words), "no {words:?} in:\n{}", done.stdout);
-    }
+fn no_two_players_of_a_match_score_alike() {
+    let run = sim("run match --players 20 --hz 200 --ops 200").exits(0).run();
+    let scores = run["records"].as_array().unwrap().iter().map(|record| record["score"].as_i64().unwrap());
+    assert_eq!(std::collections::BTreeSet::from_iter(scores).len(), 20);
 }
 
 #[test]
@@ -135,6 +136,8 @@ fn wrong_usage_exits_2_and_names_the_flag() {
         ("run idle --ops 5", "--ops does not apply"),
         ("run match --in-process", "--in-process"),
         ("run leaderboard --records 3", "--records"),
+        ("compare mixed --backend mutex", "two backends"),
+        ("compare mixed --url ws://127.0.0.1:1", "--url"),
     ] {
         let done = sim(args).exits(2).complains(words);
         assert!(!done.out().exists());

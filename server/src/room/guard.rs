@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
 use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
+use scorewire_store::Pinned;
 
 use super::dedup::{ClientHandle, ClientSpec};
 use super::progress::PendingCommit;
@@ -18,12 +19,13 @@ use crate::record::change::{Applied, Effect, Mutation, Outcome, Refusal};
 pub(crate) struct RoomGuard<'a> {
     room: &'a Arc<Room>,
     gate: ShardedLockReadGuard<'a, Gated>,
+    _pinned: Pinned,
 }
 
 impl<'a> RoomGuard<'a> {
     #[inline]
     pub(super) fn new(room: &'a Arc<Room>, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
-        Self { room, gate }
+        Self { room, gate, _pinned: room.store.pin() }
     }
 
     #[inline]

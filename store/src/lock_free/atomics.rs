@@ -1,9 +1,13 @@
 //! The atomics of the map, which loom replaces, and the two sets of orderings that it runs with.
 
+#[cfg(not(loom))]
+pub(super) use std::sync::Arc;
 use std::sync::atomic::Ordering;
 #[cfg(not(loom))]
 pub(super) use std::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
+#[cfg(loom)]
+pub(super) use loom::sync::Arc;
 #[cfg(loom)]
 pub(super) use loom::sync::atomic::{AtomicPtr, AtomicU64, AtomicUsize, fence};
 
@@ -13,7 +17,7 @@ pub(crate) trait Orderings: Send + Sync + 'static {
     const LOAD: Ordering;
     /// Publishes a pointer, and all that was written behind it.
     const SWAP: Ordering;
-    /// For what publishes nothing: the count, and a link that no other thread can follow yet.
+    /// For what publishes nothing: the count, and a pointer that is not followed, or that no other thread can see yet.
     const PLAIN: Ordering;
 }
 

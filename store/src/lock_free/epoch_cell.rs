@@ -11,6 +11,7 @@ use crossbeam_epoch::Guard;
 
 use super::atomics::{AtomicPtr, fence};
 use super::cell::{Cell, EntryCell};
+use super::garbage;
 use super::prefetch::prefetch;
 use super::record::{self, Record};
 use crate::{Entry, View, Words};
@@ -89,9 +90,8 @@ impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
             // SAFETY: only this swap took the record out, so it is ours.
             unsafe { record::recycle(seen.record, guard) };
             if record.is_null() || new_box.is_some() {
-                let old_box = seen.shared;
                 // SAFETY: the box was not handed on, so threads that pin later cannot reach it.
-                unsafe { guard.defer_unchecked(move || drop(Box::from_raw(old_box))) };
+                unsafe { garbage::retire(seen.shared, guard) };
             }
         } else if !record.is_null() {
             // SAFETY: the swap failed, so the new record and the new box are still ours alone.

@@ -12,6 +12,7 @@ use crossbeam_epoch::Guard;
 
 use super::atomics::Orderings;
 use super::buckets::{Buckets, parent};
+use super::garbage;
 use super::marked_ptr::{AtomicMarkedPtr, MarkedPtr, Target};
 use super::prefetch::prefetch;
 use crate::retries;
@@ -186,7 +187,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
                         Gap { before: &node.next, after: next }
                     } else if gap.before.replace(gap.after, next.unmarked()) {
                         // SAFETY: only one swap unlinks a node, and threads that pin later cannot reach it.
-                        unsafe { guard.defer_unchecked(move || drop(Box::from_raw(raw))) };
+                        unsafe { garbage::retire(raw, guard) };
                         Gap { after: next.unmarked(), ..gap }
                     } else {
                         self.start(prefix, guard)

@@ -30,7 +30,7 @@ use super::raw::{RawMap, Update};
 /// assert!(scores.remove("ada"));
 /// assert!(!scores.contains("ada"));
 /// ```
-pub struct LockFreeMap<K, V>(RawMap<K, ArcCell<V>, AcquireRelease>);
+pub struct LockFreeMap<K, V>(RawMap<K, ArcCell<V, AcquireRelease>, AcquireRelease>);
 
 impl<K, V> LockFreeMap<K, V>
 where
@@ -80,7 +80,7 @@ where
     where
         K: Borrow<Q>,
     {
-        let rule = |value: &SeenArc<V>| {
+        let rule = |value: &SeenArc<'_, V>| {
             change(value).map_or((Update::Keep, false), |new| (Update::Replace(new), true))
         };
         self.0.update(key, rule).unwrap_or(false)

@@ -30,6 +30,8 @@ mod atomics;
 mod buckets;
 mod cell;
 mod epoch_cell;
+mod garbage;
+mod hazard;
 mod list;
 mod map;
 mod marked_ptr;

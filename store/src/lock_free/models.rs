@@ -1,5 +1,5 @@
 //! Loom runs each pair of threads here under every schedule with up to two preemptions, and under the stale
-//! reads that the orderings allow. It cannot see into `arc-swap`, so the models use the epoch cell.
+//! reads that the orderings allow. The map is modelled with the epoch cell, and the `Arc` cell alone.
 
 use std::hash::{BuildHasherDefault, Hasher};
 use std::sync::Arc;
@@ -9,7 +9,7 @@ use loom::cell::Cell;
 use super::cell::{Cell as _, EntryCell};
 use super::epoch_cell::Snapshot;
 use super::raw::{RawMap, Update};
-use super::{AcquireRelease, EpochCell};
+use super::{AcquireRelease, ArcCell, EpochCell};
 use crate::Entry;
 
 /// A key is `0xHN`: `H` is the top of its hash, and `N` tells colliding keys apart.
@@ -232,4 +232,59 @@ fn a_reader_never_keeps_what_a_recycled_record_holds_for_another_key() {
         let _second = cell(7);
         assert!(reader.join().unwrap() <= 1);
     });
+}
+
+/// A number whose drop loom takes for a write, so that every read must happen before it.
+struct Dropped(Label);
+
+impl Drop for Dropped {
+    fn drop(&mut self) {
+        self.0.0.set(u64::MAX);
+    }
+}
+
+/// Runs `left` beside `right` on a bare `Arc` cell that holds 0, and must then hold `end`. Loom also checks that
+/// every `Arc` is dropped.
+fn race_on_arc(
+    left: fn(&ArcCell<Dropped, AcquireRelease>),
+    right: fn(&ArcCell<Dropped, AcquireRelease>),
+    end: u64,
+) {
+    explore(3, move || {
+        let cell = Arc::new(ArcCell::new(Dropped(Label(Cell::new(0)))));
+        let shared = Arc::clone(&cell);
+        let thread = loom::thread::spawn(move || left(&shared));
+        right(&cell);
+        thread.join().unwrap();
+        assert_eq!(read_arc(&cell), end);
+    });
+}
+
+fn read_arc(cell: &ArcCell<Dropped, AcquireRelease>) -> u64 {
+    // SAFETY: this cell has no use for epochs.
+    let seen = cell.load(unsafe { crossbeam_epoch::unprotected() }).unwrap();
+    loom::thread::yield_now();
+    seen.0.0.get()
+}
+
+fn increment_arc(cell: &ArcCell<Dropped, AcquireRelease>) {
+    // SAFETY: this cell has no use for epochs.
+    let guard = unsafe { crossbeam_epoch::unprotected() };
+    while {
+        let seen = cell.load(guard).unwrap();
+        let next = Dropped(Label(Cell::new(seen.0.0.get() + 1)));
+        !cell.replace(seen, Some(next), guard)
+    } {}
+}
+
+#[test]
+fn an_arc_is_dropped_only_after_its_last_reader() {
+    let read_twice = |cell: &_| assert!(read_arc(cell) <= read_arc(cell));
+    race_on_arc(read_twice, increment_arc, 1);
+    race_on_arc(increment_arc, read_twice, 1);
+}
+
+#[test]
+fn no_swap_of_an_arc_is_lost() {
+    race_on_arc(increment_arc, increment_arc, 2);
 }

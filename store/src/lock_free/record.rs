@@ -16,6 +16,7 @@ use crossbeam_epoch::{Guard, pin};
 use loom::thread_local;
 
 use super::atomics::{AtomicPtr, AtomicU64, fence};
+use super::garbage;
 use crate::{WORDS, Words};
 
 /// An entry's words, and the address of its shared part, which the record does not own. One cache line.
@@ -115,7 +116,7 @@ pub(super) unsafe fn discard(pointer: *mut Record) {
 /// The caller owns the record, and no thread that pins from now on can reach it.
 unsafe fn retire(pointer: *mut Record, guard: &Guard) {
     // SAFETY: the caller's promise; the record came from a box.
-    unsafe { guard.defer_unchecked(move || drop(Box::from_raw(address(pointer)))) };
+    unsafe { garbage::retire(address(pointer), guard) };
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use super::atomics::Orderings;
 use super::cell::{Cell, EntryCell};
 use super::raw::{RawMap, Update};
-use crate::{Change, Decision, Store, View, retries};
+use crate::{Change, Decision, Pinned, Store, View, retries};
 
 pub(crate) struct LockFreeStore<C: Change, V, O: Orderings>(RawMap<C::Key, V, O>);
 
@@ -54,5 +54,9 @@ where
 
     fn prefetch(&self, keys: &mut dyn Iterator<Item = &C::Key>) {
         self.0.prefetch(keys);
+    }
+
+    fn pin(&self) -> Pinned {
+        Pinned::in_epoch()
     }
 }

@@ -1,0 +1,28 @@
+//! Frees memory by epochs, at a pace that follows how much is retired.
+//!
+//! `crossbeam-epoch` collects only now and then as a thread pins itself. A thread that stays pinned for many writes
+//! would retire faster than that.
+
+use std::cell::Cell;
+
+use crossbeam_epoch::Guard;
+
+/// As many as fill one of its bags. Each collection frees up to eight bags.
+const RETIRED_BETWEEN_COLLECTIONS: u8 = 64;
+
+thread_local!(static RETIRED: Cell<u8> = const { Cell::new(0) });
+
+/// Drops a box once every thread that is pinned now has let go.
+///
+/// # Safety
+///
+/// The caller owns the box, which any thread may drop at any later time. No thread that pins from now on can reach it.
+pub(super) unsafe fn retire<T>(boxed: *mut T, guard: &Guard) {
+    // SAFETY: the caller's promise.
+    unsafe { guard.defer_unchecked(move || drop(Box::from_raw(boxed))) };
+    RETIRED.set((RETIRED.get() + 1) % RETIRED_BETWEEN_COLLECTIONS);
+    // Loom runs every schedule on one thread, so this count would make them differ.
+    if RETIRED.get() == 0 && !cfg!(loom) {
+        guard.flush();
+    }
+}
