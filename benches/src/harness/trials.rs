@@ -1,6 +1,6 @@
 //! Runs the trials in rounds, each in a process of its own and between two probes.
 //!
-//! A process remembers: arc-swap keeps a slot for every thread that there has been, and the allocator and
+//! A process remembers: hazard pointers keep a slot for every thread that there has been, and the allocator and
 //! the epoch collector keep what earlier trials left. So the program runs itself again for each trial, with
 //! the same arguments and `--trial JSON`, and reads the figures from its standard output.
 

@@ -121,13 +121,13 @@ impl Comparison<'_> {
         Ratio::of(pairs.flat_map(|(ours, theirs)| self.conditions.pair_ratios(condition, &ours, &theirs)))
     }
 
-    /// One more than the number of contenders that are clearly faster.
-    pub(crate) fn rank(&self, sizes: &[Size<'_>], condition: usize, contender: usize) -> usize {
-        let is_faster = |other: &usize| {
-            self.ratio(sizes, condition, [*other, contender])
-                .is_some_and(|it| it.ordering() == Ordering::Greater)
-        };
-        1 + (0..self.contenders.len()).filter(is_faster).count()
+    /// One more than the number of contenders that are clearly faster, unless it has too few trials for any interval.
+    pub(crate) fn rank(&self, sizes: &[Size<'_>], condition: usize, contender: usize) -> Option<usize> {
+        let others = (0..self.contenders.len()).filter(|other| *other != contender);
+        let ratios = others.filter_map(|other| self.ratio(sizes, condition, [other, contender]));
+        let told = Vec::from_iter(ratios.filter(|ratio| ratio.interval.is_some()));
+        let faster = told.iter().filter(|ratio| ratio.ordering() == Ordering::Greater).count();
+        (!told.is_empty()).then_some(1 + faster)
     }
 
     /// Whether each contender's ratio to the first is within ±5%, at each size.
@@ -169,11 +169,13 @@ impl Comparison<'_> {
         });
         let mut cells = Vec::from_iter(cells.filter(|(_, cell)| !cell.runs.is_empty()).map(|(all, cell)| {
             let is_ranked = all.is_sound();
-            (condition.filter(|_| is_ranked).map(|it| self.rank(sizes, it, cell.contender)), all, cell)
+            (condition.filter(|_| is_ranked).and_then(|it| self.rank(sizes, it, cell.contender)), all, cell)
         }));
         // A wrong answer is last, however fast it came.
         cells.sort_by(|a, b| {
-            (!a.1.is_sound(), a.0).cmp(&(!b.1.is_sound(), b.0)).then(b.2.rate().total_cmp(&a.2.rate()))
+            (!a.1.is_sound(), a.0.is_none(), a.0)
+                .cmp(&(!b.1.is_sound(), b.0.is_none(), b.0))
+                .then(b.2.rate().total_cmp(&a.2.rate()))
         });
         let row = |(rank, all, cell): &(Option<usize>, &Cell<'_>, Cell<'_>)| {
             let ratio = match condition {
@@ -334,5 +336,8 @@ mod tests {
             rankings(&BACKENDS, 1),
             [["mixed|200|2.00", "close|103|1.03", "base|100|1", "wrong|900|9.00"]]
         );
+        // Six rounds in one condition, and five in the other.
+        let first_rows = Vec::from_iter(rankings(&BACKENDS, 11).into_iter().map(|rows| rows[0].clone()));
+        assert_eq!(first_rows, ["1. mixed|200 ±0%|2.00 (2.00-2.00)", "base|50 ±0%|1"]);
     }
 }

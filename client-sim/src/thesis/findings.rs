@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use scorewire_measure::{Ratio, median};
+use scorewire_measure::median;
 
 use super::published::{MUTEX, SOURCE};
 use super::{SCALE, claims};
@@ -38,8 +38,8 @@ fn speeds(workloads: &[&Comparison<'_>]) -> Table {
         let cell = |backend: usize| {
             let ratio = workload.ratio(&workload.sizes, condition, [backend, MUTEX]);
             match (ratio, workload.rank(&workload.sizes, condition, backend)) {
-                (Some(Ratio { interval: Some(_), .. }), rank) if backend == MUTEX => format!("#{rank}"),
-                (Some(ratio @ Ratio { interval: Some(_), .. }), rank) => format!("#{rank} {ratio}"),
+                (_, Some(rank)) if backend == MUTEX => format!("#{rank}"),
+                (Some(ratio), Some(rank)) => format!("#{rank} {ratio}"),
                 (Some(ratio), _) if backend != MUTEX => ratio.to_string(),
                 (Some(_) | None, _) => "-".to_owned(),
             }

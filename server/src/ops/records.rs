@@ -119,7 +119,8 @@ impl<'a> Records<'a> {
         create: bool,
         if_version: Option<u64>,
     ) -> Result<Scored, Error> {
-        let mutation = Mutation::Score { how, value, create, if_version, team: self.grant.team.clone() };
+        let team = self.grant.team.as_ref().filter(|_| create).map(|team| Box::new(team.clone()));
+        let mutation = Mutation::Score { how, value, create, if_version, team };
         self.guard
             .write(player, mutation)
             .map(|Applied { header, .. }| Scored::new(header.score, header.version))

@@ -27,7 +27,7 @@ pub(crate) enum Mutation {
         value: i64,
         create: bool,
         if_version: Option<u64>,
-        team: Option<Team>,
+        team: Option<Box<Team>>,
     },
     Join {
         edit: Box<Edit>,
@@ -77,8 +77,15 @@ pub(crate) struct Edit {
 }
 
 /// What a write did, or why it did nothing.
+///
+/// It is no `Result`, since the compiler copies an enum in pieces that overlap the stores which have just made it, and
+/// the processor stalls on each.
 #[derive(Clone, Debug)]
-pub struct Outcome(pub(crate) Result<Applied, Refusal>);
+pub struct Outcome {
+    /// If the write was refused, this says that nothing changed.
+    pub(crate) applied: Applied,
+    pub(crate) refusal: Option<Box<Refusal>>,
+}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Applied {
@@ -115,21 +122,38 @@ impl Change for RecordChange {
     type Shared = Profile;
     type Outcome = Outcome;
 
-    #[inline]
+    /// A score write to a present record is inlined into the store, so that its result stays in registers.
+    #[inline(always)]
     fn decide(&self, current: Option<View<'_, Profile>>) -> (Decision<Profile>, Outcome) {
-        let decided = match current {
-            Some(view) => self.change(view.words.into(), view.shared),
-            None => self.create(),
-        };
-        match decided {
-            Ok((decision, applied)) => (decision, Outcome(Ok(applied))),
-            Err(refusal) => (Decision::Keep, Outcome(Err(refusal))),
+        if let (&Mutation::Score { how, value, if_version, .. }, Some(view)) = (&self.mutation, &current)
+            && let before = RecordHeader::from(view.words)
+            && check_version(before, if_version).is_ok()
+            && let Ok(header) = self.score(before, how, value)
+        {
+            let (decision, applied) = write_header(before, header);
+            return (decision, Outcome { applied, refusal: None });
         }
+        let (decision, Outcome { applied, refusal }) = self.decide_any(current);
+        (decision, Outcome { applied, refusal })
     }
 }
 
 impl RecordChange {
-    #[inline]
+    #[inline(never)]
+    fn decide_any(&self, current: Option<View<'_, Profile>>) -> (Decision<Profile>, Outcome) {
+        let decided = match current {
+            Some(view) => self.change(view.words.into(), view.shared),
+            None => self.create(),
+        };
+        let ((decision, applied), refusal) = match decided {
+            Ok(decided) => (decided, None),
+            Err(refusal) => {
+                (write_header(RecordHeader::blank(0), RecordHeader::blank(0)), Some(refusal.into()))
+            }
+        };
+        (decision, Outcome { applied, refusal })
+    }
+
     fn change(&self, before: RecordHeader, profile: &Profile) -> Decided {
         match &self.mutation {
             &Mutation::Score { how, value, if_version, .. } => {
@@ -162,7 +186,10 @@ impl RecordChange {
         let (header, profile): (_, Profile) = match &self.mutation {
             Mutation::Score { how, value, create: true, if_version, team } => {
                 check_version(blank, *if_version)?;
-                (self.score(blank, *how, *value)?, Fields { team: team.clone(), ..Fields::default() }.into())
+                (
+                    self.score(blank, *how, *value)?,
+                    Fields { team: team.as_deref().cloned(), ..Fields::default() }.into(),
+                )
             }
             Mutation::Join { edit, hold } => {
                 (RecordHeader { version: 1, ..hold.take(blank) }, edit.apply(Fields::default())?.into())
@@ -182,7 +209,7 @@ impl RecordChange {
         Ok((Decision::Put(entry), Applied { effect: Effect::Created, was_online: false, header, profile }))
     }
 
-    #[inline]
+    #[inline(always)]
     fn score(&self, before: RecordHeader, how: Scoring, value: i64) -> Result<RecordHeader, Refusal> {
         let score = match (how, self.order) {
             (Scoring::Add, _) => {
@@ -213,7 +240,7 @@ fn check_version(header: RecordHeader, expected: Option<u64>) -> Result<(), Refu
     }
 }
 
-#[inline]
+#[inline(always)]
 fn write_header(before: RecordHeader, header: RecordHeader) -> (Decision<Profile>, Applied) {
     let decision = if header == before { Decision::Keep } else { Decision::Edit(header.into()) };
     let effect = if header.version == before.version { Effect::Kept } else { Effect::Changed };

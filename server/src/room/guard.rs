@@ -71,39 +71,35 @@ impl<'a> RoomGuard<'a> {
         // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
         let stamp = self.room.stamps.fetch_add(1, Relaxed);
         let mut change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat: false };
-        let outcome = match self.gate.settings.max_players {
+        let Outcome { applied, refusal } = match self.gate.settings.max_players {
             Some(seats) => self.apply_within(seats, player, change),
             None => {
                 change.seat = self.room.players() < self.room.env.max_records;
                 self.apply(player, &change)
             }
         };
+        if let Some(refusal) = refusal {
+            return Err(refusal.error(&self.room.name, player));
+        }
         // Even a write that changed nothing is marked: it may have seen a change that is not marked yet, and
         // the caller's next ranking read must see that too.
-        if let Some(dirty) = &self.gate.view_dirty
-            && outcome.is_ok()
-        {
+        if let Some(dirty) = &self.gate.view_dirty {
             dirty.add(player);
         }
         if let Some(dirty) = &self.gate.commit_dirty
-            && outcome.as_ref().is_ok_and(|applied| applied.effect != Effect::Kept)
+            && applied.effect != Effect::Kept
         {
             dirty.add(player);
         }
-        outcome.map_err(|refusal| refusal.error(&self.room.name, player))
+        Ok(applied)
     }
 
     /// Writes to a record that stays take no lock here either. Only creations and removals take turns.
-    fn apply_within(
-        &self,
-        seats: u64,
-        player: &PlayerId,
-        mut change: RecordChange,
-    ) -> Result<Applied, Refusal> {
+    fn apply_within(&self, seats: u64, player: &PlayerId, mut change: RecordChange) -> Outcome {
         if !change.mutation.may_remove() {
-            match self.apply(player, &change) {
-                Err(Refusal::NoSeat) => {}
-                outcome => return outcome,
+            let outcome = self.apply(player, &change);
+            if !matches!(outcome.refusal.as_deref(), Some(Refusal::NoSeat)) {
+                return outcome;
             }
         }
         let _turn = self.room.seating.lock();
@@ -112,10 +108,10 @@ impl<'a> RoomGuard<'a> {
     }
 
     #[inline(always)]
-    fn apply(&self, player: &PlayerId, change: &RecordChange) -> Result<Applied, Refusal> {
-        let Outcome(outcome) = self.room.store.apply(player, change);
-        if let Ok(applied) = &outcome {
-            self.count(applied);
+    fn apply(&self, player: &PlayerId, change: &RecordChange) -> Outcome {
+        let outcome = self.room.store.apply(player, change);
+        if outcome.refusal.is_none() {
+            self.count(&outcome.applied);
         }
         outcome
     }

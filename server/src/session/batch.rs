@@ -41,6 +41,12 @@ impl Replies for Vec<Reply> {
         Vec::push(self, reply.clone());
         true
     }
+
+    #[inline]
+    fn push_record(&mut self, id: u64, record: RecordRef<'_>, _: usize) -> bool {
+        Vec::push(self, Reply::new(id, Ok(Answer::Record(record.into()))));
+        true
+    }
 }
 
 pub(crate) struct Batch<'a, R> {

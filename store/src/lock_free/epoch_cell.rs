@@ -76,7 +76,7 @@ impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
         self.load(guard).inspect(|seen| prefetch(seen.shared));
     }
 
-    #[inline]
+    #[inline(always)]
     fn replace(&self, seen: Snapshot<'_, S>, next: Option<Next<S>>, guard: &Guard) -> bool {
         let (record, new_box) = match next {
             Some(Next { words, shared }) => {

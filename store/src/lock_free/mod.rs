@@ -8,7 +8,7 @@
 //!
 //! A node's value is in a [`cell`], and is never changed in place: a writer makes a new value and swaps it
 //! in. A removal swaps the cell to empty, for good. Marking the node's link and unlinking it (Harris, 2001;
-//! Michael, 2002) are clean-up, which any thread may finish. Unlinked nodes are freed by epochs.
+//! Michael, 2002) are clean-up, which any thread may finish. Unlinked nodes are freed by epochs ([`garbage`]).
 //!
 //! # Linearization points
 //!

@@ -85,15 +85,34 @@ where
         K: Borrow<Q>,
         Q: Hash + Eq + ?Sized,
     {
+        let rule = |seen: &C::Seen<'_>| {
+            let (update, outcome) = rule(seen);
+            (update, Some(outcome))
+        };
+        self.update_or_else(key, rule, || None)
+    }
+
+    /// The same, but runs `absent` for an absent key. A large outcome is slow to copy into an `Option` and out again.
+    #[inline(always)]
+    pub(super) fn update_or_else<Q, R>(
+        &self,
+        key: &Q,
+        mut rule: impl FnMut(&C::Seen<'_>) -> (Update<C::Next>, R),
+        absent: impl FnOnce() -> R,
+    ) -> R
+    where
+        K: Borrow<Q>,
+        Q: Hash + Eq + ?Sized,
+    {
         let hash = self.hash(key);
         let guard = &pin();
-        let node = self.find(hash, key, guard)?;
+        let Some(node) = self.find(hash, key, guard) else { return absent() };
         let (_, cell) = &node.item;
         loop {
-            let seen = cell.load(guard)?;
+            let Some(seen) = cell.load(guard) else { return absent() };
             let (update, outcome) = rule(&seen);
             let new = match update {
-                Update::Keep => return Some(outcome),
+                Update::Keep => return outcome,
                 Update::Replace(value) => Some(value),
                 Update::Remove => None,
             };
@@ -103,7 +122,7 @@ where
                     self.len.fetch_sub(1, O::PLAIN);
                     self.list.unlink(node, guard);
                 }
-                return Some(outcome);
+                return outcome;
             }
             retries::count();
         }

@@ -49,7 +49,7 @@ impl Drop for Spare {
 }
 
 /// Returns a record with these contents, which the caller owns.
-#[inline]
+#[inline(always)]
 pub(super) fn filled(words: Words, shared: *mut ()) -> *mut Record {
     let spare =
         SPARE.try_with(|spare| spare.0.replace(ptr::null_mut())).ok().filter(|spare| !spare.is_null());

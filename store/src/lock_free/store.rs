@@ -13,35 +13,39 @@ impl<C: Change, V: Cell, O: Orderings> LockFreeStore<C, V, O> {
     }
 }
 
-impl<C, V, O> Store<C> for LockFreeStore<C, V, O>
-where
-    C: Change,
-    V: EntryCell<C::Shared>,
-    O: Orderings,
-{
-    fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
-        loop {
-            let updated = self.0.update(key, |seen| {
-                let (decision, outcome) = change.decide(Some(V::view(seen)));
-                let update = match decision {
-                    Decision::Keep => Update::Keep,
-                    Decision::Edit(words) => Update::Replace(V::edited(seen, words)),
-                    Decision::Put(new) => Update::Replace(new.into()),
-                    Decision::Remove => Update::Remove,
-                };
-                (update, outcome)
-            });
-            if let Some(outcome) = updated {
-                return outcome;
-            }
+impl<C: Change, V: EntryCell<C::Shared>, O: Orderings> LockFreeStore<C, V, O> {
+    #[inline(always)]
+    fn decide(change: &C, seen: &V::Seen<'_>) -> (Update<V::Next>, C::Outcome) {
+        let (decision, outcome) = change.decide(Some(V::view(seen)));
+        let update = match decision {
+            Decision::Keep => Update::Keep,
+            Decision::Edit(words) => Update::Replace(V::edited(seen, words)),
+            Decision::Put(new) => Update::Replace(new.into()),
+            Decision::Remove => Update::Remove,
+        };
+        (update, outcome)
+    }
 
+    /// Applies a change to a key that has just been found absent.
+    #[inline(never)]
+    fn apply_to_absent(&self, key: &C::Key, change: &C) -> C::Outcome {
+        loop {
             let (decision, outcome) = change.decide(None);
             let Decision::Put(new) = decision else { return outcome };
             if self.0.insert(key.clone(), new) {
                 return outcome;
             }
             retries::count();
+            if let Some(outcome) = self.0.update(key, |seen| Self::decide(change, seen)) {
+                return outcome;
+            }
         }
+    }
+}
+
+impl<C: Change, V: EntryCell<C::Shared>, O: Orderings> Store<C> for LockFreeStore<C, V, O> {
+    fn apply(&self, key: &C::Key, change: &C) -> C::Outcome {
+        self.0.update_or_else(key, |seen| Self::decide(change, seen), || self.apply_to_absent(key, change))
     }
 
     fn read(&self, key: &C::Key, reader: &mut dyn FnMut(View<'_, C::Shared>)) {
