@@ -29,6 +29,8 @@ pub(crate) struct Flags {
 struct LoggedRun {
     /// What its heading says was run, without the repeat and the figures.
     name: String,
+    /// How many requests its heading counts, or 0.
+    requests: u64,
     /// When each thread finished, in ms.
     threads: BTreeMap<u32, f64>,
     /// How many of its records have a score other than 0.
@@ -41,10 +43,16 @@ pub(crate) fn run(flags: Flags) -> Result<ExitCode> {
         let bytes = std::fs::read(&file).with_context(|| format!("cannot read {}", file.display()))?;
         for run in parse(&decode(&bytes)).with_context(|| file.display().to_string())? {
             let name = if run.name.is_empty() { file.display().to_string() } else { run.name.clone() };
-            match groups.iter_mut().find(|(known, _)| *known == name) {
+            match groups.iter_mut().find(|(known, runs)| *known == name && runs[0].is_as_large_as(&run)) {
                 Some((_, runs)) => runs.push(run),
                 None => groups.push((name, vec![run])),
             }
+        }
+    }
+    let names = Vec::from_iter(groups.iter().map(|(name, _)| name.clone()));
+    for (name, runs) in &mut groups {
+        if names.iter().filter(|other| *other == name).count() > 1 {
+            *name += &format!(", {} requests", figures::count(runs[0].requests as f64));
         }
     }
     ensure!(!groups.is_empty(), "found no line such as \"Thread 3 finished in 8412 ms.\" in those files");
@@ -108,9 +116,11 @@ fn parse(text: &str) -> Result<Vec<LoggedRun>> {
         if let Some(heading) = line.trim().strip_prefix('#') {
             let name =
                 heading.split(": ").next().and_then(|it| it.split(", repeat ").next()).unwrap_or_default();
+            let count = words.windows(2).find(|pair| pair[1] == "requests");
+            let requests = count.and_then(|pair| pair[0].replace(',', "").parse().ok()).unwrap_or(0);
             runs.push(std::mem::replace(
                 &mut run,
-                LoggedRun { name: name.trim().into(), ..LoggedRun::default() },
+                LoggedRun { name: name.trim().into(), requests, ..LoggedRun::default() },
             ));
         } else if let ["Thread", thread, "finished", "in", ref time @ ..] = words[..] {
             let ms = time.concat().trim_end_matches('.').strip_suffix("ms").and_then(|ms| ms.parse().ok());
@@ -133,6 +143,11 @@ fn parse(text: &str) -> Result<Vec<LoggedRun>> {
 }
 
 impl LoggedRun {
+    /// Timed runs of one kind differ a little in their work, and the thesis's full size differs from its trials far more.
+    fn is_as_large_as(&self, other: &Self) -> bool {
+        self.requests.max(other.requests) / 10 <= self.requests.min(other.requests)
+    }
+
     fn first(&self) -> f64 {
         self.threads.values().copied().fold(f64::INFINITY, f64::min)
     }
@@ -158,6 +173,7 @@ mod tests {
     fn runs_end_at_a_heading_or_a_repeated_thread_in_any_encoding() {
         let run = |name: &str, threads: &[_], scored| LoggedRun {
             name: name.into(),
+            requests: if name.is_empty() { 0 } else { 9 },
             threads: threads.iter().copied().collect(),
             scored,
         };

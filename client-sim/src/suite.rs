@@ -48,11 +48,7 @@ pub(crate) struct Suite {
 
 impl Suite {
     /// `show` adds to each run's headline, and `sum_up` speaks last. What was measured is saved, whatever fails.
-    pub(crate) fn run(
-        self,
-        show: impl Fn(&Run),
-        sum_up: impl Fn(&mut Saved) -> Result<()>,
-    ) -> Result<ExitCode> {
+    pub(crate) fn run(self, show: impl Fn(&Run), sum_up: impl Fn(&mut Saved)) -> Result<ExitCode> {
         interrupt::listen()?;
         // Where this fails, the connections that go without are counted under that cause.
         let _ = rlimit::increase_nofile_limit(u64::MAX);
@@ -65,10 +61,9 @@ impl Suite {
         let compares = self.series.iter().flat_map(|series| &series.groups).any(|group| group.len() > 1);
         saved.notes.extend(Probe::here().caveat().filter(|_| compares));
         saved.notes.iter().for_each(say);
-        let mut outcome =
-            self.series.iter().try_for_each(|series| self.repeat(series, &mut saved, &log, &show));
+        let outcome = self.series.iter().try_for_each(|series| self.repeat(series, &mut saved, &log, &show));
         if !saved.runs.is_empty() {
-            outcome = outcome.and(sum_up(&mut saved));
+            sum_up(&mut saved);
             warn(&saved);
             files::save(&self.out, &saved)?;
             say(format_args!("\nReport: {}", self.out.join(files::REPORT).display()));

@@ -7,6 +7,8 @@ use crate::{Latencies, Ratio, median};
 
 /// Two groups of latencies are two conditions if their medians are at least this many times apart.
 const APART: f64 = 1.8;
+/// A rare condition is cut off where a latency is this many times the next lower one.
+const GAP: f64 = 1.4;
 /// A run does not wait for precision in a condition that has less than this share of the trials.
 const COMMON: f64 = 0.25;
 
@@ -133,8 +135,8 @@ impl Cluster {
     }
 }
 
-/// Cuts sorted latencies where their logarithms vary least on both sides (Otsu's method), for as long as the sides
-/// are far enough apart.
+/// Cuts sorted latencies where their logarithms vary least on both sides (Otsu's method), or else at the widest
+/// gap, for as long as the sides are far enough apart.
 fn split(sorted: &[f64]) -> Vec<Cluster> {
     let middle = |part: &[f64]| median(part.iter().copied()).unwrap_or_default();
     let (Some(&least), Some(&most)) = (sorted.first(), sorted.last()) else { return Vec::new() };
@@ -145,8 +147,13 @@ fn split(sorted: &[f64]) -> Vec<Cluster> {
         let [few, rest] = [cut as f64, count - cut as f64];
         (cut, few * rest * ((total - below) / rest - below / few).powi(2))
     });
-    match separations.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(cut, _)| sorted.split_at(cut)) {
-        Some((near, far)) if middle(far) >= APART * middle(near) => [split(near), split(far)].concat(),
-        Some(_) | None => vec![Cluster { least, median: middle(sorted), most }],
+    let gaps =
+        (1..sorted.len()).map(|cut| (cut, sorted[cut] / sorted[cut - 1])).filter(|(_, gap)| *gap >= GAP);
+    let by_size = |a: &(usize, f64), b: &(usize, f64)| a.1.total_cmp(&b.1);
+    let cuts = [separations.max_by(by_size), gaps.max_by(by_size)];
+    let mut sides = cuts.into_iter().flatten().map(|(cut, _)| sorted.split_at(cut));
+    match sides.find(|(near, far)| middle(far) >= APART * middle(near)) {
+        Some((near, far)) => [split(near), split(far)].concat(),
+        None => vec![Cluster { least, median: middle(sorted), most }],
     }
 }

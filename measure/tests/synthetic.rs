@@ -110,6 +110,13 @@ fn one_steady_condition_is_not_split_and_a_wild_probe_makes_none() {
 }
 
 #[test]
+fn a_rare_condition_is_kept_apart() {
+    let near = (0..520).map(|trial| Some([55.0 + f64::from(trial) / 8.0; 2]));
+    let conditions = Conditions::of(near.chain([Some([230.0, 300.0]), Some([100.0, 250.0])]));
+    assert!(conditions.summary().contains("250 ns in 1 trials; 1 were left out"), "{}", conditions.summary());
+}
+
+#[test]
 fn without_a_probe_all_trials_are_compared() {
     let samples = |value| Vec::from_iter((1..=6).map(|round| Sample { round, latencies: None, value }));
     let conditions = Conditions::of([None; 12]);

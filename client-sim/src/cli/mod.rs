@@ -96,7 +96,6 @@ fn run(flags: flags::Flags) -> Result<ExitCode> {
         if !is_alone {
             print_comparisons(std::slice::from_ref(saved));
         }
-        Ok(())
     })
 }
 

@@ -21,10 +21,21 @@ impl Axis {
         Self { low: 0.0, high: steps * step, is_log: false, ticks, show }
     }
 
+    /// Between the round numbers next to the values, for ratios that lie close together.
+    pub(super) fn narrow(values: impl Iterator<Item = f64>, show: fn(f64) -> String) -> Self {
+        let (least, most) = range(values).unwrap_or((1.0, 1.0));
+        let finest = ((most - least) / 6.0).max(most / 20.0);
+        let step = round_steps(finest).find(|step| *step >= finest).unwrap_or(most);
+        let first = (least / step).floor() as u32;
+        let last = ((most / step).ceil() as u32).max(first + 1);
+        let ticks =
+            (first..=last).map(|tick| f64::from(tick) * step).map(|value| (value, show(value))).collect();
+        Self { low: f64::from(first) * step, high: f64::from(last) * step, is_log: false, ticks, show }
+    }
+
     /// Between round numbers around the values: powers of ten, and 2 and 5 times those if the range is narrow.
     pub(super) fn log(values: impl Iterator<Item = f64>, show: fn(f64) -> String) -> Self {
-        let range = values.filter(|value| is_plottable(*value)).map(|value| (value, value));
-        let (least, most) = range.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((1.0, 10.0));
+        let (least, most) = range(values).unwrap_or((1.0, 10.0));
         let steps: Vec<_> =
             round_steps(least / 10.0).step_by(if most / least > 60.0 { 3 } else { 1 }).take(40).collect();
         let first = steps.iter().rposition(|step| *step < least).unwrap_or(0);
@@ -42,6 +53,11 @@ impl Axis {
         let scale = |value: f64| if self.is_log { value.max(self.low).ln() } else { value };
         ((scale(value) - scale(self.low)) / (scale(self.high) - scale(self.low))).clamp(0.0, 1.0)
     }
+}
+
+fn range(values: impl Iterator<Item = f64>) -> Option<(f64, f64)> {
+    let points = values.filter(|value| is_plottable(*value)).map(|value| (value, value));
+    points.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)))
 }
 
 fn is_plottable(value: f64) -> bool {
@@ -64,10 +80,12 @@ mod tests {
         let show = |value: f64| value.to_string();
         assert_eq!(ticks(&Axis::linear([3.0, 730.0].into_iter(), show)), [0.0, 200.0, 400.0, 600.0, 800.0]);
         assert_eq!(ticks(&Axis::log([130.0, 600.0].into_iter(), show)), [100.0, 200.0, 500.0, 1000.0]);
+        assert_eq!(ticks(&Axis::narrow([83.0, 105.0].into_iter(), show)), [80.0, 90.0, 100.0, 110.0]);
         let wide = Axis::log([1257.0, 0.0, 329_353.0].into_iter(), show);
         assert_eq!(ticks(&wide), [1e3, 1e4, 1e5, 1e6]);
         assert!((wide.share(1e4) - 1.0 / 3.0).abs() < 1e-9);
         for odd in [0.0, -1.0, 1.0, 1e300] {
+            assert!(Axis::narrow([odd].into_iter(), show).share(odd).is_finite());
             assert!(Axis::log([odd].into_iter(), show).share(odd).is_finite());
             assert!(Axis::linear([odd].into_iter(), show).share(odd).is_finite());
         }

@@ -83,7 +83,7 @@ fn chart(comparisons: &[Comparison<'_>]) -> Markup {
             }));
         }
         if estimates.len() > before {
-            ticks.push((place, format!("{}, {} threads", workload.workload, size.players)));
+            ticks.push((place, format!("{} x {}", workload.workload, size.players)));
         }
     }
     if estimates.is_empty() {
@@ -93,13 +93,15 @@ fn chart(comparisons: &[Comparison<'_>]) -> Markup {
         .iter()
         .zip(["filled", "hollow"])
         .map(|(it, dot)| format!("{dot} {}", first.conditions.name(*it)));
-    let x_name =
-        format!("core-to-core latency: {}. In the grey band is a tie", Vec::from_iter(names).join(", "));
+    let x_name = format!(
+        "An interval that touches the grey band is a tie. Core-to-core latency: {}",
+        Vec::from_iter(names).join(", ")
+    );
     let title = format!("Speed beside {}, with 95% intervals (higher is faster)", first.contenders[0]);
     let ends = estimates.iter().flat_map(|it| it.ratio.interval).flatten().chain(TIE);
     let (x, y) = (
         Axis::labelled(-0.5, ticks.len() as f64 - 0.5, ticks),
-        Axis::linear(ends, |ratio| format!("{ratio:.1}x")),
+        Axis::narrow(ends, |ratio| format!("{ratio:.2}x")),
     );
     html! { div.lead { (Chart { title: &title, x_name: &x_name, x, y }.intervals(&estimates, TIE, &first.contenders)) } }
 }

@@ -138,7 +138,8 @@ impl Comparison<'_> {
         })
     }
 
-    /// A ranking for each condition. Where too few repeats give no interval in any, one table with no ranks.
+    /// A ranking for each condition. Where too few repeats give no interval in any, or a contender ran in none, one
+    /// table with no ranks.
     pub(crate) fn rankings(&self, size: &Size<'_>) -> Vec<Ranking> {
         let has_interval = |condition: usize| {
             size.cells[1..].iter().any(|cell| {
@@ -147,7 +148,10 @@ impl Comparison<'_> {
                     .is_some_and(|it| it.interval.is_some())
             })
         };
-        if self.conditions.all().any(has_interval) {
+        let has_condition = |cell: &Cell<'_>| {
+            cell.runs.iter().any(|run| self.conditions.of_trial(run.core_latency_ns).is_some())
+        };
+        if self.conditions.all().any(has_interval) && size.cells.iter().all(has_condition) {
             self.conditions.all().map(|condition| self.ranking(size, Some(condition))).collect()
         } else {
             vec![self.ranking(size, None)]
@@ -201,7 +205,7 @@ impl Comparison<'_> {
         let about = match condition {
             Some(condition) => format!(", cores {} apart", self.conditions.name(condition)),
             None if size.cells.len() > 1 => {
-                ": too few repeats to rank, which `compare` would make".to_owned()
+                ": too few repeats in like conditions to rank, which `compare` would make".to_owned()
             }
             None => String::new(),
         };
@@ -328,6 +332,22 @@ mod tests {
             "wrong|900 ±0%|-",
         ];
         assert_eq!(rankings(&BACKENDS, 12), [near, far]);
+    }
+
+    #[test]
+    fn a_contender_whose_latency_is_not_known_is_still_listed() {
+        let run = |backend: &str, repeat, core_latency_ns| Run {
+            backend: backend.into(),
+            repeat,
+            ops_per_second: 1.0,
+            core_latency_ns,
+            verified: true,
+            ..Run::default()
+        };
+        let probed = (0..6).flat_map(|repeat| ["a", "b"].map(|it| run(it, repeat, Some([80.0; 2]))));
+        let runs = Vec::from_iter(probed.chain([run("old", 0, None)]));
+        let comparison = &compare_runs(&Vec::from_iter(runs.iter().map(|run| ("", run))))[0];
+        assert_eq!(comparison.rankings(&comparison.sizes[0])[0].table[3][0], "old");
     }
 
     #[test]

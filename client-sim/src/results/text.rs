@@ -119,8 +119,8 @@ pub(crate) fn method(sources: &[Saved], comparison: &Comparison<'_>) -> String {
 /// The answer of `thesis`, on one screen.
 pub(crate) fn findings(findings: &Findings) -> String {
     let claims = findings.claims.iter().map(|Claim { claim, figure, published, here, verdict }| {
-        let figures = wrapped(&format!("{figure}: published {published}; here {here}"), 4);
-        format!("  {claim}: {}.\n{figures}", verdict.name())
+        let figures = wrapped(&format!("published {published}; here {here}"), 4);
+        format!("  {claim}: {}. ({figure})\n{figures}", verdict.name())
     });
     [
         wrapped(&format!("{} {}", findings.introduction, findings.method), 0),

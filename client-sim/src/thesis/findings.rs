@@ -24,10 +24,14 @@ pub(super) fn of(saved: &Saved, trials: &[&Run], stores: Vec<StoreFacts>) -> Fin
             "This tests {SOURCE}. It ran {way} on {cores}, in trials of 1/{SCALE} of the published work."
         ),
         method: text::method(std::slice::from_ref(saved), mixed),
-        claims: claims::all(tug, mixed),
+        claims: claims::all(&saved.runs, mixed),
         speeds: speeds(&[mixed, tug]),
         costs: costs(mixed, &stores),
-        advice: advice(&[mixed, tug], &stores),
+        advice: if saved.runs.iter().all(|run| run.verified || run.interrupted) {
+            advice(&[mixed, tug], &stores)
+        } else {
+            "No store can be recommended, since some trials were not verified.".into()
+        },
         stores,
     }
 }
@@ -83,24 +87,26 @@ fn costs(mixed: &Comparison<'_>, stores: &[StoreFacts]) -> Table {
 /// Weighs the fastest store that a stalled writer stops against the fastest that it does not.
 fn advice(workloads: &[&Comparison<'_>], stores: &[StoreFacts]) -> String {
     let ratios = |pair: [usize; 2]| {
-        let each = workloads
+        // Each workload as a whole, and each of its sizes.
+        let cases = workloads
             .iter()
-            .flat_map(move |it| it.conditions.all().map(move |at| it.ratio(&it.sizes, at, pair)));
+            .flat_map(|it| it.sizes.chunks(1).chain([&it.sizes[..]]).map(move |sizes| (it, sizes)));
+        let each =
+            cases.flat_map(move |(it, sizes)| it.conditions.all().map(move |at| it.ratio(sizes, at, pair)));
         each.flatten().filter(|ratio| ratio.interval.is_some())
     };
     let typical =
         |backend: usize| median(ratios([backend, MUTEX]).map(|ratio| ratio.estimate)).unwrap_or_default();
     let fastest = |blocks: bool| {
-        let kind = (0..stores.len()).filter(|at| (stores[*at].writes_during_stall == 0.0) == blocks);
+        // The default is the last.
+        let default_first = (0..stores.len()).cycle().skip(stores.len().saturating_sub(1)).take(stores.len());
+        let kind = default_first.filter(|at| (stores[*at].writes_during_stall == 0.0) == blocks);
         // A later one has to be clearly faster somewhere, so that noise does not choose between equals.
         kind.reduce(|best, other| {
             let wins = ratios([other, best]).any(|ratio| ratio.ordering() == Ordering::Greater);
             if wins && typical(other) > typical(best) { other } else { best }
         })
     };
-    if workloads.iter().flat_map(|it| &it.sizes).flat_map(|size| &size.cells).any(|cell| !cell.is_sound()) {
-        return "No store can be recommended, since some trials were not verified.".into();
-    }
     let Some((free, lock)) =
         fastest(false).zip(fastest(true)).filter(|&(free, lock)| ratios([free, lock]).count() > 0)
     else {
@@ -180,6 +186,24 @@ mod tests {
             advice.ends_with("pick rwlock, of whose speed lock-free-epoch had 75% at worst."),
             "{advice}"
         );
+    }
+
+    #[test]
+    fn one_size_can_refute_a_claim_and_set_the_worst_case() {
+        let rate = |at, players, _| match (at, players) {
+            (0 | 1, _) => 1.0,
+            (_, 32) => 0.8,
+            (3, _) => 9.9,
+            _ => 9.0,
+        };
+        let (verdicts, advice) = findings_of(12, rate, true);
+        assert_eq!(verdicts[3..], [Refuted, Confirmed]);
+        assert!(advice.ends_with("had 80% at worst."), "{advice}");
+    }
+
+    #[test]
+    fn the_default_is_picked_among_equals() {
+        assert!(findings_of(12, |_, _, _| 1.0, true).1.starts_with("Pick lock-free-epoch: mutex"));
     }
 
     #[test]

@@ -14,18 +14,19 @@ use std::time::Duration;
 use anyhow::Result;
 use scorewire_measure::Limit;
 
+use crate::children;
 use crate::results::compare::compare;
+use crate::results::findings::StoreFacts;
 use crate::results::{Run, Saved, figures, files, text};
 use crate::suite::{Series, Servers, Suite};
 use crate::terminal::say;
 use crate::workload::plan::{self, Encoding, Plan, Settings};
 use crate::workload::{Kind, Mix, Workload};
-use crate::{children, interrupt};
 use published::{MIXED_OPS, TIMES, TUG_PLAYERS, TUG_ROUNDS};
 
 const BATCH: usize = 64;
 /// A trial does this many times less work than the thesis did.
-const SCALE: u64 = if cfg!(debug_assertions) { 2000 } else { 125 };
+const SCALE: u64 = if cfg!(debug_assertions) { 2000 } else { 250 };
 
 #[derive(clap::Args)]
 pub(crate) struct Flags {
@@ -65,7 +66,8 @@ pub(crate) fn run(flags: Flags) -> Result<ExitCode> {
             say(text::thread_log(run) + "\n");
         }
     };
-    suite.run(show, |saved| sum_up(&flags, saved))
+    let stores = backends().map(children::inspect).collect::<Result<Vec<_>>>()?;
+    suite.run(show, |saved| sum_up(&flags, &stores, saved))
 }
 
 /// The thesis's backends, and then the server's default.
@@ -112,7 +114,7 @@ fn plans(flags: &Flags, scale: u64) -> Vec<Vec<Plan>> {
     cases(scale).map(group).collect()
 }
 
-fn sum_up(flags: &Flags, saved: &mut Saved) -> Result<()> {
+fn sum_up(flags: &Flags, stores: &[StoreFacts], saved: &mut Saved) {
     if flags.full || flags.verbose {
         print_long_form(flags, saved);
     }
@@ -121,14 +123,11 @@ fn sum_up(flags: &Flags, saved: &mut Saved) -> Result<()> {
     let trials = Vec::from_iter(saved.runs.iter().filter(is_trial));
     // Before the first round is whole, some backend has nothing to be compared by.
     if trials.len() < cases(SCALE).count() * backends().count() {
-        return Ok(());
+        return;
     }
-    let stores =
-        backends().take_while(|_| !interrupt::requested()).map(children::inspect).collect::<Result<_>>()?;
-    let findings = findings::of(saved, &trials, stores);
+    let findings = findings::of(saved, &trials, stores.to_vec());
     say(text::findings(&findings));
     saved.findings = Some(findings);
-    Ok(())
 }
 
 fn print_long_form(flags: &Flags, saved: &Saved) {

@@ -77,6 +77,10 @@ fn logs_are_summed_up_from_a_folder_and_their_names_stay_text() {
         [1.0, 2.0, 10.0, 20.0, 30.0, 1.0]
     );
     assert!(done.file("timeline.html").contains("<svg") && !done.file("timeline.html").contains("<img"));
+    let sizes =
+        ["1,000", "1,100", "250,000"].map(|it| format!("# b: {it} requests\nThread 0 finished in 1 ms.\n"));
+    std::fs::write(folder.path().join("b.txt"), sizes.concat()).unwrap();
+    assert_eq!(sim(&args).exits(0).says("b, 250 k requests").stdout.matches("  b, ").count(), 2);
     std::fs::write(folder.path().join("b.txt"), "Thread 0 finished in a while").unwrap();
     sim(&args).exits(1).complains("b.txt: line 1");
 }

@@ -85,11 +85,7 @@ fn all_backends_run_in_process_and_one_repeat_gives_no_ranks() {
             .map(|run| run["backend"].as_str().unwrap())
             .eq(backends.iter().map(|it| it.name()))
     );
-    assert!(
-        done.stdout.contains("too few repeats to rank") && !done.stdout.contains("  1. "),
-        "{}",
-        done.stdout
-    );
+    assert!(done.stdout.contains("too few repeats") && !done.stdout.contains("  1. "), "{}", done.stdout);
 }
 
 #[test]

@@ -10,7 +10,19 @@ use crossbeam_epoch::Guard;
 /// As many as fill one of its bags. Each collection frees up to eight bags.
 const RETIRED_BETWEEN_COLLECTIONS: u8 = 64;
 
-thread_local!(static RETIRED: Cell<u8> = const { Cell::new(0) });
+thread_local! {
+    static RETIRED: Cell<u8> = const { Cell::new(0) };
+    static COLLECTING: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Clears `COLLECTING`, even if a drop panics.
+struct Collecting;
+
+impl Drop for Collecting {
+    fn drop(&mut self) {
+        COLLECTING.set(false);
+    }
+}
 
 /// Drops a box once every thread that is pinned now has let go.
 ///
@@ -22,7 +34,10 @@ pub(super) unsafe fn retire<T>(boxed: *mut T, guard: &Guard) {
     unsafe { guard.defer_unchecked(move || drop(Box::from_raw(boxed))) };
     RETIRED.set((RETIRED.get() + 1) % RETIRED_BETWEEN_COLLECTIONS);
     // Loom runs every schedule on one thread, so this count would make them differ.
-    if RETIRED.get() == 0 && !cfg!(loom) {
+    let is_due = RETIRED.get() == 0 && !cfg!(loom);
+    // What is dropped may retire more. Collections inside each other would nest as deep as the backlog is long.
+    if is_due && !COLLECTING.replace(true) {
+        let _collecting = Collecting;
         guard.flush();
     }
 }

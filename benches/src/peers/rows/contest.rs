@@ -43,11 +43,11 @@ impl<'a> Side<'a> {
     }
 
     /// What must become precise. A rate that the load sets would be so at once, and say nothing.
-    fn figure(&self) -> fn(&Turn) -> f64 {
+    fn figures(&self) -> [fn(&Turn) -> f64; 2] {
         match self {
-            Self::Paced(..) => |turn| turn.p99_micros,
+            Self::Paced(..) => [|turn| turn.p99_micros; 2],
             Self::FlatOut(_) | Self::Redis(..) | Self::Simulated(..) | Self::Colyseus(..) => {
-                Turn::per_cpu_second
+                [Turn::rate, Turn::per_cpu_second]
             }
         }
     }
@@ -84,11 +84,16 @@ pub(super) async fn contest<const N: usize>(
     let mut rounds = Rounds::new(rig.flags.limit());
     let (conditions, stop) = loop {
         let conditions = Conditions::of(turns.iter().flatten().flatten().map(|turn| turn.latencies));
-        let figures =
-            || sides.iter().zip(&turns).map(|((_, side), turns)| each(fastest(turns), side.figure()));
-        let first = figures().next().unwrap_or_default();
-        let is_precise = || figures().all(|other| other.is_empty() || conditions.is_precise(&first, &other));
-        let round = match rounds.next(is_precise) {
+        let is_precise = |figure: usize| {
+            let mut all = sides
+                .iter()
+                .zip(&turns)
+                .map(|((_, side), turns)| each(fastest(turns), side.figures()[figure]));
+            let first = all.next().unwrap_or_default();
+            conditions.is_precise(&first, &first)
+                && all.all(|other| other.is_empty() || conditions.is_precise(&first, &other))
+        };
+        let round = match rounds.next(|| (0..2).all(is_precise)) {
             Ok(round) => round,
             Err(stop) => break (conditions, stop),
         };
