@@ -1,6 +1,6 @@
 //! Runs in rounds, each on a fresh process, with one output folder and one exit status.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
@@ -64,7 +64,7 @@ impl Suite {
         let outcome = self.series.iter().try_for_each(|series| self.repeat(series, &mut saved, &log, &show));
         if !saved.runs.is_empty() {
             sum_up(&mut saved);
-            warn(&saved);
+            warnings(&saved.runs).iter().for_each(complain);
             files::save(&self.out, &saved)?;
             say(format_args!("\nReport: {}", self.out.join(files::REPORT).display()));
         }
@@ -133,14 +133,22 @@ impl Suite {
     }
 }
 
-/// Says each warning once.
-fn warn(saved: &Saved) {
-    for warning in saved.runs.iter().flat_map(|run| &run.warnings).collect::<BTreeSet<_>>() {
-        let (runs, total) =
-            (saved.runs.iter().filter(|run| run.warnings.contains(warning)).count(), saved.runs.len());
-        let share = if total > 1 { format!(" ({runs} of {total} runs)") } else { String::new() };
-        complain(format_args!("warning: {warning}{share}"));
+/// Each kind of warning once, with the figures of the first run that had it.
+fn warnings(runs: &[Run]) -> Vec<String> {
+    let mut kinds = BTreeMap::<Vec<&str>, (&str, usize)>::new();
+    for warning in runs.iter().flat_map(|run| &run.warnings) {
+        let is_figure =
+            |word: &str| word.contains(|c: char| c.is_ascii_digit()) || ["µs", "ms", "s"].contains(&word);
+        kinds
+            .entry(warning.split(' ').filter(|word| !is_figure(word)).collect())
+            .or_insert((warning, 0))
+            .1 += 1;
     }
+    let line = |(warning, count)| match runs.len() {
+        1 => format!("warning: {warning}"),
+        total => format!("warning: {warning} ({count} of {total} runs)"),
+    };
+    kinds.into_values().map(line).collect()
 }
 
 /// A failure outranks a missed threshold: the figures of a wrong run decide nothing.
@@ -163,5 +171,20 @@ pub(crate) fn judge(sources: &[Saved], thresholds: &[Threshold]) -> ExitCode {
             complain(format_args!("error: {failed} of {} runs failed", runs().count()));
             ExitCode::FAILURE
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn warnings_that_differ_only_in_their_figures_are_said_once() {
+        let runs = ["Sent 2.4 ms late.", "Sent 900 µs late.", "Too busy."]
+            .map(|warning| Run { warnings: vec![warning.into()], ..Run::default() });
+        assert_eq!(
+            warnings(&runs),
+            ["warning: Sent 2.4 ms late. (2 of 3 runs)", "warning: Too busy. (1 of 3 runs)"]
+        );
     }
 }

@@ -121,13 +121,23 @@ impl Comparison<'_> {
         Ratio::of(pairs.flat_map(|(ours, theirs)| self.conditions.pair_ratios(condition, &ours, &theirs)))
     }
 
-    /// One more than the number of contenders that are clearly faster, unless it has too few trials for any interval.
+    /// A contender's rank, unless it has too few trials for any interval.
+    ///
+    /// It shares the rank with all that it ties with, and with all that those tie with in turn.
     pub(crate) fn rank(&self, sizes: &[Size<'_>], condition: usize, contender: usize) -> Option<usize> {
-        let others = (0..self.contenders.len()).filter(|other| *other != contender);
-        let ratios = others.filter_map(|other| self.ratio(sizes, condition, [other, contender]));
-        let told = Vec::from_iter(ratios.filter(|ratio| ratio.interval.is_some()));
-        let faster = told.iter().filter(|ratio| ratio.ordering() == Ordering::Greater).count();
-        (!told.is_empty()).then_some(1 + faster)
+        let ratio = |pair| self.ratio(sizes, condition, pair);
+        let ordering = |pair| ratio(pair).map_or(Ordering::Equal, |it| it.ordering());
+        let all = 0..self.contenders.len();
+        let has_interval = |one: &usize| {
+            all.clone()
+                .any(|other| other != *one && ratio([*one, other]).is_some_and(|it| it.interval.is_some()))
+        };
+        let mut others = Vec::from_iter(all.clone().filter(has_interval));
+        let mut tied = vec![others.remove(others.iter().position(|it| *it == contender)?)];
+        while let Some(one) = tied.pop() {
+            tied.extend(others.extract_if(.., |other| ordering([*other, one]) == Ordering::Equal));
+        }
+        Some(1 + others.iter().filter(|other| ordering([**other, contender]) == Ordering::Greater).count())
     }
 
     /// Whether each contender's ratio to the first is within ±5%, at each size.
@@ -332,6 +342,14 @@ mod tests {
             "wrong|900 ±0%|-",
         ];
         assert_eq!(rankings(&BACKENDS, 12), [near, far]);
+    }
+
+    #[test]
+    fn a_chain_of_ties_shares_one_rank() {
+        let chain =
+            [("a", 100.0), ("b", 96.0), ("c", 92.0), ("d", 50.0)].map(|(name, rate)| (name, [rate; 2], true));
+        let ranks = Vec::from_iter(rankings(&chain, 12)[0].iter().map(|row| row[..4].to_owned()));
+        assert_eq!(ranks, ["1. a", "1. b", "1. c", "4. d"]);
     }
 
     #[test]
