@@ -111,9 +111,10 @@ fn decode(bytes: &[u8]) -> String {
 
 fn parse(text: &str) -> Result<Vec<LoggedRun>> {
     let (mut runs, mut run) = (Vec::new(), LoggedRun::default());
+    let text = anstream::adapter::strip_str(text).to_string();
     for (number, line) in (1..).zip(text.lines().flat_map(|line| line.split('\r'))) {
         let words = Vec::from_iter(line.split_whitespace());
-        if let Some(heading) = line.trim().strip_prefix('#') {
+        if let Some(heading) = words.join(" ").strip_prefix('#') {
             let name =
                 heading.split(": ").next().and_then(|it| it.split(", repeat ").next()).unwrap_or_default();
             let count = words.windows(2).find(|pair| pair[1] == "requests");
@@ -184,7 +185,10 @@ mod tests {
         ];
         let windows = format!("\u{feff}{}", LOG.replace('\n', "\r\n"));
         let utf16 = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for bytes in [LOG.into(), LOG.replace('\n', "\r").into(), utf16, windows.into_bytes()] {
+        let coloured = LOG.replace("Thread", "\u{1b}[32mThread\u{1b}[0m").replace(' ', "\u{a0}");
+        for bytes in
+            [LOG.into(), coloured.into(), LOG.replace('\n', "\r").into(), utf16, windows.into_bytes()]
+        {
             assert_eq!(parse(&decode(&bytes)).unwrap(), expected);
         }
     }

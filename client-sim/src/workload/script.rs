@@ -66,7 +66,7 @@ impl<'a> Script<'a> {
 
     /// The points of each `add` of a `match` player, from 1 to 23. No two of a default room have the same.
     pub(crate) fn skill(player: usize) -> i64 {
-        1 + (player * 7 % 23) as i64
+        1 + (player * 8 % 23) as i64
     }
 
     pub(crate) fn taken(&self) -> u64 {
