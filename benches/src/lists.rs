@@ -132,10 +132,7 @@ pub(crate) fn report(options: &Options) -> Result<()> {
                 chart.row(method, row.concat());
             }
             view.publish("lists", &table)?;
-            let mut ratios = Table::new("Speed over that of the coarse lock", ["method"], columns);
-            for (name, row) in METHODS.iter().zip(view.ratios(0).chunks(THREADS.len())) {
-                ratios.row([name], row.to_vec());
-            }
+            let ratios = view.ratio_table("Speed over that of the coarse lock", "method", METHODS, &columns);
             view.publish("lists-ratios", &ratios)?;
             view.draw("lists", &chart)
         },

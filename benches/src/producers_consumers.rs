@@ -114,15 +114,9 @@ pub(crate) fn report(options: &Options) -> Result<()> {
                 chart.row(format!("{producers} producing, {consumers} consuming"), row.concat());
             }
             view.publish("producers-consumers", &table)?;
-            let mut ratios =
-                Table::new("Jobs over those of the mutex queue", ["producers, consumers"], QUEUES);
-            for (name, row) in PUBLISHED
-                .iter()
-                .map(|row| format!("{}, {}", row.0, row.1))
-                .zip(view.ratios(0).chunks(QUEUES.len()))
-            {
-                ratios.row([name], row.to_vec());
-            }
+            let rows = PUBLISHED.map(|(producers, consumers, _)| format!("{producers}, {consumers}"));
+            let ratios =
+                view.ratio_table("Jobs over those of the mutex queue", "producers, consumers", rows, &QUEUES);
             view.publish("producers-consumers-ratios", &ratios)?;
             view.draw("producers-consumers", &chart)
         },

@@ -152,12 +152,8 @@ pub(crate) fn report(options: &Options) -> Result<()> {
                 (Structure::VanEmdeBoas, COARSE, "above 1"),
             ] {
                 let ratio = |&threads: &usize| {
-                    // A method with no trial in this condition has NaN, which would sort last.
-                    let median = |method| figure(structure, method, threads, 0).median.max(0.0);
-                    let best = (0..SERIAL)
-                        .max_by(|&a, &b| median(a).total_cmp(&median(b)))
-                        .expect("there are methods");
-                    view.ratio(0, trial(structure, best, threads), trial(structure, baseline, threads))
+                    let best = view.best((0..SERIAL).map(|method| trial(structure, method, threads)));
+                    view.ratio(0, best, trial(structure, baseline, threads))
                 };
                 findings.row([structure.name(), METHODS[baseline].1, published], threads.iter().map(ratio));
             }

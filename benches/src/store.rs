@@ -202,13 +202,8 @@ pub(crate) fn report(flags: &Flags) -> Result<()> {
             {
                 for &name in names.iter().filter(|name| !LOCKS.contains(name) && **name != PAPAYA) {
                     let ratio = |row| {
-                        // A rival with no trial in this condition has NaN, which would sort last.
-                        let median = |rival| results[trial(rival, row)][0].median.max(0.0);
-                        let best = rivals
-                            .iter()
-                            .max_by(|a, b| median(a).total_cmp(&median(b)))
-                            .expect("there are rivals");
-                        view.ratio(0, trial(name, row), trial(best, row))
+                        let best = view.best(rivals.iter().map(|rival| trial(rival, row)));
+                        view.ratio(0, trial(name, row), best)
                     };
                     ratios.row([name, label], (0..rows.len()).map(ratio));
                 }

@@ -64,10 +64,7 @@ pub(crate) fn report(options: &Options) -> Result<()> {
             chart.row(backend, row.concat());
         }
         view.publish("throughput", &table)?;
-        let mut ratios = Table::new("Speed over that of mutex", ["backend"], columns);
-        for (name, row) in backends.iter().zip(view.ratios(0).chunks(loads.len())) {
-            ratios.row([name], row.to_vec());
-        }
+        let ratios = view.ratio_table("Speed over that of mutex", "backend", &backends, &columns);
         view.publish("throughput-ratios", &ratios)?;
         view.draw("throughput", &chart)
     })

@@ -42,7 +42,6 @@ pub(crate) struct Suite {
     pub(crate) series: Vec<Series>,
     pub(crate) servers: Servers,
     pub(crate) out: files::Folder,
-    pub(crate) notes: Vec<String>,
     pub(crate) thresholds: Vec<Threshold>,
 }
 
@@ -54,7 +53,7 @@ impl Suite {
         let _ = rlimit::increase_nofile_limit(u64::MAX);
         let log = self.out.join("server.log");
         let _ = std::fs::remove_file(&log);
-        let mut saved = Saved::new(self.notes.clone());
+        let mut saved = Saved::new();
         if cfg!(debug_assertions) {
             saved.notes.push("This is a debug build, so its figures say little: use --release.".to_owned());
         }

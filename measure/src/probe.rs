@@ -50,8 +50,13 @@ impl Probe {
 
     /// Runs `trial` between two probes.
     pub fn around<T>(self, trial: impl FnOnce() -> T) -> (T, Latencies) {
-        let (before, result, after) = (self.latency(), trial(), self.latency());
-        (result, before.zip(after).map(Into::into))
+        let before = self.latency();
+        (trial(), self.after(before))
+    }
+
+    /// Probes again at the end of a trial, for one that `around` cannot run.
+    pub fn after(self, before: Option<f64>) -> Latencies {
+        before.zip(self.latency()).map(Into::into)
     }
 
     /// The round trip in nanoseconds. It takes about a millisecond.

@@ -7,8 +7,6 @@
 use std::cmp::Ordering;
 use std::fmt;
 
-use serde::{Deserialize, Serialize};
-
 /// Two contenders tie unless the interval of their ratio lies wholly outside this.
 pub const TIE: [f64; 2] = [0.95, 1.05];
 /// An interval is narrow enough once both of its ends are within this share of the estimate.
@@ -18,7 +16,7 @@ pub const FEWEST_PAIRS: usize = 6;
 /// Up to here the test's distribution is counted exactly. Beyond, the normal one is as good.
 const COUNTED_PAIRS: usize = 50;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Ratio {
     pub estimate: f64,
     /// `None` with fewer than [`FEWEST_PAIRS`].

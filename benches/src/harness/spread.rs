@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use scorewire_measure::{Ratio, median};
+use scorewire_measure::{Conditions, Ratio, Sample, median};
 
 /// The median of some samples and their range, or a ratio and its interval. What is not known is not a number.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -17,6 +17,11 @@ impl Spread {
         let samples = Vec::from_iter(samples);
         let [least, most] = [f64::min, f64::max].map(|pick| samples.iter().copied().fold(f64::NAN, pick));
         Self { median: median(samples).unwrap_or(f64::NAN), least, most }
+    }
+
+    /// Of the samples that ran in one condition.
+    pub(crate) fn within(conditions: &Conditions, condition: usize, samples: &[Sample]) -> Self {
+        Self::of(conditions.select(condition, samples).iter().map(|sample| sample.value))
     }
 }
 

@@ -1,5 +1,6 @@
 //! An experiment's results in one condition of the machine. No figure or ratio mixes two conditions.
 
+use std::fmt::Display;
 use std::path::Path;
 
 use anyhow::{Context, Result};
@@ -21,10 +22,17 @@ pub(crate) struct View<'a, const N: usize> {
 impl<const N: usize> View<'_, N> {
     /// Each trial's figures: the median, with the least and the most.
     pub(crate) fn figures(&self) -> Vec<[Spread; N]> {
-        let spread = |samples: &Vec<Sample>| {
-            Spread::of(self.conditions.select(self.condition, samples).iter().map(|sample| sample.value))
-        };
+        let spread = |samples: &Vec<Sample>| Spread::within(self.conditions, self.condition, samples);
         self.samples.iter().map(|figures| figures.each_ref().map(spread)).collect()
+    }
+
+    /// Of one or more trials, the one whose first figure has the highest median.
+    pub(crate) fn best(&self, trials: impl IntoIterator<Item = usize>) -> usize {
+        // One that never ran in this condition has NaN, which would sort last.
+        let median = |trial: &usize| {
+            Spread::within(self.conditions, self.condition, &self.samples[*trial][0]).median.max(0.0)
+        };
+        trials.into_iter().max_by(|a, b| median(a).total_cmp(&median(b))).expect("there is a trial")
     }
 
     /// One figure of a trial over that of another, with its 95% interval.
@@ -41,6 +49,21 @@ impl<const N: usize> View<'_, N> {
             None => 1.0.into(),
         };
         self.baselines.iter().enumerate().map(of).collect()
+    }
+
+    /// The ratios of the first figure, for trials that are listed row by row.
+    pub(crate) fn ratio_table(
+        &self,
+        title: &str,
+        label: &str,
+        rows: impl IntoIterator<Item = impl Display>,
+        columns: &[&str],
+    ) -> Table {
+        let mut table = Table::new(title, [label], columns);
+        for (name, row) in rows.into_iter().zip(self.ratios(0).chunks(columns.len())) {
+            table.row([name], row.to_vec());
+        }
+        table
     }
 
     /// Prints `table`, and writes it to `NAME.csv`.

@@ -84,10 +84,6 @@ fn conditions_of(ours: &[Sample], theirs: &[Sample]) -> Conditions {
     Conditions::of(ours.iter().chain(theirs).map(|sample| sample.latencies))
 }
 
-fn spread_in(conditions: &Conditions, condition: usize, samples: &[Sample]) -> Spread {
-    Spread::of(conditions.select(condition, samples).iter().map(|sample| sample.value))
-}
-
 pub(super) struct Report {
     rates: Option<Table>,
     costs: Option<Table>,
@@ -129,7 +125,7 @@ impl Report {
     ) {
         let conditions = conditions_of(ours, theirs);
         for condition in conditions.all() {
-            let [this, that] = [ours, theirs].map(|samples| spread_in(&conditions, condition, samples));
+            let [this, that] = [ours, theirs].map(|samples| Spread::within(&conditions, condition, samples));
             let ratio = conditions.ratio(condition, ours, theirs).into();
             self.cost_row([cost, other, &conditions.name(condition)], target, [ratio, this, that]);
         }
@@ -170,7 +166,7 @@ impl Report {
             |turn| (100.0 * turn.load_cpu / turn.seconds).round(),
         ];
         for condition in conditions.all() {
-            let figures = figures.map(|figure| spread_in(conditions, condition, &each(turns, figure)));
+            let figures = figures.map(|figure| Spread::within(conditions, condition, &each(turns, figure)));
             table.row([work, side, &conditions.name(condition)], figures);
         }
     }

@@ -49,10 +49,9 @@ pub(super) fn suite(flags: Flags) -> Result<Suite> {
                 flags.token.as_deref().map(str::trim).filter(|token| !token.is_empty()).map(String::from);
             (Servers::Running { endpoint, token, pid: flags.server_pid }, vec![None])
         }
-        None => (
-            Servers::Own { data: flags.data.clone() },
-            backends(&flags.backend)?.into_iter().map(Some).collect(),
-        ),
+        None => {
+            (Servers::Own { data: flags.data }, backends(&flags.backend)?.into_iter().map(Some).collect())
+        }
     };
     let plan = |(at, backend): (usize, &Option<String>)| Plan {
         workload: flags.workload,
@@ -69,7 +68,7 @@ pub(super) fn suite(flags: Flags) -> Result<Suite> {
     let limit = flags.budget.map_or(Limit::Repeats(flags.repeats), |budget| Limit::Budget(budget.get()));
     let series = vec![Series { groups: vec![backends.iter().enumerate().map(plan).collect()], limit }];
     let out = files::folder(flags.out, flags.workload.name())?;
-    Ok(Suite { series, servers, out, notes: Vec::new(), thresholds: flags.threshold })
+    Ok(Suite { series, servers, out, thresholds: flags.threshold })
 }
 
 /// The flags of `run` that `compare` stands for: short trials, repeated until they tell the backends apart.

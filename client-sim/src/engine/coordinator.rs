@@ -72,7 +72,7 @@ impl Coordinator {
         let lead = LEAD + Duration::from_micros(10) * ready as u32;
         let schedule = Schedule::new(&plan.settings, Instant::now() + lead);
         let (progress, timeline) = self.play(schedule, ready).await;
-        let core_latency_ns = before.zip(probe.latency()).map(|both| <[f64; 2]>::from(both).map(f64::round));
+        let core_latency_ns = probe.after(before).map(|both| both.map(f64::round));
 
         self.bar.set_message("verifying");
         let model = self.findings.differences.is_empty().then(|| Arc::new(Model::replay(plan, &progress)));

@@ -302,7 +302,7 @@ mod tests {
 
     /// The first three columns of each ranking of runs with these rates, near and far, in each of `repeats`.
     fn rankings(backends: &[(&str, [f64; 2], bool)], repeats: u32) -> Vec<Vec<String>> {
-        let mut saved = Saved::new(Vec::new());
+        let mut saved = Saved::new();
         for repeat in 0..repeats {
             let condition = repeat as usize % 2;
             saved.runs.extend(backends.iter().map(|&(backend, rates, verified)| Run {

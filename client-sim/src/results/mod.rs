@@ -40,13 +40,13 @@ pub(crate) struct Saved {
 }
 
 impl Saved {
-    pub(crate) fn new(notes: Vec<String>) -> Self {
+    pub(crate) fn new() -> Self {
         Self {
             label: String::new(),
             version: env!("CARGO_PKG_VERSION").to_owned(),
             started: humantime::format_rfc3339_seconds(std::time::SystemTime::now()).to_string(),
             hardware: Hardware::here(),
-            notes,
+            notes: Vec::new(),
             stopped: String::new(),
             findings: None,
             runs: Vec::new(),

@@ -140,7 +140,7 @@ mod tests {
         rate: impl Fn(usize, usize, bool) -> f64,
         verified: bool,
     ) -> (Vec<Verdict>, String) {
-        let mut saved = Saved::new(Vec::new());
+        let mut saved = Saved::new();
         for (repeat, (workload, players, ops)) in
             (0..rounds).flat_map(|it| cases(SCALE).map(move |case| (it, case)))
         {

@@ -57,7 +57,6 @@ pub(crate) fn run(flags: Flags) -> Result<ExitCode> {
     let suite = Suite {
         series: flags.full.then_some(full).into_iter().chain([trials]).collect(),
         servers: Servers::Own { data: None },
-        notes: Vec::new(),
         out: files::folder(flags.out.clone(), "thesis")?,
         thresholds: Vec::new(),
     };

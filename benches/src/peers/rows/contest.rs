@@ -102,11 +102,7 @@ pub(super) async fn contest<const N: usize>(
             for (generator, turns) in turns[at].iter_mut().enumerate().take(side.generators()) {
                 let before = rig.probe.latency();
                 let turn = side.take_turn(rig, generator).await.with_context(|| format!("{name}, {work}"))?;
-                turns.push(Turn {
-                    round,
-                    latencies: before.zip(rig.probe.latency()).map(Into::into),
-                    ..turn
-                });
+                turns.push(Turn { round, latencies: rig.probe.after(before), ..turn });
             }
         }
     };

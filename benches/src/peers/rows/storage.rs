@@ -33,11 +33,7 @@ pub(super) async fn measure(rig: &Rig, report: &mut Report) -> Result<()> {
             let started = Instant::now();
             server.room(ROOM).sweep(&[Step::Get], 1).await?;
             let value = started.elapsed().as_secs_f64() * 1e3;
-            times[at].push(Sample {
-                round,
-                latencies: before.zip(rig.probe.latency()).map(Into::into),
-                value,
-            });
+            times[at].push(Sample { round, latencies: rig.probe.after(before), value });
         }
     }
     let name = format!("loading a room of {players}, ms");
