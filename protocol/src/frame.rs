@@ -1,9 +1,11 @@
 //! Whole frames, in either encoding: the way in and out of this crate.
 
 use std::collections::VecDeque;
+use std::sync::OnceLock;
 
 use crate::{
-    Encoding, Error, Form, Push, Received, RecordRef, Reply, ReplyKind, Request, ServerFrame, binary, json,
+    Answer, Encoding, Error, Form, Push, Received, RecordRef, Reply, ReplyKind, Request, ServerFrame, binary,
+    json,
 };
 
 /// Writes a client's frame. [`Form::Single`] takes exactly one request.
@@ -51,6 +53,37 @@ pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
     frame
 }
 
+/// An answer for many requests, which is encoded at most once for each encoding.
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct SharedAnswer {
+    answer: Answer,
+    json: OnceLock<Vec<u8>>,
+    binary: OnceLock<Vec<u8>>,
+}
+
+impl SharedAnswer {
+    pub fn new(answer: Answer) -> Self {
+        Self { answer, json: OnceLock::new(), binary: OnceLock::new() }
+    }
+
+    pub fn answer(&self) -> &Answer {
+        &self.answer
+    }
+
+    #[inline]
+    fn encoded(&self, encoding: Encoding) -> &[u8] {
+        if encoding == Encoding::Json { &self.json } else { &self.binary }.get_or_init(|| {
+            let mut bytes = Vec::with_capacity(1024);
+            match encoding {
+                Encoding::Json => json::text::write(&mut bytes, &self.answer),
+                Encoding::Binary => self.answer.write_binary(&mut bytes),
+            }
+            bytes
+        })
+    }
+}
+
 /// Writes a frame of replies, one reply at a time.
 #[derive(Debug)]
 #[doc(hidden)]
@@ -78,6 +111,18 @@ impl ReplyWriter {
         match self.0.encoding {
             Encoding::Json => json::write_record_reply(self.0.next_element(), id, record),
             Encoding::Binary => binary::write_record_reply(self.0.next_element(), id, record),
+        }
+    }
+
+    /// Appends the same bytes as `push` would for this answer.
+    #[inline]
+    pub fn push_shared(&mut self, id: u64, shared: &SharedAnswer) {
+        let answer = shared.encoded(self.0.encoding);
+        match self.0.encoding {
+            Encoding::Json => json::write_encoded_reply(self.0.next_element(), id, answer),
+            Encoding::Binary => {
+                binary::write_encoded_reply(self.0.next_element(), id, shared.answer.kind(), answer);
+            }
         }
     }
 

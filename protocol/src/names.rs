@@ -21,6 +21,14 @@ macro_rules! name {
                 $check(text).map(|()| Self(CompactString::new(text)))
             }
 
+            /// For text that came from a name of this type.
+            #[inline]
+            #[doc(hidden)]
+            pub fn from_checked(text: &str) -> Self {
+                debug_assert!($check(text).is_ok(), "{text:?}");
+                Self(CompactString::new(text))
+            }
+
             /// The name as text.
             #[inline]
             pub fn as_str(&self) -> &str {

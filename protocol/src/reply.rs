@@ -204,8 +204,8 @@ pub struct Record {
 pub struct RecordRef<'a> {
     pub player: &'a PlayerId,
     /// `None` where it is the player's id.
-    pub nickname: Option<&'a Nickname>,
-    pub team: Option<&'a Team>,
+    pub nickname: Option<&'a str>,
+    pub team: Option<&'a str>,
     pub score: i64,
     pub version: u64,
     pub online: bool,
@@ -217,7 +217,7 @@ pub struct RecordRef<'a> {
 impl<'a> RecordRef<'a> {
     #[inline]
     pub(crate) fn nickname(self) -> &'a str {
-        self.nickname.map_or(self.player.as_str(), Nickname::as_str)
+        self.nickname.unwrap_or(self.player.as_str())
     }
 
     #[inline]
@@ -233,8 +233,8 @@ impl<'a> From<&'a Record> for RecordRef<'a> {
             record;
         Self {
             player,
-            nickname: Some(nickname),
-            team: team.as_ref(),
+            nickname: Some(nickname.as_str()),
+            team: team.as_ref().map(Team::as_str),
             score,
             version,
             online,
@@ -248,8 +248,8 @@ impl From<RecordRef<'_>> for Record {
     #[inline]
     fn from(record: RecordRef<'_>) -> Self {
         let RecordRef { player, nickname, team, score, version, online, state, unranked } = record;
-        let nickname = nickname.cloned().unwrap_or_else(|| player.clone().into());
-        let (team, state) = (team.cloned(), state.cloned().unwrap_or_default());
+        let nickname = nickname.map_or_else(|| player.clone().into(), Nickname::from_checked);
+        let (team, state) = (team.map(Team::from_checked), state.cloned().unwrap_or_default());
         Self { player: player.clone(), nickname, team, score, version, online, state, unranked }
     }
 }

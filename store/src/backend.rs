@@ -15,6 +15,14 @@ pub trait Store<C: Change>: Send + Sync {
     /// Lists each key that is present for the whole call, once. Other keys may or may not be listed.
     fn keys(&self) -> Vec<C::Key>;
 
+    /// Shows `visitor` the keys that [`keys`](Self::keys) would list, each with an entry that it had during the call.
+    fn scan(&self, visitor: &mut dyn FnMut(&C::Key, View<'_, C::Shared>)) {
+        self.keys().iter().for_each(|key| self.read(key, &mut |view| visitor(key, view)));
+    }
+
+    /// A hint that the store is about to grow to this many keys.
+    fn reserve(&self, _keys: usize) {}
+
     /// A hint that these keys are about to be used. A backend may start loading them into the processor's
     /// cache together, where using them would wait for each in turn.
     fn prefetch(&self, _keys: &mut dyn Iterator<Item = &C::Key>) {}

@@ -35,6 +35,7 @@
 
 mod backend;
 mod change;
+mod compact;
 mod lock_free;
 mod locking;
 mod registry;
@@ -48,6 +49,9 @@ pub use backend::{Backend, Store};
 pub use change::{Change, Decision, Entry, View, WORDS, Words};
 pub use lock_free::LockFreeMap;
 pub use registry::backends;
+// For the server, which is released with this crate. They are no interface.
+#[doc(hidden)]
+pub use {compact::Compact, compact::Unpacked, registry::compact_backends};
 // For the lab, which is released with this crate. It is no interface.
 #[doc(hidden)]
 pub use locking::Table;

@@ -2,7 +2,7 @@
 
 use crate::lock_free::{AcquireRelease, ArcCell, EpochCell, LockFreeStore, SeqCst};
 use crate::locking::{DashStore, MutexStore, RwLockStore};
-use crate::{Backend, Change};
+use crate::{Backend, Change, Compact};
 
 /// Every backend of this crate, the default first.
 pub fn backends<C: Change>() -> Vec<Backend<C>> {
@@ -10,7 +10,7 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
         Backend::new(
             "lock-free-epoch",
             "lock-free: compare-and-swap chains, values reclaimed by epochs",
-            || Box::new(LockFreeStore::<C, EpochCell<_>, AcquireRelease>::new()),
+            || Box::new(LockFreeStore::<C, EpochCell<Box<_>>, AcquireRelease>::new()),
         ),
         Backend::new("lock-free", "lock-free: compare-and-swap chains, values swapped as Arcs", || {
             Box::new(LockFreeStore::<C, ArcCell<_, AcquireRelease>, AcquireRelease>::new())
@@ -26,4 +26,13 @@ pub fn backends<C: Change>() -> Vec<Backend<C>> {
             Box::new(DashStore::new())
         }),
     ]
+}
+
+/// The same backends. The default one then keeps each shared part in its entry's cache line, and not in a box.
+pub fn compact_backends<T: Send + Sync + 'static, C: Change<Shared = Compact<T>>>() -> Vec<Backend<C>> {
+    let mut backends = backends();
+    backends[0] = Backend::new(backends[0].name(), backends[0].guarantee(), || {
+        Box::new(LockFreeStore::<C, EpochCell<Compact<T>>, AcquireRelease>::new())
+    });
+    backends
 }

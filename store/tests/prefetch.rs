@@ -1,4 +1,4 @@
-//! `prefetch` follows pointers while the map changes under it. Valgrind runs this too.
+//! `prefetch` and `scan` follow pointers while the map changes under them. Valgrind runs this too.
 
 use std::sync::Arc;
 
@@ -39,5 +39,29 @@ fn prefetching_beside_growth_and_removal_changes_nothing() {
             (0..KEYS).all(|key| store.get(&key).is_some_and(|entry| *entry.shared == key)),
             "{backend:?}"
         );
+    }
+}
+
+#[test]
+fn a_scan_beside_growth_and_removal_shows_each_lasting_key_once() {
+    const LASTING: u64 = KEYS / 2;
+    for backend in backends::<Set>().into_iter().filter(|backend| backend.name().starts_with("lock-free")) {
+        let store = backend.create();
+        store.reserve(LASTING as usize);
+        (0..LASTING).for_each(|key| store.apply(&key, &Set(Some(key))));
+        std::thread::scope(|scope| {
+            let writer = scope.spawn(|| {
+                (LASTING..KEYS).for_each(|key| store.apply(&key, &Set(Some(key))));
+                store.reserve(4 * KEYS as usize);
+                (LASTING..KEYS).for_each(|key| store.apply(&key, &Set(None)));
+            });
+            let mut is_last = false;
+            while !std::mem::replace(&mut is_last, writer.is_finished()) {
+                let mut lasting = Vec::new();
+                store.scan(&mut |key, view| lasting.extend((*key < LASTING).then_some(**view.shared)));
+                lasting.sort_unstable();
+                assert!(lasting.into_iter().eq(0..LASTING), "{backend:?}");
+            }
+        });
     }
 }

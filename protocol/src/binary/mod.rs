@@ -9,7 +9,7 @@ mod requests;
 pub(crate) mod wire;
 
 pub(crate) use pushes::{Roster, write_push};
-pub(crate) use replies::{write_record_reply, write_reply};
+pub(crate) use replies::{write_encoded_reply, write_record_reply, write_reply};
 pub(crate) use requests::{read_requests, write_request};
 
 use crate::{Error, Form, ServerFrame};

@@ -1,6 +1,6 @@
 //! Replies as bytes: a kind, the `id`, and then the error or the answer.
 
-use super::wire::{Reader, Wire, layout, put_text, write_element};
+use super::wire::{Reader, Wire, layout, put_text, write_element, write_element_ending};
 use crate::{Answer, Error, Record, RecordRef, Reply, ReplyKind};
 
 layout!(Error { code, message });
@@ -30,7 +30,7 @@ fn put_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
     record.player.put(out);
     put_text(out, record.nickname().as_bytes());
     record.team.is_some().put(out);
-    record.team.inspect(|team| team.put(out));
+    record.team.inspect(|team| put_text(out, team.as_bytes()));
     record.score.put(out);
     record.version.put(out);
     record.online.put(out);
@@ -58,6 +58,12 @@ pub(crate) fn write_record_reply(out: &mut Vec<u8>, id: u64, record: RecordRef<'
         id.put(out);
         put_record(out, record);
     });
+}
+
+/// `answer` is what `Answer::write_binary` wrote for an answer of this kind.
+#[inline]
+pub(crate) fn write_encoded_reply(out: &mut Vec<u8>, id: u64, kind: ReplyKind, answer: &[u8]) {
+    write_element_ending(out, kind as u8, id, answer);
 }
 
 #[inline]

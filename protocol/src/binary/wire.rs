@@ -117,6 +117,21 @@ pub(crate) fn write_element(out: &mut Vec<u8>, kind: u8, body: impl FnOnce(&mut 
     }
 }
 
+/// Writes an element whose body is `id` and then `rest`. Its length is known first, so nothing has to be moved.
+#[inline]
+pub(crate) fn write_element_ending(out: &mut Vec<u8>, kind: u8, id: u64, rest: &[u8]) {
+    let id_bytes = match id {
+        ..=0xfa => 1,
+        0xfb..=0xffff => 3,
+        0x1_0000..=0xffff_ffff => 5,
+        _ => LONGEST_INTEGER,
+    };
+    ((1 + id_bytes + rest.len()) as u64).put(out);
+    out.push(kind);
+    id.put(out);
+    out.extend_from_slice(rest);
+}
+
 #[inline(never)]
 fn widen_length(out: &mut Vec<u8>, at: usize, length: usize) {
     let mut prefix = Vec::new();

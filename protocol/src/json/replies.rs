@@ -40,12 +40,20 @@ pub(crate) fn write_record_reply(out: &mut Vec<u8>, id: u64, record: RecordRef<'
     raw(out, "}");
 }
 
+/// `answer` is the JSON of an [`Answer`].
+pub(crate) fn write_encoded_reply(out: &mut Vec<u8>, id: u64, answer: &[u8]) {
+    number(out, r#"{"id":"#, id);
+    raw(out, r#","ok":"#);
+    out.extend_from_slice(answer);
+    raw(out, "}");
+}
+
 #[inline(always)]
 fn write_record(out: &mut Vec<u8>, record: RecordRef<'_>) {
     name(out, r#"{"player":"#, record.player.as_str());
     name(out, r#","nickname":"#, record.nickname());
     match record.team {
-        Some(team) => name(out, r#","team":"#, team.as_str()),
+        Some(team) => name(out, r#","team":"#, team),
         None => raw(out, r#","team":null"#),
     }
     number(out, r#","score":"#, record.score);

@@ -69,7 +69,8 @@ fn record() -> impl Strategy<Value = Record> {
     (name(), name(), option::of(name()), any::<(i64, u64, bool, bool)>(), object()).prop_map(
         |(player, nickname, team, numbers, state)| {
             let ((score, version, online, unranked), state) = (numbers, State::new(state).unwrap());
-            let (nickname, team, state) = (Some(&nickname), team.as_ref(), Some(&state));
+            let (nickname, team, state) =
+                (Some(Nickname::as_str(&nickname)), team.as_ref().map(Team::as_str), Some(&state));
             RecordRef { player: &player, nickname, team, score, version, online, state, unranked }.into()
         },
     )

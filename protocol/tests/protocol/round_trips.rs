@@ -41,6 +41,19 @@ proptest! {
     }
 
     #[test]
+    fn a_shared_answer_has_the_same_bytes(reply in reply()) {
+        let Ok(answer) = reply.result else { return Ok(()) };
+        let shared = SharedAnswer::new(answer.clone());
+        for id in [0, 250, 251, 65_535, 65_536, u32::MAX.into(), 1 << 32] {
+            for encoding in BOTH {
+                let mut writer = ReplyWriter::new(encoding, Form::Single, Vec::new());
+                writer.push_shared(id, &shared);
+                prop_assert_eq!(writer.finish(), frame_of(encoding, Form::Single, &[Reply::new(id, Ok(answer.clone()))]));
+            }
+        }
+    }
+
+    #[test]
     fn pushes_are_read_back(push in push()) {
         for encoding in BOTH {
             let read = Decoder::default().decode(encoding, &encode_push(encoding, &push));

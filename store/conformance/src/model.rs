@@ -45,6 +45,8 @@ fn compare(backend: Backend<Probe>, hashes: Hashes) {
         }
         let present: Vec<u64> = model.iter().filter_map(|(&id, value)| value.and(Some(id))).collect();
         prop_assert_eq!(subject.sorted_keys(), present);
+        let entries = Vec::from_iter(model.iter().filter_map(|(&id, &value)| Some((id, value?))));
+        prop_assert_eq!(subject.sorted_entries(), entries);
         // Emptying the map lets a table that shrinks do so.
         for (id, value) in model {
             prop_assert_eq!(subject.get(id), value);

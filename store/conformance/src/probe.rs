@@ -182,6 +182,13 @@ impl Subject {
         ids
     }
 
+    pub(crate) fn sorted_entries(&self) -> Vec<(u64, Value)> {
+        let mut entries = Vec::new();
+        self.store.scan(&mut |key, view| entries.push((key.id, decode(view))));
+        entries.sort_unstable_by_key(|(id, _)| *id);
+        entries
+    }
+
     fn key(&self, id: u64) -> Key {
         let hash = match self.hashes {
             Hashes::Spread => id,

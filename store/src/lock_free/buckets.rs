@@ -41,11 +41,22 @@ impl<N, O: Orderings> Buckets<N, O> {
         hash & !(usize::MAX >> self.depth.load(O::LOAD))
     }
 
+    /// The prefixes of the bucket that `hash` now falls in and of all after it, in order.
+    pub(super) fn onward_from(&self, hash: usize) -> impl Iterator<Item = usize> {
+        let last = usize::MAX >> self.depth.load(O::LOAD);
+        std::iter::successors(Some(hash & !last), move |prefix| (prefix | last).checked_add(1))
+    }
+
+    /// The prefixes that the last doubling added: every second one.
+    pub(super) fn newest(&self) -> impl Iterator<Item = usize> {
+        self.onward_from(0).skip(1).step_by(2)
+    }
+
     /// The link that a bucket holds.
     ///
     /// # Safety
     ///
-    /// `prefix` is 0, or came from this array's `prefix_of` or from a link in its list, or is the [`parent`]
+    /// `prefix` is 0, or came from a method of this array or from a link in its list, or is the [`parent`]
     /// of such a prefix.
     #[inline]
     pub(super) unsafe fn get(&self, prefix: usize) -> &AtomicMarkedPtr<N, O> {
@@ -56,11 +67,11 @@ impl<N, O: Orderings> Buckets<N, O> {
         unsafe { &*segment.add(prefix.wrapping_shr(zeros) >> 1) }
     }
 
-    /// Doubles the buckets if they are too few for `len` keys.
-    pub(super) fn grow_for(&self, len: usize) {
+    /// Doubles the buckets if they are too few for `len` keys, and says whether they were.
+    pub(super) fn grow_for(&self, len: usize) -> bool {
         let depth = self.depth.load(O::LOAD);
         if len.max(len.min(SPARSE_KEYS) * SPARSENESS) <= 1 << depth || depth == MAX_DEPTH {
-            return;
+            return false;
         }
         let segment = &self.segments[depth + 1];
         if segment.load(O::LOAD).is_null() {
@@ -72,6 +83,7 @@ impl<N, O: Orderings> Buckets<N, O> {
         }
         // On failure another thread has taken the same step.
         let _ = self.depth.compare_exchange(depth, depth + 1, O::SWAP, O::LOAD);
+        true
     }
 
     /// Zeroed memory, which the system hands out page by page: doubling a large table is no pause.

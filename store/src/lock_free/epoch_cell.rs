@@ -1,7 +1,7 @@
-//! An entry in a recycled [`record`], with its shared part in a box that is freed by epochs.
+//! An entry in a recycled [`record`]. What its shared part has allocated is freed by epochs.
 //!
 //! A read copies the record and checks that the cell still points to it; it writes nothing. It starts again
-//! only if a write took effect meanwhile. An edit hands the box on to the next record, so it clones nothing.
+//! only if a write took effect meanwhile. An edit hands the shared part on to the next record, so it clones nothing.
 
 use std::marker::PhantomData;
 use std::ptr;
@@ -12,56 +12,59 @@ use crossbeam_epoch::Guard;
 use super::atomics::{AtomicPtr, fence};
 use super::cell::{Cell, EntryCell};
 use super::garbage;
+use super::holder::Holder;
 use super::prefetch::prefetch;
 use super::record::{self, Record};
+use crate::compact::Slots;
 use crate::{Entry, View, Words};
 
-/// Owns its present record, and the box that the record points to.
-pub(crate) struct EpochCell<S>(AtomicPtr<Record>, PhantomData<S>);
+/// Owns its present record, and the holder whose slots are in that record.
+pub(crate) struct EpochCell<H: Holder>(AtomicPtr<Record>, PhantomData<H>);
 
-pub(crate) struct Snapshot<'g, S> {
+pub(crate) struct Snapshot<'g, H> {
     record: *mut Record,
     words: Words,
-    shared: *mut S,
-    pinned: PhantomData<&'g S>,
+    shared: Slots,
+    pinned: PhantomData<&'g H>,
 }
 
-pub(crate) struct Next<S> {
+pub(crate) struct Next<H> {
     words: Words,
     /// `None` keeps the present one.
-    shared: Option<Box<S>>,
+    shared: Option<H>,
 }
 
-impl<S> From<Entry<S>> for Next<S> {
-    fn from(entry: Entry<S>) -> Self {
-        Self { words: entry.words, shared: Some(Box::new(entry.shared)) }
+impl<H: Holder> From<Entry<H::Shared>> for Next<H> {
+    fn from(entry: Entry<H::Shared>) -> Self {
+        Self { words: entry.words, shared: Some(H::hold(entry.shared)) }
     }
 }
 
-impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
-    type Value = Entry<S>;
-    type Seen<'g> = Snapshot<'g, S>;
-    type Next = Next<S>;
+impl<H: Holder> Cell for EpochCell<H> {
+    type Value = Entry<H::Shared>;
+    type Seen<'g> = Snapshot<'g, H>;
+    type Next = Next<H>;
 
-    fn new(entry: Entry<S>) -> Self {
-        let shared = Box::into_raw(Box::new(entry.shared));
-        Self(AtomicPtr::new(record::filled(entry.words, shared.cast())), PhantomData)
+    #[inline]
+    fn new(entry: Entry<H::Shared>) -> Self {
+        let shared = H::hold(entry.shared).into_slots();
+        Self(AtomicPtr::new(record::filled::<H>(entry.words, shared)), PhantomData)
     }
 
     #[inline]
-    fn load<'g>(&'g self, _: &'g Guard) -> Option<Snapshot<'g, S>> {
+    fn load<'g>(&'g self, _: &'g Guard) -> Option<Snapshot<'g, H>> {
         loop {
-            // Pairs with the swap in `replace`, which publishes the record and its box.
+            // Pairs with the swap in `replace`, which publishes the record and its shared part.
             let record = self.0.load(Acquire);
             if record.is_null() {
                 return None;
             }
             // SAFETY: it was loaded from a cell under the guard.
-            let (words, shared) = unsafe { record::copy(record) };
+            let (words, shared) = unsafe { record::copy::<H>(record) };
             // Pairs with the fence in `record::filled`.
             fence(Acquire);
             if self.0.load(Relaxed) == record {
-                return Some(Snapshot { record, words, shared: shared.cast(), pinned: PhantomData });
+                return Some(Snapshot { record, words, shared, pinned: PhantomData });
             }
         }
     }
@@ -73,15 +76,16 @@ impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
 
     #[inline]
     fn prefetch_further(&self, guard: &Guard) {
-        self.load(guard).inspect(|seen| prefetch(seen.shared));
+        // SAFETY: the cell held these slots while the guard was pinned.
+        self.load(guard).and_then(|seen| unsafe { H::allocation(&seen.shared) }).map(prefetch);
     }
 
     #[inline(always)]
-    fn replace(&self, seen: Snapshot<'_, S>, next: Option<Next<S>>, guard: &Guard) -> bool {
-        let (record, new_box) = match next {
+    fn replace(&self, seen: Snapshot<'_, H>, next: Option<Next<H>>, guard: &Guard) -> bool {
+        let (record, new_shared) = match next {
             Some(Next { words, shared }) => {
-                let new_box = shared.map(Box::into_raw);
-                (record::filled(words, new_box.unwrap_or(seen.shared).cast()), new_box)
+                let new_shared = shared.map(H::into_slots);
+                (record::filled::<H>(words, new_shared.unwrap_or(seen.shared)), new_shared)
             }
             None => (ptr::null_mut(), None),
         };
@@ -89,43 +93,46 @@ impl<S: Send + Sync + 'static> Cell for EpochCell<S> {
         if replaced {
             // SAFETY: only this swap took the record out, so it is ours.
             unsafe { record::recycle(seen.record, guard) };
-            if record.is_null() || new_box.is_some() {
-                // SAFETY: the box was not handed on, so threads that pin later cannot reach it.
-                unsafe { garbage::retire(seen.shared, guard) };
+            let old = seen.shared;
+            // SAFETY: the old part was not handed on, so it is ours, and threads that pin later cannot reach it.
+            unsafe {
+                if (record.is_null() || new_shared.is_some()) && H::allocation(&old).is_some() {
+                    garbage::defer(move || H::free(old), guard);
+                }
             }
         } else if !record.is_null() {
-            // SAFETY: the swap failed, so the new record and the new box are still ours alone.
+            // SAFETY: the swap failed, so the new record and the new part are still ours alone.
             unsafe {
                 record::recycle(record, guard);
-                drop(new_box.map(|new_box| Box::from_raw(new_box)));
+                new_shared.into_iter().for_each(|slots| H::free(slots));
             }
         }
         replaced
     }
 }
 
-impl<S: Send + Sync + 'static> EntryCell<S> for EpochCell<S> {
+impl<H: Holder> EntryCell<H::Shared> for EpochCell<H> {
     #[inline]
-    fn view<'a>(seen: &'a Snapshot<'_, S>) -> View<'a, S> {
-        // SAFETY: the cell held this box at an instant when the snapshot's guard was pinned, as it still is.
-        View { words: seen.words, shared: unsafe { &*seen.shared } }
+    fn view<'a>(seen: &'a Snapshot<'_, H>) -> View<'a, H::Shared> {
+        // SAFETY: the cell held these slots at an instant when the snapshot's guard was pinned, as it still is.
+        View { words: seen.words, shared: unsafe { H::shared(&seen.shared) } }
     }
 
     #[inline]
-    fn edited(_: &Snapshot<'_, S>, words: Words) -> Next<S> {
+    fn edited(_: &Snapshot<'_, H>, words: Words) -> Next<H> {
         Next { words, shared: None }
     }
 }
 
-impl<S> Drop for EpochCell<S> {
+impl<H: Holder> Drop for EpochCell<H> {
     fn drop(&mut self) {
         let record = self.0.load(Relaxed);
         if !record.is_null() {
-            // SAFETY: the cell owns the record and its box, and no thread can reach the cell any more.
+            // SAFETY: the cell owns the record and its shared part, and no thread can reach the cell any more.
             unsafe {
-                let (_, shared) = record::copy(record);
+                let (_, shared) = record::copy::<H>(record);
                 record::discard(record);
-                drop(Box::from_raw(shared.cast::<S>()));
+                H::free(shared);
             }
         }
     }

@@ -31,7 +31,17 @@ impl Drop for Collecting {
 /// The caller owns the box, which any thread may drop at any later time. No thread that pins from now on can reach it.
 pub(super) unsafe fn retire<T>(boxed: *mut T, guard: &Guard) {
     // SAFETY: the caller's promise.
-    unsafe { guard.defer_unchecked(move || drop(Box::from_raw(boxed))) };
+    unsafe { defer(move || drop(Box::from_raw(boxed)), guard) };
+}
+
+/// Calls `free` once every thread that is pinned now has let go.
+///
+/// # Safety
+///
+/// Any thread may call it then, or at any later time.
+pub(super) unsafe fn defer(free: impl FnOnce(), guard: &Guard) {
+    // SAFETY: the caller's promise.
+    unsafe { guard.defer_unchecked(free) };
     RETIRED.set((RETIRED.get() + 1) % RETIRED_BETWEEN_COLLECTIONS);
     // Loom runs every schedule on one thread, so this count would make them differ.
     let is_due = RETIRED.get() == 0 && !cfg!(loom);

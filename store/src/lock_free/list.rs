@@ -19,6 +19,8 @@ use crate::retries;
 
 /// Few chains are longer.
 const PREFETCHED_STEPS: usize = 3;
+/// How many buckets a scan fetches at once.
+const PREFETCHED_BUCKETS: usize = 256;
 
 pub(super) struct Node<T, O> {
     next: AtomicMarkedPtr<Self, O>,
@@ -57,6 +59,13 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
 
     pub(super) fn grow_for(&self, len: usize) {
         self.buckets.grow_for(len);
+    }
+
+    /// Makes buckets for `len` keys and links them in, which takes one step each while the list has no nodes.
+    pub(super) fn reserve(&self, len: usize, guard: &Guard) {
+        while self.buckets.grow_for(len) {
+            self.buckets.newest().for_each(|prefix| _ = self.start(prefix, guard));
+        }
     }
 
     /// The first node with this hash that `matches`, marked or not.
@@ -98,16 +107,6 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
         let bucket = |hash| unsafe { self.buckets.get(self.buckets.prefix_of(hash)) };
         let hashes = Vec::from_iter(hashes);
         hashes.iter().for_each(|&hash| prefetch(bucket(hash)));
-        let ask = |link: MarkedPtr<Node<T, O>>| match link.target() {
-            // A joining bucket's link is marked, and the list may not hold its target.
-            Target::Node(node) if link != MarkedPtr::UNCLAIMED && !link.is_marked() => {
-                // A node may lie across two lines.
-                prefetch(node);
-                prefetch(node.wrapping_add(1).wrapping_byte_sub(1));
-                Some(node)
-            }
-            _ => None,
-        };
         let (mut walks, mut found) = (Vec::with_capacity(hashes.len()), Vec::with_capacity(hashes.len()));
         walks.extend(hashes.into_iter().filter_map(|hash| Some((hash, ask(bucket(hash).load())?))));
         for _ in 0..PREFETCHED_STEPS {
@@ -121,6 +120,28 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
             });
         }
         found
+    }
+
+    /// Walks the chains of some buckets side by side, from that of `hash` on, and shows their items to `meet`.
+    /// Returns the first hash that it left out. It changes nothing, and may miss any item.
+    pub(super) fn prefetch_from(&self, hash: usize, meet: impl Fn(&T), _guard: &Guard) -> Option<usize> {
+        let (mut prefixes, mut walks) =
+            (self.buckets.onward_from(hash), Vec::with_capacity(PREFETCHED_BUCKETS));
+        for prefix in prefixes.by_ref().take(PREFETCHED_BUCKETS) {
+            // SAFETY: the prefix came from this list's buckets.
+            walks.extend(ask(unsafe { self.buckets.get(prefix) }.load()));
+        }
+        let end = prefixes.next();
+        while !walks.is_empty() {
+            walks.retain_mut(|at| {
+                // SAFETY: the node was in the list while the guard was pinned, so it is not freed yet.
+                let node = unsafe { &**at };
+                meet(&node.item);
+                end.is_none_or(|end| node.hash < end)
+                    && ask(node.next.load()).map(|next| *at = next).is_some()
+            });
+        }
+        end
     }
 
     /// Links `item` in, unless an unmarked node with this hash `conflicts` with it. Returns whether it did.
@@ -206,7 +227,7 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
     /// Where a walk for bucket `prefix` begins: behind that bucket, or behind an ancestor.
     #[inline]
     fn start<'g>(&'g self, prefix: usize, guard: &'g Guard) -> Gap<'g, T, O> {
-        // SAFETY: every caller has the prefix from `prefix_of`, or is asking for the parent of one.
+        // SAFETY: every caller has the prefix from the buckets, or is asking for the parent of one.
         let bucket = unsafe { self.buckets.get(prefix) };
         let first = bucket.load();
         if first == MarkedPtr::UNCLAIMED || first.is_marked() {
@@ -244,6 +265,21 @@ impl<T: Send + 'static, O: Orderings> List<T, O> {
                 return Gap { before: bucket, after: first.unmarked() };
             }
         }
+    }
+}
+
+/// Starts loading the node that a link leads to, if it is sure to be one of the list's.
+#[inline]
+fn ask<N>(link: MarkedPtr<N>) -> Option<*mut N> {
+    match link.target() {
+        // A joining bucket's link is marked, and the list may not hold its target.
+        Target::Node(node) if link != MarkedPtr::UNCLAIMED && !link.is_marked() => {
+            // A node may lie across two lines.
+            prefetch(node);
+            prefetch(node.wrapping_add(1).wrapping_byte_sub(1));
+            Some(node)
+        }
+        _ => None,
     }
 }
 

@@ -32,6 +32,7 @@ mod cell;
 mod epoch_cell;
 mod garbage;
 mod hazard;
+mod holder;
 mod list;
 mod map;
 mod marked_ptr;

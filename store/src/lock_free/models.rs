@@ -32,9 +32,9 @@ struct Label(Cell<u64>);
 // SAFETY: it is never written after it is made.
 unsafe impl Sync for Label {}
 
-type LabelCell = EpochCell<Label>;
+type LabelCell = EpochCell<Box<Label>>;
 
-fn number(seen: &Snapshot<'_, Label>) -> u64 {
+fn number(seen: &Snapshot<'_, Box<Label>>) -> u64 {
     let view = LabelCell::view(seen);
     assert_eq!(view.words, [view.words[0]; _], "the words come from different writes");
     assert!(view.shared.0.get() <= view.words[0]);

@@ -141,19 +141,34 @@ where
     where
         K: Clone,
     {
-        let guard = &pin();
         let mut keys = Vec::with_capacity(self.len());
+        self.scan(|key, _| keys.push(key.clone()));
+        keys
+    }
+
+    /// Shows `visitor` each key that is present for the whole call, once.
+    pub(super) fn scan(&self, mut visitor: impl FnMut(&K, &C::Seen<'_>)) {
+        let guard = &pin();
         // A key that is removed and added again moves behind others of its hash, where we may meet it twice.
-        let (mut run_hash, mut run_start) = (0, 0);
+        let (mut run_hash, mut run) = (0, Vec::new());
+        let mut unfetched = (self.len() >= CACHED_KEYS).then_some(0);
         for (hash, (key, cell)) in self.list.iter(guard) {
-            if hash != run_hash {
-                (run_hash, run_start) = (hash, keys.len());
+            if unfetched.is_some_and(|first| first <= hash) {
+                unfetched = self.list.prefetch_from(hash, |(_, cell)| cell.prefetch(), guard);
             }
-            if cell.load(guard).is_some() && !keys[run_start..].contains(key) {
-                keys.push(key.clone());
+            if hash != run_hash {
+                run_hash = hash;
+                run.clear();
+            }
+            if let Some(seen) = cell.load(guard).filter(|_| !run.contains(&key)) {
+                run.push(key);
+                visitor(key, &seen);
             }
         }
-        keys
+    }
+
+    pub(super) fn reserve(&self, keys: usize) {
+        self.list.reserve(keys, &pin());
     }
 
     /// The key's node. If its cell is empty, the key was absent at some instant of this call: a new node for

@@ -17,14 +17,16 @@ use loom::thread_local;
 
 use super::atomics::{AtomicPtr, AtomicU64, fence};
 use super::garbage;
+use super::holder::Holder;
+use crate::compact::{SLOTS, Slots};
 use crate::{WORDS, Words};
 
-/// An entry's words, and the address of its shared part, which the record does not own. One cache line.
+/// An entry's words, and the slots of its shared part, which the record does not own. One cache line.
 #[derive(Default)]
 #[repr(align(64))]
 pub(super) struct Record {
     words: [AtomicU64; WORDS],
-    shared: AtomicPtr<()>,
+    shared: [AtomicPtr<()>; SLOTS],
 }
 
 const LAST_GENERATION: usize = align_of::<Record>() - 1;
@@ -50,7 +52,7 @@ impl Drop for Spare {
 
 /// Returns a record with these contents, which the caller owns.
 #[inline(always)]
-pub(super) fn filled(words: Words, shared: *mut ()) -> *mut Record {
+pub(super) fn filled<H: Holder>(words: Words, shared: Slots) -> *mut Record {
     let spare =
         SPARE.try_with(|spare| spare.0.replace(ptr::null_mut())).ok().filter(|spare| !spare.is_null());
     let pointer = spare.unwrap_or_else(|| Box::into_raw(Box::default()));
@@ -60,7 +62,7 @@ pub(super) fn filled(words: Words, shared: *mut ()) -> *mut Record {
     // took the record out of its last cell.
     fence(Release);
     record.words.iter().zip(words).for_each(|(slot, word)| slot.store(word, Relaxed));
-    record.shared.store(shared, Relaxed);
+    record.shared[..H::USED].iter().zip(shared).for_each(|(slot, part)| slot.store(part, Relaxed));
     pointer
 }
 
@@ -70,10 +72,12 @@ pub(super) fn filled(words: Words, shared: *mut ()) -> *mut Record {
 ///
 /// The caller owns the record, or loaded `pointer` from a cell while pinned, and is still pinned.
 #[inline]
-pub(super) unsafe fn copy(pointer: *mut Record) -> (Words, *mut ()) {
+pub(super) unsafe fn copy<H: Holder>(pointer: *mut Record) -> (Words, Slots) {
     // SAFETY: the caller's promise.
     let record = unsafe { &*address(pointer) };
-    (std::array::from_fn(|index| record.words[index].load(Relaxed)), record.shared.load(Relaxed))
+    let slot =
+        |index: usize| if index < H::USED { record.shared[index].load(Relaxed) } else { ptr::null_mut() };
+    (std::array::from_fn(|index| record.words[index].load(Relaxed)), std::array::from_fn(slot))
 }
 
 /// Keeps a record as this thread's spare, or retires it.

@@ -56,6 +56,14 @@ impl<C: Change, V: EntryCell<C::Shared>, O: Orderings> Store<C> for LockFreeStor
         self.0.keys()
     }
 
+    fn scan(&self, visitor: &mut dyn FnMut(&C::Key, View<'_, C::Shared>)) {
+        self.0.scan(|key, seen| visitor(key, V::view(seen)));
+    }
+
+    fn reserve(&self, keys: usize) {
+        self.0.reserve(keys);
+    }
+
     fn prefetch(&self, keys: &mut dyn Iterator<Item = &C::Key>) {
         self.0.prefetch(keys);
     }
