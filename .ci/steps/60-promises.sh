@@ -7,3 +7,4 @@ if [ "$(cargo semver-checks --version 2>/dev/null)" != "cargo-semver-checks $ver
     --config 'profile.dev.package."*".opt-level=0'
 fi
 releases/compare.sh "${CARGO_TARGET_DIR:-target}/release"
+releases/beside.sh

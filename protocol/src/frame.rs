@@ -42,6 +42,25 @@ pub fn decode_requests(encoding: Encoding, frame: &[u8], received: &mut Vec<Rece
     })
 }
 
+/// Appends the request of a binary frame of [`Form::Single`] to `received`. Any other frame gives `false`.
+#[inline]
+#[doc(hidden)]
+pub fn append_single_request(frame: &[u8], received: &mut Vec<Received>) -> bool {
+    binary::append_single(frame, received)
+}
+
+/// Takes the server's own binary array of replies apart. Each item, joined, is a frame of [`Form::Single`].
+#[inline]
+#[doc(hidden)]
+pub fn as_single_replies(array: &[u8]) -> impl Iterator<Item = (u8, &[u8])> {
+    let mut rest = &array[1..];
+    std::iter::from_fn(move || {
+        let mut reader = Some(binary::wire::Reader::new(rest)).filter(|reader| !reader.is_empty())?;
+        reader.element().expect("a ReplyWriter wrote this frame");
+        Some((binary::SINGLE, rest.split_off(..rest.len() - reader.len())?))
+    })
+}
+
 /// Writes a push as a frame of its own.
 #[doc(hidden)]
 pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {

@@ -55,7 +55,10 @@ pub use watches::{Watch, WatchKind};
 // The server's half, and the tables. Like every hidden item they are no interface, and may change in any release.
 #[doc(hidden)]
 pub use {
-    frame::{ReplyWriter, SharedAnswer, decode_requests, encode_push, refuse_all},
+    frame::{
+        ReplyWriter, SharedAnswer, append_single_request, as_single_replies, decode_requests, encode_push,
+        refuse_all,
+    },
     json::{Paging, query_as_json},
     ops::{BoardCall, Call, LoginCall, OPS, RecordCall, WatchCall},
     reply::{RecordRef, ReplyKind},

@@ -11,7 +11,7 @@ use crate::{Error, ErrorCode, limits};
 macro_rules! name {
     ($(#[$doc:meta])* $name:ident, $check:expr) => {
         $(#[$doc])*
-        #[derive(Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        #[derive(Clone, Eq, PartialOrd, Ord)]
         pub struct $name(CompactString);
 
         impl $name {
@@ -21,11 +21,18 @@ macro_rules! name {
                 $check(text).map(|()| Self(CompactString::new(text)))
             }
 
+            /// The same check, without making the name.
+            #[inline]
+            #[doc(hidden)]
+            pub fn is_valid(text: &str) -> bool {
+                $check(text).is_ok()
+            }
+
             /// For text that came from a name of this type.
             #[inline]
             #[doc(hidden)]
             pub fn from_checked(text: &str) -> Self {
-                debug_assert!($check(text).is_ok(), "{text:?}");
+                debug_assert!(Self::is_valid(text), "{text:?}");
                 Self(CompactString::new(text))
             }
 
@@ -33,6 +40,20 @@ macro_rules! name {
             #[inline]
             pub fn as_str(&self) -> &str {
                 &self.0
+            }
+        }
+
+        impl PartialEq for $name {
+            #[inline]
+            fn eq(&self, other: &Self) -> bool {
+                is_same(self.0.as_bytes(), other.0.as_bytes())
+            }
+        }
+
+        impl std::hash::Hash for $name {
+            #[inline]
+            fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+                self.as_str().hash(state);
             }
         }
 
@@ -108,9 +129,33 @@ impl From<PlayerId> for Nickname {
     }
 }
 
+/// A text of 8 to 16 bytes, as most ids are, as two words that may overlap.
+#[inline(always)]
+fn as_words(text: &[u8]) -> Option<[u64; 2]> {
+    let words = [text.first_chunk()?, text.last_chunk()?].map(|word| u64::from_le_bytes(*word));
+    (text.len() <= 16).then_some(words)
+}
+
+#[inline(always)]
+fn is_same(ours: &[u8], theirs: &[u8]) -> bool {
+    ours.len() == theirs.len()
+        && as_words(ours).map_or_else(|| ours == theirs, |words| Some(words) == as_words(theirs))
+}
+
+#[inline(always)]
+fn is_printable_ascii(text: &[u8]) -> bool {
+    const EACH: u64 = u64::MAX / 0xff;
+    // A byte below a space, or above a tilde, sets a top bit in one of these.
+    let faults = |word: u64| word.wrapping_sub(0x20 * EACH) | word.wrapping_add(EACH) | word;
+    match as_words(text) {
+        Some([first, last]) => (faults(first) | faults(last)) & (0x80 * EACH) == 0,
+        None => text.iter().all(|byte| (b' '..=b'~').contains(byte)),
+    }
+}
+
 #[inline(always)]
 fn check_text(field: &str, text: &str, most: usize) -> Result<(), Error> {
-    let is_plain = (1..=most).contains(&text.len()) && text.bytes().all(|byte| (b' '..=b'~').contains(&byte));
+    let is_plain = (1..=most).contains(&text.len()) && is_printable_ascii(text.as_bytes());
     if is_plain { Ok(()) } else { check_any_text(field, text, most) }
 }
 
@@ -141,4 +186,23 @@ fn check_room(text: &str) -> Result<(), Error> {
         excerpt(text),
         limits::ROOM_BYTES
     )))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_byte_in_every_place_counts_for_the_check_and_for_equality() {
+        for (length, at) in (1..20).flat_map(|length| (0..length).map(move |at| (length, at))) {
+            for (filler, byte) in
+                [b' ', b'~'].into_iter().flat_map(|filler| (0..=255).map(move |byte| (filler, byte)))
+            {
+                let (plain, mut text) = (vec![filler; length], vec![filler; length]);
+                text[at] = byte;
+                assert_eq!(is_printable_ascii(&text), (0x20..0x7f).contains(&byte), "{text:?}");
+                assert_eq!((is_same(&text, &plain), is_same(&plain, &plain[1..])), (byte == filler, false));
+            }
+        }
+    }
 }

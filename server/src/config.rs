@@ -15,7 +15,7 @@ pub type Backend = scorewire_store::Backend<RecordChange>;
 
 /// Every backend, the default first.
 pub fn backends() -> Vec<Backend> {
-    [scorewire_store::backends(), scorewire_lab::backends()].concat()
+    [scorewire_store::compact_backends(), scorewire_lab::backends()].concat()
 }
 
 /// The most that any limit may be. Rows and permits are counted in 32 bits or fewer.

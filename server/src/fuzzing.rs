@@ -32,7 +32,7 @@ fn serve(name: &RoomName, contents: Contents) {
             let add =
                 Mutation::Score { how: Scoring::Add, value: 1, create: true, if_version: None, team: None };
             for mutation in [join, add, Mutation::Remove] {
-                room.view.current().await.top(1000, 0);
+                room.view.current().await.top(&room, 1000, 0);
                 room.enter().write(&player, mutation).ok();
             }
         }
@@ -42,5 +42,5 @@ fn serve(name: &RoomName, contents: Contents) {
 
 #[test]
 fn rooms_at_the_edges_of_their_numbers_load_and_work() {
-    assert_eq!(load_stored(include_str!("../tests/samples/edges.txt")), 5);
+    assert_eq!(load_stored(include_str!("../tests/samples/edges.txt")), 6);
 }

@@ -11,7 +11,7 @@ use tokio::task::{JoinSet, yield_now};
 use tokio::time::{sleep, timeout};
 
 use super::connection::{Connection, Dialect, Place};
-use super::process::Stopwatch;
+use super::process::{Stopwatch, signal};
 use super::report::Turn;
 use super::rig::Server;
 use super::script::{Framing, Round, Step, Work, watch_top_10};
@@ -55,9 +55,9 @@ impl Place {
 
 /// A script, and the connections that play it.
 pub(super) struct Load {
-    script: Arc<[Round]>,
+    pub(super) script: Arc<[Round]>,
     /// The next round. It lasts from turn to turn, so that short turns still visit every player.
-    cursor: Arc<AtomicUsize>,
+    pub(super) cursor: Arc<AtomicUsize>,
     /// The connections are dealt to these in turn.
     pub(super) places: Vec<Place>,
     pub(super) connections: usize,
@@ -65,6 +65,9 @@ pub(super) struct Load {
     pub(super) servers: Vec<u32>,
     /// One more connection watches the top 10.
     pub(super) watched: bool,
+    /// How many times the usual length a turn has. With more than one, the servers are stopped between turns, so that
+    /// what they put off is done in their own time.
+    pub(super) stretch: u32,
 }
 
 impl Load {
@@ -76,6 +79,7 @@ impl Load {
             connections: CONNECTIONS,
             servers: vec![server.process.id()],
             watched: false,
+            stretch: 1,
         }
     }
 
@@ -86,6 +90,11 @@ impl Load {
                 .push(timeout(PATIENCE, Connection::open(place)).await.context("the server is silent")??);
         }
         Ok(connections)
+    }
+
+    /// Stops or resumes the servers, if they are stopped between turns.
+    pub(super) fn signal(&self, name: &str) -> Result<()> {
+        self.servers.iter().filter(|_| self.stretch > 1).try_for_each(|server| signal(*server, name))
     }
 
     /// Each connection sends its next round as soon as the last one is answered.
@@ -119,7 +128,7 @@ impl Load {
         sleep(WARM_UP).await;
         let (before, stopwatch) =
             (answered.load(Relaxed), Stopwatch::start(&self.servers, std::process::id())?);
-        sleep(duration).await;
+        sleep(duration * self.stretch).await;
         stop.store(true, Relaxed);
         finish(players).await?;
         if self.watched {

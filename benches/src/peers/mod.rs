@@ -1,7 +1,7 @@
 //! The server beside its peers: the same work in turns, servers on one core and the load on another.
 //!
 //! `rows` says what is compared, `rig` starts the servers, `driver` plays a `script` to them, and `report`
-//! holds the ratios against their targets. docs/benchmarks.md gives the method of each row.
+//! gives the ratios. docs/benchmarks.md gives the method of each row.
 
 mod colyseus;
 mod connection;
@@ -43,11 +43,14 @@ pub(crate) struct Flags {
     seconds: Duration,
     /// The players of a large room; a hundredth as many connections idle
     #[arg(long, value_name = "N", default_value_t = 1_000_000)]
-    #[arg(value_parser = clap::value_parser!(u32).range(1_000..=2_000_000))]
+    #[arg(value_parser = clap::value_parser!(u32).range(1_000..=10_000_000))]
     players: u32,
     /// The folder that holds scorewire and scorewire-sim [default: this program's]
     #[arg(long, value_name = "DIR")]
     binaries: Option<PathBuf>,
+    /// The programs to run as Redis, such as several versions and Valkey. The first also serves a cluster
+    #[arg(long, value_name = "A,B,...", value_delimiter = ',', default_value = "redis-server")]
+    redis: Vec<PathBuf>,
     /// Another build of scorewire, for the baseline row
     #[arg(long, value_name = "PATH")]
     baseline: Option<PathBuf>,

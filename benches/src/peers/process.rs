@@ -43,6 +43,13 @@ impl Process {
         self.child.id()
     }
 
+    /// Ends it as an operator would, and waits.
+    pub(super) fn stop(mut self) -> Result<()> {
+        signal(self.id(), "TERM")?;
+        ensure!(self.child.wait()?.success(), "{} did not stop cleanly", self.name);
+        Ok(())
+    }
+
     pub(super) fn resident_bytes(&self) -> Result<f64> {
         let status = std::fs::read_to_string(format!("/proc/{}/status", self.id()))?;
         let kibibytes: f64 = field(&status, "VmRSS")?.trim_end_matches(" kB").parse()?;
@@ -55,6 +62,11 @@ impl Drop for Process {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
+}
+
+/// `process` is a child of this program.
+pub(super) fn signal(process: u32, name: &str) -> Result<()> {
+    output(Command::new("sh").args(["-c", &format!("kill -{name} {process}")])).map(drop)
 }
 
 fn describe(command: &Command) -> String {

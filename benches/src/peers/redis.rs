@@ -10,6 +10,14 @@ use super::report::Turn;
 use super::rig::Server;
 use super::script::Work;
 
+/// Such as "Valkey 9.1", from what a server prints for `--version`.
+pub(super) fn name_in(version: &str) -> Result<String> {
+    let name = version.split_once(" server v=").map(|(product, number)| {
+        format!("{product} {}", Vec::from_iter(number.split('.').take(2)).join("."))
+    });
+    name.with_context(|| format!("{:?} is not the version of a Redis server", version.trim()))
+}
+
 fn tool(name: &str, redis: &Server) -> Command {
     let mut command = Command::new(name);
     command.args(["-h", "127.0.0.1", "-p", &redis.address.port().to_string()]);
@@ -78,6 +86,15 @@ mod tests {
         assert_eq!(rate(&format!("{heading}\"HGET a,b\",\"1250.50\",\"0.2\"\n")).unwrap(), 1250.5);
         assert!(rate(&format!("{heading}\"HGET a\",\"inf\",\"0.2\"\n")).is_err());
         assert!(rate(heading).is_err() && rate("").is_err());
+    }
+
+    #[test]
+    fn a_peer_is_named_by_its_product_and_minor_version() {
+        assert_eq!(
+            name_in("Valkey server v=9.1.0 sha=30d80890:0 malloc=jemalloc-5.3.0").unwrap(),
+            "Valkey 9.1"
+        );
+        assert!(name_in("GNU bash, version 5.2").is_err());
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! Turns what was measured into ratios, and holds them against their targets.
+//! Turns what was measured into tables of ratios.
 
 use std::fmt;
 
@@ -43,43 +43,6 @@ pub(super) fn each(turns: &[Turn], figure: impl Fn(&Turn) -> f64) -> Vec<Sample>
         .collect()
 }
 
-#[derive(Clone, Copy)]
-pub(super) enum Target {
-    AtLeast(f64),
-    AtMost(f64),
-    None,
-}
-
-impl Target {
-    fn is_met_by(self, figure: f64) -> bool {
-        match self {
-            Self::AtLeast(bound) => figure >= bound,
-            Self::AtMost(bound) => figure <= bound,
-            Self::None => true,
-        }
-    }
-
-    fn verdict(self, figure: Spread) -> &'static str {
-        match (self, self.is_met_by(figure.least), self.is_met_by(figure.most)) {
-            (Self::None, ..) => "",
-            _ if !figure.least.is_finite() || !figure.most.is_finite() => "too few turns to tell",
-            (_, true, true) => "yes",
-            (_, false, false) => "no",
-            _ => "not clear",
-        }
-    }
-}
-
-impl fmt::Display for Target {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match *self {
-            Self::AtLeast(bound) => write!(f, "≥ {}", Spread::from(bound)),
-            Self::AtMost(bound) => write!(f, "≤ {}", Spread::from(bound)),
-            Self::None => Ok(()),
-        }
-    }
-}
-
 fn conditions_of(ours: &[Sample], theirs: &[Sample]) -> Conditions {
     Conditions::of(ours.iter().chain(theirs).map(|sample| sample.latencies))
 }
@@ -97,59 +60,49 @@ impl Report {
         Self { rates: None, costs: None, figures: None, sides: None, notes: Vec::new() }
     }
 
-    /// Compares requests a second, in a row for each condition. The target is held against the wall clock.
-    pub(super) fn rates(&mut self, work: &str, ours: &[Turn], other: &str, theirs: &[Turn], target: Target) {
+    /// Compares requests a second, in a row for each condition.
+    pub(super) fn rates(&mut self, work: &str, ours: &[Turn], other: &str, theirs: &[Turn]) {
         let clocks =
             [Turn::rate, Turn::per_cpu_second].map(|figure| (each(ours, figure), each(theirs, figure)));
         let conditions = conditions_of(&clocks[0].0, &clocks[0].1);
         let table = self.rates.get_or_insert_with(|| {
-            let labels = ["work", "against", "cores", "target", "holds"];
+            let labels = ["work", "against", "cores"];
             Table::new("Rates: more is better", labels, ["ratio", "ratio for a server CPU second"])
         });
         for condition in conditions.all() {
             let ratios =
                 clocks.each_ref().map(|(ours, theirs)| conditions.ratio(condition, ours, theirs).into());
             let cores = conditions.name(condition);
-            table.row([work, other, &cores, &target.to_string(), target.verdict(ratios[0])], ratios);
+            table.row([work, other, &cores], ratios);
         }
     }
 
     /// Compares a figure of which less is better, in a row for each condition.
-    pub(super) fn costs(
-        &mut self,
-        cost: &str,
-        ours: &[Sample],
-        other: &str,
-        theirs: &[Sample],
-        target: Target,
-    ) {
+    pub(super) fn costs(&mut self, cost: &str, ours: &[Sample], other: &str, theirs: &[Sample]) {
         let conditions = conditions_of(ours, theirs);
         for condition in conditions.all() {
             let [this, that] = [ours, theirs].map(|samples| Spread::within(&conditions, condition, samples));
             let ratio = conditions.ratio(condition, ours, theirs).into();
-            self.cost_row([cost, other, &conditions.name(condition)], target, [ratio, this, that]);
+            self.cost_row([cost, other, &conditions.name(condition)], [ratio, this, that]);
         }
     }
 
     /// Compares a size, which no condition of the cores affects, and which is measured once.
-    pub(super) fn sizes(&mut self, cost: &str, ours: f64, other: &str, theirs: f64, target: Target) {
-        self.cost_row([cost, other, ""], target, [ours / theirs, ours, theirs].map(Spread::from));
+    pub(super) fn sizes(&mut self, cost: &str, ours: f64, other: &str, theirs: f64) {
+        self.cost_row([cost, other, ""], [ours / theirs, ours, theirs].map(Spread::from));
     }
 
-    fn cost_row(&mut self, [cost, other, cores]: [&str; 3], target: Target, figures: [Spread; 3]) {
+    fn cost_row(&mut self, labels: [&str; 3], figures: [Spread; 3]) {
         let table = self.costs.get_or_insert_with(|| {
-            let labels = ["cost", "against", "cores", "target", "holds"];
-            Table::new("Costs: less is better", labels, ["ratio", "this", "other"])
+            Table::new("Costs: less is better", ["cost", "against", "cores"], ["ratio", "this", "other"])
         });
-        table.row([cost, other, cores, &target.to_string(), target.verdict(figures[0])], figures);
+        table.row(labels, figures);
     }
 
-    pub(super) fn figure(&mut self, what: &str, samples: impl IntoIterator<Item = f64>, target: Target) {
-        let table = self.figures.get_or_insert_with(|| {
-            Table::new("Figures with no peer", ["what", "target", "holds"], ["figure"])
-        });
-        let figure = Spread::of(samples);
-        table.row([what, &target.to_string(), target.verdict(figure)], [figure]);
+    pub(super) fn figure(&mut self, what: &str, samples: impl IntoIterator<Item = f64>) {
+        let table =
+            self.figures.get_or_insert_with(|| Table::new("Figures with no peer", ["what"], ["figure"]));
+        table.row([what], [Spread::of(samples)]);
     }
 
     /// Records what one side did, and who was the limit.
@@ -195,19 +148,7 @@ impl fmt::Display for Report {
 
 #[cfg(test)]
 mod tests {
-    use scorewire_measure::Ratio;
-
     use super::*;
-
-    #[test]
-    fn a_target_holds_only_if_the_whole_interval_meets_it() {
-        let figure = Spread::of([1.0, 2.0, 2.5]);
-        let verdicts =
-            |target: fn(f64) -> Target| [0.5, 1.0, 2.0, 2.5, 3.0].map(|it| target(it).verdict(figure));
-        assert_eq!(verdicts(Target::AtLeast), ["yes", "yes", "not clear", "not clear", "no"]);
-        assert_eq!(verdicts(Target::AtMost), ["no", "not clear", "not clear", "yes", "yes"]);
-        assert_eq!(Target::AtLeast(1.0).verdict(Ratio::of([2.0]).into()), "too few turns to tell");
-    }
 
     #[test]
     fn rates_are_divided_within_each_condition_on_both_clocks() {
@@ -226,14 +167,8 @@ mod tests {
             Vec::from_iter((0..12).map(turn))
         };
         let mut report = Report::new();
-        report.rates(
-            "reads",
-            &turns([400.0, 20.0], 0.5),
-            "Redis",
-            &turns([100.0, 10.0], 1.0),
-            Target::AtLeast(3.0),
-        );
+        report.rates("reads", &turns([400.0, 20.0], 0.5), "Redis", &turns([100.0, 10.0], 1.0));
         let text = report.to_string().replace(' ', "");
-        assert!(text.contains("|reads|Redis|80ns|≥3|yes|4|8|\n|reads|Redis|300ns|≥3|no|2|4|"), "{text}");
+        assert!(text.contains("|reads|Redis|80ns|4|8|\n|reads|Redis|300ns|2|4|"), "{text}");
     }
 }

@@ -9,9 +9,9 @@ use anyhow::{Context, Result, ensure};
 use scorewire_measure::Probe;
 use tempfile::TempDir;
 
-use super::Flags;
 use super::connection::Dialect;
 use super::process::{Process, output, two_cores};
+use super::{Flags, redis};
 
 /// A server that this program started, on loopback.
 pub(super) struct Server {
@@ -26,6 +26,13 @@ impl Server {
         let address = process.wait_for("listening on")?.parse()?;
         Ok(Self { process, address, dialect })
     }
+}
+
+/// A running Redis or Valkey, with its folder.
+pub(super) struct Peer {
+    pub(super) name: String,
+    pub(super) server: Server,
+    _folder: TempDir,
 }
 
 pub(super) struct Rig {
@@ -52,7 +59,11 @@ impl Rig {
         if let Some(baseline) = &flags.baseline {
             ensure!(baseline.is_file(), "the baseline {} is missing", baseline.display());
         }
-        for program in ["redis-server", "redis-benchmark", "redis-cli", "taskset"] {
+        for program in ["redis-benchmark", "redis-cli", "taskset"]
+            .map(Path::new)
+            .into_iter()
+            .chain(flags.redis.iter().map(AsRef::as_ref))
+        {
             output(Command::new(program).arg("--version"))
                 .context("on Debian, run `apt-get install redis-server util-linux`")?;
         }
@@ -105,20 +116,37 @@ impl Rig {
         )
     }
 
-    /// Starts Redis. With `synced`, it syncs each write before it answers; without, it stores nothing.
-    pub(super) fn redis(&self, folder: &TempDir, synced: bool) -> Result<Server> {
+    /// Starts each Redis. With `synced`, it syncs each write before it answers; without, it stores nothing.
+    pub(super) fn peers(&self, synced: bool) -> Result<Vec<Peer>> {
+        self.flags.redis.iter().map(|program| self.peer(program, synced)).collect()
+    }
+
+    /// Starts the first Redis, as the storage of a cluster.
+    pub(super) fn shared_storage(&self) -> Result<Peer> {
+        self.peer(&self.flags.redis[0], true)
+    }
+
+    fn peer(&self, program: &Path, synced: bool) -> Result<Peer> {
+        let (name, folder) =
+            (redis::name_in(&output(Command::new(program).arg("--version"))?)?, self.folder()?);
         // Redis cannot pick a port. If another program takes this one first, Redis never says that it is ready.
         let address = TcpListener::bind((Ipv4Addr::LOCALHOST, 0))?.local_addr()?;
-        let mut command = self.on_server_core("redis-server");
+        let mut command = self.on_server_core(program);
         command.args(["--bind", "127.0.0.1", "--port", &address.port().to_string(), "--save", ""]);
-        command.args(["--latency-tracking", "no", "--dir"]).arg(folder.path());
+        command
+            .args(["--latency-tracking", "no", "--slowlog-log-slower-than", "-1", "--dir"])
+            .arg(folder.path());
+        // Scorewire's allocator asks for huge pages, so theirs does too. They never fork here, so it costs nothing.
+        command
+            .args(["--disable-thp", "no"])
+            .envs(["MALLOC_CONF", "JE_MALLOC_CONF"].map(|name| (name, "thp:always")));
         if synced {
             command.args(["--appendonly", "yes", "--appendfsync", "always"]);
             command.args(["--auto-aof-rewrite-percentage", "0"]);
         }
         let mut process = Process::start(&mut command)?;
         process.wait_for("Ready to accept connections")?;
-        Ok(Server { process, address, dialect: Dialect::Redis })
+        Ok(Peer { name, server: Server { process, address, dialect: Dialect::Redis }, _folder: folder })
     }
 
     /// Starts Colyseus, if it is installed.

@@ -10,7 +10,7 @@ pub(crate) mod wire;
 
 pub(crate) use pushes::{Roster, write_push};
 pub(crate) use replies::{write_encoded_reply, write_record_reply, write_reply};
-pub(crate) use requests::{read_requests, write_request};
+pub(crate) use requests::{append_single, read_requests, write_request};
 
 use crate::{Error, Form, ServerFrame};
 use wire::Reader;

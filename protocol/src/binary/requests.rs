@@ -39,6 +39,14 @@ pub(crate) fn read_requests(frame: &[u8], received: &mut Vec<Received>) -> Resul
     }
 }
 
+/// Appends the request of a well-formed frame of the single form, and says whether it was one.
+#[inline]
+pub(crate) fn append_single(frame: &[u8], received: &mut Vec<Received>) -> bool {
+    let [SINGLE, rest @ ..] = frame else { return false };
+    let mut frame = Reader::new(rest);
+    frame.element().ok().filter(|_| frame.is_empty()).map(|element| read_request(element, received)).is_some()
+}
+
 /// Checks the request where it ends up, since moving one costs more than reading it.
 #[inline(always)]
 fn read_request(mut element: Reader<'_>, received: &mut Vec<Received>) {

@@ -231,6 +231,8 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     if let Some(threads) = args.threads {
         runtime.worker_threads(threads.into());
     }
+    // The allocator gives back what a load used in passing only when a thread ends, or when more is freed.
+    runtime.thread_keep_alive(Duration::from_millis(300));
     runtime.enable_all().build()?.block_on(async {
         let stop = stop_signal()?;
         // Renewal hooks send SIGHUP. The files are watched anyway, so it only must not end the server.

@@ -1,29 +1,34 @@
 //! Reads of the ranking. Each sees every write that was answered before it, and costs quota by its size.
 
-use scorewire_protocol::{Answer, BoardCall, Call, Error, ErrorCode, Op};
+use scorewire_protocol::{Answer, BoardCall, Call, Error, ErrorCode, Op, Page};
 
+use super::Response;
 use super::caller::Member;
 use crate::registry::RoomHandle;
 
-pub(crate) async fn run(member: &Member, call: BoardCall<'_>) -> Result<Answer, Error> {
+pub(crate) async fn run(member: &Member, call: BoardCall<'_>) -> Result<Response, Error> {
     let room = &member.room;
     // A room that has never had a record needs no view.
     let view = if room.exists() { Some(room.view.current().await) } else { None };
     match call {
         BoardCall::Top { limit, offset } => {
             member.charge_rows(view.as_ref().map_or(0, |view| view.top_size(*limit)))?;
-            Ok(Answer::Page(view.map(|view| view.top(*limit, *offset)).unwrap_or_default()))
+            Ok(match view {
+                Some(mut view) => Response::Shared(view.shared_top(room, *limit, *offset)),
+                None => Answer::Page(Page::default()).into(),
+            })
         }
         BoardCall::Around { player, radius } => {
             member.charge_rows(view.as_ref().map_or(0, |view| view.around_size(*radius)))?;
-            view.and_then(|view| view.around(player, *radius)).map(Answer::Page).ok_or_else(|| {
+            let page = view.and_then(|mut view| view.around(room, player, *radius));
+            page.map(|page| Answer::Page(page).into()).ok_or_else(|| {
                 ErrorCode::NotFound
                     .because(format!("no player {player:?} on the board of room {:?}", room.name))
             })
         }
         BoardCall::Teams {} => {
             member.charge_rows(view.as_ref().map_or(0, |view| view.team_count()))?;
-            Ok(Answer::Teams(view.map(|view| view.teams()).unwrap_or_default()))
+            Ok(Answer::Teams(view.map(|view| view.teams()).unwrap_or_default()).into())
         }
     }
 }

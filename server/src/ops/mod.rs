@@ -10,3 +10,21 @@ mod holds;
 pub(crate) mod login;
 pub(crate) mod records;
 pub(crate) mod watches;
+
+use std::sync::Arc;
+
+use scorewire_protocol::{Answer, SharedAnswer};
+
+/// What an op that may wait answers with.
+pub(crate) enum Response {
+    Own(Answer),
+    /// The same as other requests got, whose bytes are only copied.
+    Shared(Arc<SharedAnswer>),
+}
+
+impl From<Answer> for Response {
+    #[inline]
+    fn from(answer: Answer) -> Self {
+        Self::Own(answer)
+    }
+}

@@ -7,6 +7,7 @@ use scorewire_protocol::{
 
 use super::holds::Holds;
 use crate::access::grant::Grant;
+use crate::record::ReadProfile;
 use crate::record::change::{Applied, Edit, Effect, Hold, Mutation, Scoring};
 use crate::room::Room;
 use crate::room::guard::RoomGuard;

@@ -6,7 +6,7 @@
 use scorewire_protocol::{Error, ErrorCode, Nickname, Order, PlayerId, RoomName, StatePatch, Team};
 use scorewire_store::{Change, Decision, Entry, View};
 
-use super::{Fields, Profile, RecordHeader};
+use super::{Fields, Profile, ReadProfile, RecordHeader};
 
 /// One write to a player's record, as a store receives it.
 #[derive(Clone, Debug)]

@@ -3,11 +3,12 @@
 //! A score write changes only the words, so it copies no text and allocates nothing.
 
 pub(crate) mod change;
+mod profile;
 
-use std::sync::Arc;
-
-use scorewire_protocol::{Nickname, Order, PlayerId, RecordRef, State, Team};
+use scorewire_protocol::Order;
 use scorewire_store::Words;
+
+pub(crate) use profile::{Fields, Profile, ReadProfile, profile_of};
 
 /// The part of a record that a score write or a join changes without allocating.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,71 +59,5 @@ impl From<RecordHeader> for Words {
         let presence =
             u64::from(header.scored) | u64::from(header.holds) << 1 | u64::from(header.joins) << 32;
         [header.score.cast_unsigned(), header.version, header.stamp, header.created, presence]
-    }
-}
-
-/// The part of a record that is text. One with every default takes no memory.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Profile(Option<Arc<Fields>>);
-
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Fields {
-    /// `None` where the nickname is the player's id.
-    pub(crate) nickname: Option<Nickname>,
-    pub(crate) team: Option<Team>,
-    pub(crate) state: State,
-}
-
-impl From<Fields> for Profile {
-    fn from(fields: Fields) -> Self {
-        Self((fields != Fields::default()).then(|| Arc::new(fields)))
-    }
-}
-
-impl Profile {
-    /// Whether both are one allocation, which says that they are equal without reading either.
-    #[inline]
-    pub(crate) fn is_same(&self, other: &Self) -> bool {
-        self.0.as_ref().map(Arc::as_ptr) == other.0.as_ref().map(Arc::as_ptr)
-    }
-
-    pub(crate) fn fields(&self) -> Fields {
-        self.0.as_deref().cloned().unwrap_or_default()
-    }
-
-    #[inline]
-    pub(crate) fn nickname(&self, player: &PlayerId) -> Nickname {
-        self.0.as_ref().and_then(|fields| fields.nickname.clone()).unwrap_or_else(|| player.clone().into())
-    }
-
-    #[inline]
-    pub(crate) fn team(&self) -> Option<&Team> {
-        self.0.as_ref()?.team.as_ref()
-    }
-
-    #[inline]
-    pub(crate) fn state(&self) -> State {
-        self.0.as_ref().map(|fields| fields.state.clone()).unwrap_or_default()
-    }
-
-    /// The record as a client sees it.
-    #[inline(always)]
-    pub(crate) fn record<'a>(
-        &'a self,
-        player: &'a PlayerId,
-        header: RecordHeader,
-        order: Order,
-    ) -> RecordRef<'a> {
-        let fields = self.0.as_deref();
-        RecordRef {
-            player,
-            nickname: fields.and_then(|fields| fields.nickname.as_ref()),
-            team: self.team(),
-            score: header.score,
-            version: header.version,
-            online: header.online(),
-            state: fields.map(|fields| &fields.state),
-            unranked: !header.is_ranked(order),
-        }
     }
 }

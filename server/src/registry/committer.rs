@@ -21,7 +21,7 @@ const VERIFY: Duration = Duration::from_secs(5);
 /// Keeps the room of `view` until it is closed or storage fails, and returns the stage that it ends in.
 pub(super) async fn run(view: &Arc<LazyView>, storage: &dyn Storage) -> Stage {
     let room = &view.room;
-    let (mut lease, result) = match storage.open(&room.name).await {
+    let (mut lease, result) = match storage.open_into(&room.name, room.clone()).await {
         Ok((mut lease, contents)) => {
             let result = serve(view, &mut *lease, contents).await;
             (Some(lease), result)

@@ -13,8 +13,8 @@ use super::dedup::{ClientHandle, ClientSpec};
 use super::progress::PendingCommit;
 use super::{Gated, Room};
 use crate::RecordChange;
-use crate::record::RecordHeader;
 use crate::record::change::{Applied, Effect, Mutation, Outcome, Refusal};
+use crate::record::{ReadProfile, RecordHeader};
 
 pub(crate) struct RoomGuard<'a> {
     room: &'a Arc<Room>,

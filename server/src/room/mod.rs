@@ -201,6 +201,17 @@ impl Room {
         self.store.keys()
     }
 
+    /// Shows `visitor` each record that lasts for the whole call. It may show others.
+    pub(crate) fn scan(&self, mut visitor: impl FnMut(&PlayerId, RecordHeader, &Profile)) {
+        self.store.scan(&mut |player, view| visitor(player, view.words.into(), view.shared));
+    }
+
+    /// A copy of a player's record, if there is one.
+    #[inline]
+    pub(crate) fn copy_of(&self, player: &PlayerId) -> Option<(RecordHeader, Profile)> {
+        self.read(player, |header, profile| (header, profile.clone()))
+    }
+
     /// What `reader` makes of a player's record, if there is one.
     #[inline]
     pub(crate) fn read<T>(

@@ -2,10 +2,12 @@
 //!
 //! Every request gets one reply and is counted once in the metrics, and the frame never passes its limit of size.
 
-use scorewire_protocol::{Answer, Effect, ErrorCode, Op, Received, RecordRef, Reply, ReplyWriter, limits};
+use scorewire_protocol::{
+    Answer, Effect, Error, ErrorCode, Op, Received, RecordRef, Reply, ReplyWriter, SharedAnswer, limits,
+};
 
-use crate::ops::boards;
 use crate::ops::records::{self, Responder};
+use crate::ops::{Response, boards};
 use crate::registry::RoomHandle;
 use crate::room::AHEAD;
 use crate::workers::Worker;
@@ -21,6 +23,10 @@ pub(crate) trait Replies {
     fn push_record(&mut self, id: u64, record: RecordRef<'_>, limit: usize) -> bool {
         self.push(&Reply::new(id, Ok(Answer::Record(record.into()))), limit)
     }
+
+    fn push_shared(&mut self, id: u64, shared: &SharedAnswer, limit: usize) -> bool {
+        self.push(&Reply::new(id, Ok(shared.answer().clone())), limit)
+    }
 }
 
 impl Replies for ReplyWriter {
@@ -32,6 +38,11 @@ impl Replies for ReplyWriter {
     #[inline]
     fn push_record(&mut self, id: u64, record: RecordRef<'_>, limit: usize) -> bool {
         self.within(limit, |frame| frame.push_record(id, record))
+    }
+
+    #[inline]
+    fn push_shared(&mut self, id: u64, shared: &SharedAnswer, limit: usize) -> bool {
+        self.within(limit, |frame| frame.push_shared(id, shared))
     }
 }
 
@@ -111,6 +122,20 @@ impl<'a, R: Replies> Batch<'a, R> {
         let outcome = reply.result.as_ref().err().map(|error| error.code);
         if !self.settle(worker, outcome, |replies, _, limit| replies.push(reply, limit)) {
             self.answer_briefly(worker, reply);
+        }
+    }
+
+    /// The same, with what a handler returned.
+    #[inline]
+    pub(crate) fn respond(&mut self, worker: &Worker, id: u64, result: Result<Response, Error>) {
+        match result {
+            Ok(Response::Shared(shared)) => {
+                if !self.settle(worker, None, |replies, id, limit| replies.push_shared(id, &shared, limit)) {
+                    self.answer_briefly(worker, &Reply::new(id, Ok(shared.answer().clone())));
+                }
+            }
+            Ok(Response::Own(answer)) => self.answer(worker, &Reply::new(id, Ok(answer))),
+            Err(error) => self.answer(worker, &Reply::new(id, Err(error))),
         }
     }
 

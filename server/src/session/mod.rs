@@ -11,7 +11,7 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use scorewire_protocol::{
-    Answer, Call, ClientId, Encoding, Error, ErrorCode, Http, Op, Received, Reply, RoomName, Sender,
+    Call, ClientId, Encoding, Error, ErrorCode, Http, Op, Received, Reply, RoomName, Sender,
 };
 use tokio::time::Instant;
 
@@ -21,7 +21,7 @@ use crate::connection::{CloseReason, ConnectionHandle};
 use crate::node::Node;
 use crate::ops::caller::{Caller, Member, charge_request, stop_client};
 use crate::ops::records::Records;
-use crate::ops::{boards, login, watches};
+use crate::ops::{Response, boards, login, watches};
 use crate::room::dedup::ClientHandle;
 use crate::room::progress::PendingCommit;
 use batch::{Batch, Replies};
@@ -87,7 +87,7 @@ impl Session {
             if let (Err(error), true) = (&result, has_client) {
                 stop_client(self.handle(), error);
             }
-            batch.answer(self.caller.node.workers.current(), &Reply::new(id, result));
+            batch.respond(self.caller.node.workers.current(), id, result);
         }
         if self.caller.member.is_none() {
             self.handle().close(CloseReason::UNAUTHORIZED);
@@ -152,19 +152,19 @@ impl Session {
         next
     }
 
-    async fn run_other(&mut self, op: &Op, encoding: Encoding) -> Result<Answer, Error> {
+    async fn run_other(&mut self, op: &Op, encoding: Encoding) -> Result<Response, Error> {
         let caller = &mut self.caller;
         caller.charge_request()?;
         check_transport(caller.is_socket, op)?;
         match (op.call(), &mut caller.member) {
-            (Call::Login(call), _) => Box::pin(login::run(caller, call)).await,
+            (Call::Login(call), _) => Box::pin(login::run(caller, call)).await.map(Response::Own),
             (Call::Boards(call), Some(member)) => {
                 permit(member, op)?;
                 boards::run(member, call).await
             }
             (Call::Watches(call), Some(member)) => {
                 permit(member, op)?;
-                Box::pin(watches::run(member, &caller.handle, encoding, call)).await
+                Box::pin(watches::run(member, &caller.handle, encoding, call)).await.map(Response::Own)
             }
             // A member's ops on records do not come here.
             (Call::Records(_), _) | (_, None) => {
@@ -183,6 +183,12 @@ impl Session {
     #[inline]
     pub(crate) fn deadline(&self) -> Option<(Instant, CloseReason)> {
         self.caller.deadline
+    }
+
+    /// Whether the caller has been let into its room.
+    #[inline]
+    pub(crate) fn is_member(&self) -> bool {
+        self.caller.member.is_some()
     }
 
     /// Whether the caller is trusted with as much of the server as it likes.
@@ -211,7 +217,7 @@ impl Session {
 }
 
 #[inline(always)]
-fn is_on_records(op: &Op) -> bool {
+pub(crate) fn is_on_records(op: &Op) -> bool {
     matches!(op.call(), Call::Records(_))
 }
 

@@ -1,6 +1,8 @@
-//! Where rooms last: one trait, and what passes through it. Storage keeps current values, not a history.
+//! Where rooms last: one trait, and what passes through it. Storage keeps current values, and at most a
+//! bounded journal.
 
 pub(crate) mod copy;
+mod entries;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
 pub(crate) mod node_lease;
@@ -17,7 +19,7 @@ use async_trait::async_trait;
 use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Settings};
 use serde::Serialize;
 
-use crate::record::{Fields, Profile, RecordHeader};
+use crate::record::{Profile, RecordHeader};
 use crate::{RedisConfig, StartError};
 use node_lease::NodeLease;
 use redis::Redis;
@@ -41,19 +43,37 @@ pub(crate) trait Storage: Send + Sync {
     /// Takes a room for this server alone, and reads it.
     async fn open(&self, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError>;
 
+    /// The same, but it may give records to `sink` as it reads them, so that they are never all held twice.
+    async fn open_into(
+        &self,
+        room: &RoomName,
+        _sink: Arc<dyn RecordSink>,
+    ) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+        self.open(room).await
+    }
+
     /// Up to `limit` stored rooms, by name, from `start` on.
     async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError>;
 
     /// Whether a commit can be expected to succeed.
     fn is_healthy(&self) -> bool;
 
-    /// The state of the write-ahead log, where this server keeps one.
-    fn wal(&self) -> Option<WalStatus> {
+    /// The state of the data folder, where this server keeps one.
+    fn folder(&self) -> Option<FolderStatus> {
         None
     }
 
     /// Lets go of the storage, once every lease has been released.
     async fn close(&self);
+}
+
+/// Takes the records of a room that is being loaded, each once.
+pub(crate) trait RecordSink: Send + Sync {
+    /// A hint that about this many will come.
+    fn reserve(&self, records: usize);
+
+    /// Leaves `records` empty.
+    fn take(&self, records: &mut Vec<StoredRecord>);
 }
 
 /// The right to write one room.
@@ -92,10 +112,12 @@ pub(crate) trait Lease: Send + Sync {
 pub(crate) type WriteCheck = Box<dyn Fn() -> Result<(), Error> + Send + Sync>;
 
 #[derive(Clone, Copy, Default)]
-pub(crate) struct WalStatus {
-    pub(crate) bytes: u64,
-    /// It is overgrown, and a reader keeps it from being cut back.
-    pub(crate) blocked: bool,
+pub(crate) struct FolderStatus {
+    pub(crate) wal_bytes: u64,
+    /// The write-ahead log is overgrown, and a reader keeps it from being cut back.
+    pub(crate) wal_blocked: bool,
+    /// The commits that have not been compacted yet.
+    pub(crate) journal_bytes: u64,
 }
 
 /// Why storage did not do something. The text is for the operator's log: clients get only `error`.
@@ -193,10 +215,6 @@ impl StoredRecord {
             scored: self.scored,
             ..RecordHeader::blank(self.stamp)
         }
-    }
-
-    pub(crate) fn fields(&self) -> Fields {
-        self.profile.fields()
     }
 }
 

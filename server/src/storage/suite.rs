@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use scorewire_protocol::{Order, State};
 
 use super::*;
+use crate::record::Fields;
 
 /// A room as the maps that its commits describe.
 #[derive(Debug, Default, PartialEq)]

@@ -8,9 +8,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 
 use bytes::Bytes;
-use scorewire_protocol::{Encoding, PlayerChange, PlayersPush, Push, Removal, encode_push, limits};
+use scorewire_protocol::{
+    Encoding, PlayerChange, PlayerId, PlayersPush, Push, Removal, Team, encode_push, limits,
+};
 
 use super::rows::{ChangeMask, Row, Rows};
+use crate::record::{Profile, ReadProfile, RecordHeader};
 
 /// The least that the ring may hold for slow watchers. A large room's ring may hold two snapshots' worth.
 const RING_BYTES: usize = 4 << 20;
@@ -32,6 +35,9 @@ struct Frame {
 
 #[derive(Default)]
 pub(super) struct Feed {
+    rows: Rows,
+    /// Whether a tick has sealed anything. Before that, no watcher knows any row, so no change is noted.
+    is_live: bool,
     /// Rows that have changed. Removals are sealed first, because a player may be removed and made again in one tick.
     removed: Vec<u32>,
     changed: Vec<u32>,
@@ -61,7 +67,34 @@ impl Feed {
         Arc::strong_count(&self.subscription) > 1
     }
 
-    pub(super) fn mark_changed(&mut self, number: u32, row: &mut Row, changes: ChangeMask) {
+    pub(super) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) {
+        self.rows.prefetch(players);
+    }
+
+    /// Takes note of a player's record as it is now.
+    pub(super) fn observe(&mut self, player: &PlayerId, record: Option<(RecordHeader, Profile)>) {
+        let known = self.rows.find(player);
+        let (number, changes) = match (known, record) {
+            (_, Some((header, profile))) => {
+                let number = known.unwrap_or_else(|| self.rows.add(player.clone()));
+                (number, self.rows[number].update(header, profile) | ChangeMask::NEW.when(known.is_none()))
+            }
+            (Some(number), None) => {
+                // Watchers know the player by this number until the next patch, so it is freed then.
+                self.rows.unlist(number);
+                (number, ChangeMask::GONE)
+            }
+            (None, None) => return,
+        };
+        if self.is_live {
+            self.mark_changed(number, changes);
+        } else if changes == ChangeMask::GONE {
+            self.rows.free(number);
+        }
+    }
+
+    fn mark_changed(&mut self, number: u32, changes: ChangeMask) {
+        let row = &mut self.rows[number];
         if changes == ChangeMask::GONE {
             self.removed.push(number);
         } else if row.changes == ChangeMask::NONE && changes != ChangeMask::NONE {
@@ -71,8 +104,8 @@ impl Feed {
     }
 
     /// Drops the frames that no cursor needs, and the oldest ones while the ring is over its bound.
-    pub(super) fn trim(&mut self, rows: &Rows) {
-        let bound = RING_BYTES.max(2 * rows.len() * ROW_OVERHEAD);
+    pub(super) fn trim(&mut self) {
+        let bound = RING_BYTES.max(2 * self.rows.len() * ROW_OVERHEAD);
         while let Some(frame) =
             self.ring.pop_front_if(|frame| Arc::strong_count(&frame.mark) == 1 || self.ring_bytes > bound)
         {
@@ -81,15 +114,16 @@ impl Feed {
     }
 
     /// Starts sealing. Call `seal_frame` until it says that all is sealed, with no fold in between.
-    pub(super) fn start_sealing(&mut self, rows: &Rows) {
-        self.changed.retain(|number| !rows[*number].changes.has(ChangeMask::GONE));
+    pub(super) fn start_sealing(&mut self) {
+        self.is_live = true;
+        self.changed.retain(|number| !self.rows[*number].changes.has(ChangeMask::GONE));
         // Frames are filled from the back, and list changes in the order in which they were folded.
         self.changed.reverse();
     }
 
     /// Seals one frame's worth of changes, and says whether more is left.
-    pub(super) fn seal_frame(&mut self, rows: &mut Rows) -> bool {
-        let (mut push, mut bytes) = (PlayersPush::default(), 0);
+    pub(super) fn seal_frame(&mut self) -> bool {
+        let (rows, mut push, mut bytes) = (&mut self.rows, PlayersPush::default(), 0);
         while let Some(number) =
             self.removed.pop_if(|number| fits(&mut bytes, &rows[*number], ChangeMask::NONE))
         {
@@ -122,11 +156,11 @@ impl Feed {
     }
 
     /// The next frame for a watcher, or `None` when it is up to date.
-    pub(super) fn advance(&mut self, rows: &Rows, cursor: &mut Cursor, encoding: Encoding) -> Option<Bytes> {
+    pub(super) fn advance(&mut self, cursor: &mut Cursor, encoding: Encoding) -> Option<Bytes> {
         let oldest = *self.ring.front().map_or(&self.next, |frame| &frame.mark).as_ref();
         let Some(at) = cursor.mark.as_ref().and_then(|mark| mark.checked_sub(oldest)) else {
             cursor.mark = Some(self.next.clone());
-            return Some(page(rows, cursor, None, encoding));
+            return Some(page(&self.rows, cursor, None, encoding));
         };
         // Patches go before the next page, because a page is at least as new as every sealed patch.
         for at in at as usize..self.ring.len() {
@@ -140,7 +174,7 @@ impl Feed {
                 },
             }
         }
-        cursor.paged_to.map(|start| page(rows, cursor, Some(start), encoding))
+        cursor.paged_to.map(|start| page(&self.rows, cursor, Some(start), encoding))
     }
 }
 
@@ -180,14 +214,16 @@ fn page(rows: &Rows, cursor: &mut Cursor, start: Option<u32>, encoding: Encoding
 
 /// Adds the most that a row's changes can take to `bytes`, unless that would overfill a frame.
 fn fits(bytes: &mut usize, row: &Row, changes: ChangeMask) -> bool {
-    let Row { player, profile, .. } = row;
+    let (player, fields) = (&row.player, row.profile.view());
     let size_of = |field: ChangeMask, size: &dyn Fn() -> usize| if changes.has(field) { size() } else { 0 };
     let names = player.as_str().len()
-        + size_of(ChangeMask::NICKNAME, &|| profile.nickname(player).as_str().len())
-        + size_of(ChangeMask::TEAM, &|| profile.team().map_or(0, |team| team.as_str().len()));
+        + size_of(ChangeMask::NICKNAME, &|| fields.nickname.unwrap_or(player.as_str()).len())
+        + size_of(ChangeMask::TEAM, &|| fields.team.map_or(0, str::len));
     // Names have no control characters, so JSON escapes at most double them.
-    let total =
-        *bytes + ROW_OVERHEAD + 2 * names + size_of(ChangeMask::STATE, &|| profile.state().as_json().len());
+    let total = *bytes
+        + ROW_OVERHEAD
+        + 2 * names
+        + size_of(ChangeMask::STATE, &|| fields.state.map_or(2, |state| state.as_json().len()));
     if total <= FRAME_BUDGET {
         *bytes = total;
     }
@@ -195,11 +231,11 @@ fn fits(bytes: &mut usize, row: &Row, changes: ChangeMask) -> bool {
 }
 
 fn change_of(number: u32, row: &Row, changes: ChangeMask) -> PlayerChange {
-    let mut change = PlayerChange::new(number, row.player.clone());
+    let (mut change, fields) = (PlayerChange::new(number, row.player.clone()), row.profile.view());
     change.nickname = changes.has(ChangeMask::NICKNAME).then(|| row.profile.nickname(&row.player));
-    change.team = changes.has(ChangeMask::TEAM).then(|| row.profile.team().cloned());
+    change.team = changes.has(ChangeMask::TEAM).then(|| fields.team.map(Team::from_checked));
     change.score = changes.has(ChangeMask::SCORE).then_some(row.score);
     change.online = changes.has(ChangeMask::ONLINE).then_some(row.online);
-    change.state = changes.has(ChangeMask::STATE).then(|| row.profile.state());
+    change.state = changes.has(ChangeMask::STATE).then(|| fields.state.cloned().unwrap_or_default());
     change
 }

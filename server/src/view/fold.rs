@@ -1,11 +1,12 @@
 //! Bringing a view up to date with the records that were written since it last looked.
 
-use scorewire_protocol::{Order, PlayerId};
-use tokio::task::yield_now;
+use std::sync::Arc;
 
-use super::board::Board;
-use super::rows::ChangeMask;
-use super::{SLICE, View};
+use scorewire_protocol::PlayerId;
+use tokio::task::{JoinHandle, spawn_blocking, yield_now};
+
+use super::board::{Board, Touched};
+use super::{Ranking, SLICE, View, drop_aside};
 use crate::record::{Profile, RecordHeader};
 use crate::room::{AHEAD, Room};
 
@@ -13,28 +14,49 @@ use crate::room::{AHEAD, Room};
 const LONGEST_SLICE: usize = 32 * SLICE;
 
 impl View {
-    pub(super) async fn catch_up(&mut self, room: &Room) {
+    pub(super) async fn catch_up(&mut self, room: &Arc<Room>) {
         let (order, drops) =
             room.settings(|settings| (settings.order, settings.drop_offline_after.is_some()));
-        if order != self.board.order || drops != self.absences.is_some() {
-            self.rebuild(order, drops);
+        if drops != self.absences.is_some() {
+            self.absences = drops.then(Default::default);
+            self.lacks_keys |= drops;
         }
+        // A board that is still being built may have been started under the other order.
+        self.await_board().await;
+        if matches!(self.ranking, Ranking::Wanted) || (self.is_ranked() && order != self.board.order) {
+            if room.players() as usize <= SLICE {
+                self.set_board(Board::of(room, order));
+            } else {
+                let room = room.clone();
+                self.ranking = Ranking::Building(spawn_blocking(move || Board::of(&room, order)));
+            }
+        }
+        if self.lacks_keys {
+            self.backlog.extend(Box::pin(keys_of(room)).await);
+            self.lacks_keys = false;
+        }
+        self.await_board().await;
         self.dirty.drain_into(&mut self.backlog);
         self.fold_backlog(room).await;
     }
 
-    /// Empties the board and queues every row, so that the next fold follows the new settings.
-    fn rebuild(&mut self, order: Order, drops: bool) {
-        self.board = Board::new(order);
-        self.absences = drops.then(|| self.absences.take().unwrap_or_default());
-        self.revise();
-        for row in self.rows.iter_mut() {
-            row.ranked = false;
-            self.backlog.push(row.player.clone());
+    /// Waits for a board that is being built. No key is folded meanwhile, since that board would miss it.
+    async fn await_board(&mut self) {
+        if let Ranking::Building(building) = &mut self.ranking {
+            let board = finished(building).await;
+            self.set_board(board);
         }
     }
 
+    fn set_board(&mut self, board: Board) {
+        let old = std::mem::replace(&mut self.board, board);
+        drop_aside(old.len(), old);
+        self.ranking = Ranking::Kept;
+        self.revise(&Touched::All);
+    }
+
     pub(super) async fn fold_backlog(&mut self, room: &Room) {
+        self.await_board().await;
         let mut slice = SLICE;
         while !self.backlog.is_empty() {
             self.fold_slice(room, slice);
@@ -51,96 +73,74 @@ impl View {
     }
 
     fn fold_slice(&mut self, room: &Room, slice: usize) {
-        let end = self.backlog.len().saturating_sub(slice);
-        while self.backlog.len() > end {
-            let next = self.backlog.len().saturating_sub(AHEAD).max(end);
-            room.prefetch(self.backlog[next..].iter());
-            self.rows.prefetch(self.backlog[next..].iter());
-            while self.backlog.len() > next
-                && let Some(player) = self.backlog.pop()
-            {
-                self.fold(room, player);
-            }
+        let mut backlog = std::mem::take(&mut self.backlog);
+        let start = backlog.len().saturating_sub(slice);
+        let mut records = Vec::with_capacity(backlog.len().min(AHEAD));
+        for players in backlog[start..].chunks(AHEAD) {
+            room.prefetch(players.iter());
+            records.extend(players.iter().map(|player| room.copy_of(player)));
+            self.board.prefetch(players.iter(), records.iter().flatten().map(|(header, _)| *header));
+            self.feed.iter().for_each(|feed| feed.prefetch(players.iter()));
+            players.iter().zip(records.drain(..)).for_each(|(player, record)| self.fold(player, record));
         }
-        self.board.settle();
+        backlog.truncate(start);
+        self.backlog = backlog;
     }
 
-    fn fold(&mut self, room: &Room, player: PlayerId) {
-        let number = self.rows.find(&player);
-        let known = number.map(|number| &self.rows[number].profile);
-        let record = room.read(&player, |header, profile| {
-            (header, known.is_none_or(|known| !known.is_same(profile)).then(|| profile.clone()))
-        });
+    fn fold(&mut self, player: &PlayerId, record: Option<(RecordHeader, Profile)>) {
         if let Some(absences) = &mut self.absences {
-            absences.observe(&player, record.as_ref().map(|(header, _)| *header));
+            absences.observe(player, record.as_ref().map(|(header, _)| *header));
         }
-        match (number, record) {
-            (Some(number), Some((header, profile))) => self.update(number, header, profile, ChangeMask::NONE),
-            (None, Some((header, profile))) => {
-                let number = self.rows.add(player);
-                self.update(number, header, profile, ChangeMask::NEW);
-            }
-            (Some(number), None) => self.remove(number),
-            (None, None) => {}
-        }
-    }
-
-    /// `profile` is `None` where the row has it already.
-    fn update(&mut self, number: u32, header: RecordHeader, profile: Option<Profile>, known: ChangeMask) {
-        let row = &mut self.rows[number];
-        let changes = known
-            | ChangeMask::SCORE.when(row.score != header.score)
-            | ChangeMask::ONLINE.when(row.online != header.online())
-            | profile.as_ref().map_or(ChangeMask::NONE, |profile| differences(&row.profile, profile));
-        let ranked = header.is_ranked(self.board.order);
-        let enters_anew = changes.has(ChangeMask::TEAM) || row.ranked != ranked;
-        let moves = (row.score, row.stamp) != (header.score, header.stamp);
-        if enters_anew {
-            self.board.leave(number, row);
-        } else if moves && ranked {
-            self.board.shift(number, row, header.score, header.stamp);
-        }
-        (row.score, row.stamp, row.online) = (header.score, header.stamp, header.online());
-        if let Some(profile) = profile {
-            row.profile = profile;
-        }
-        if enters_anew && ranked {
-            self.board.enter(number, row);
+        if self.is_ranked() {
+            self.rank(player, record.as_ref());
         }
         if let Some(feed) = &mut self.feed {
-            feed.mark_changed(number, row, changes);
-        }
-        if enters_anew || moves || changes.has(ChangeMask::NICKNAME) {
-            self.revise();
+            feed.observe(player, record);
         }
     }
 
-    fn remove(&mut self, number: u32) {
-        self.board.leave(number, &mut self.rows[number]);
-        self.rows.unlist(number);
-        match &mut self.feed {
-            // Watchers know the player by this number until the next patch, so the feed frees it then.
-            Some(feed) => feed.mark_changed(number, &mut self.rows[number], ChangeMask::GONE),
-            None => drop(self.rows.free(number)),
+    pub(super) fn rank(&mut self, player: &PlayerId, record: Option<&(RecordHeader, Profile)>) {
+        let touched = self.board.update(player, record);
+        self.revise(&touched);
+    }
+
+    fn revise(&mut self, touched: &Touched) {
+        if !matches!(touched, Touched::None) {
+            self.revision += 1;
+            self.pushes.clear();
+            self.tops.forget(touched);
         }
-        self.revise();
+    }
+
+    fn is_ranked(&self) -> bool {
+        matches!(self.ranking, Ranking::Kept)
     }
 }
 
-fn differences(old: &Profile, new: &Profile) -> ChangeMask {
-    let (old, new) = (old.fields(), new.fields());
-    ChangeMask::NICKNAME.when(old.nickname != new.nickname)
-        | ChangeMask::TEAM.when(old.team != new.team)
-        | ChangeMask::STATE.when(old.state != new.state)
+async fn keys_of(room: &Arc<Room>) -> Vec<PlayerId> {
+    if room.players() as usize <= SLICE {
+        return room.keys();
+    }
+    let room = room.clone();
+    finished(&mut spawn_blocking(move || room.keys())).await
+}
+
+async fn finished<T>(task: &mut JoinHandle<T>) -> T {
+    match task.await {
+        Ok(result) => result,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The runtime is shutting down, and is about to drop this task.
+        Err(_) => std::future::pending().await,
+    }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
     use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
     use super::*;
     use crate::node::Node;
+    use crate::record::ReadProfile;
     use crate::record::change::{Edit, Mutation, Scoring};
     use crate::registry::RoomHandle;
 
@@ -184,6 +184,61 @@ mod tests {
     }
 
     #[tokio::test]
+    async fn a_page_shows_one_version_of_each_record_that_changed_after_the_fold() {
+        let room = large_room().await;
+        let mut view = room.view.current().await;
+        let rename = |player| Mutation::Update {
+            edit: Edit::new(&id(player), "new".parse().ok(), None, None),
+            if_version: None,
+        };
+        for (player, mutation) in [(0, Mutation::Remove), (1, add(-1)), (3, add(1)), (3, rename(3))] {
+            room.enter().write(&id(player), mutation).unwrap();
+        }
+        let page = view.top(&room, 3, 0);
+        let shown = Vec::from_iter(page.entries.iter().map(|entry| (entry.nickname.as_str(), entry.score)));
+        assert_eq!((page.count as usize, shown), (PLAYERS - 1, vec![("new", 2), ("2", 1), ("4", 1)]));
+    }
+
+    #[tokio::test]
+    async fn a_shared_top_is_kept_until_a_write_reaches_it() {
+        let (room, mut rng, mut kept) = (large_room().await, fastrand::Rng::with_seed(1), 0);
+        let mut last = room.view.current().await.shared_top(&room, 3, 2);
+        for step in 0..3000 {
+            let player = id(rng.usize(..30));
+            let mutation = match rng.u8(..10) {
+                0 => Mutation::Remove,
+                1..=3 => Mutation::Update {
+                    edit: Edit::new(&player, step.to_string().parse().ok(), None, None),
+                    if_version: None,
+                },
+                _ => add(rng.i64(-2..4)),
+            };
+            room.enter().write(&player, mutation).ok();
+            let mut view = room.view.current().await;
+            let shared = view.shared_top(&room, 3, 2);
+            assert_eq!(
+                *shared.answer(),
+                scorewire_protocol::Answer::Page(view.top(&room, 3, 2)),
+                "step {step}"
+            );
+            kept += usize::from(Arc::ptr_eq(&std::mem::replace(&mut last, shared.clone()), &shared));
+        }
+        assert!(kept > 1000, "{kept}");
+    }
+
+    #[tokio::test]
+    async fn a_board_that_is_built_beside_writes_and_left_by_its_reader_misses_none() {
+        let room = large_room().await;
+        room.configure(br#"{"order": "asc"}"#).unwrap();
+        futures_util::FutureExt::now_or_never(room.view.current());
+        for player in 0..PLAYERS {
+            room.enter().write(&id(player), add(-(player as i64))).unwrap();
+        }
+        let ranked = room.view.current().await.top(&room, PLAYERS as u32, 0).entries;
+        assert!(ranked.into_iter().map(|entry| entry.player).eq((0..PLAYERS).rev().map(id)));
+    }
+
+    #[tokio::test]
     async fn a_large_board_agrees_with_its_records() {
         let (room, mut rng) = (large_room().await, fastrand::Rng::with_seed(1));
         for _ in 0..3 {
@@ -202,12 +257,12 @@ mod tests {
                 room.enter().write(&player, mutation).ok();
             }
             room.view.prefetch(room.keys().iter().take(AHEAD));
-            let view = room.view.current().await;
+            let mut view = room.view.current().await;
             let read =
-                |player| room.read(&player, |now, profile| (now, profile.team().cloned(), player.clone()));
+                |player| room.read(&player, |now, profile| (now, profile.fields().team, player.clone()));
             let mut records = Vec::from_iter(room.keys().into_iter().filter_map(read));
             records.sort_by_key(|(now, ..)| (-now.score, now.stamp));
-            let ranked = view.board.top(&view.rows, 0, PLAYERS).entries;
+            let ranked = view.top(&room, PLAYERS as u32, 0).entries;
             assert!(ranked.iter().map(|entry| &entry.player).eq(records.iter().map(|(.., player)| player)));
             let totals = view.teams();
             assert_eq!(totals.teams.len(), 2);

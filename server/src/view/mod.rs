@@ -1,13 +1,14 @@
 //! What is derived from a room's records: the board, the watchers' patches, and who is away.
 //!
 //! Writes only mark their keys as dirty. A tick or a ranking read folds those keys into the view first, so a
-//! thousand writes to one player cost one move on the board. A room has a view only while it is used.
+//! thousand writes to one player cost one move on the board. A room has a view only while it is used, and the view has
+//! only the parts that are used: a board once it is read, and a copy of the records while someone watches them.
 
 mod absences;
 mod board;
 mod feed;
 mod fold;
-mod ranks;
+mod pages;
 mod rows;
 mod ticker;
 pub(crate) mod watches;
@@ -17,9 +18,9 @@ use std::sync::Arc;
 use bytes::Bytes;
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
-use scorewire_protocol::{Encoding, Page, PlayerId, Teams};
+use scorewire_protocol::{Encoding, Order, PlayerId, Teams};
 use tokio::sync::{MappedMutexGuard, Mutex, MutexGuard};
-use tokio::task::spawn_blocking;
+use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::connection::ConnectionSet;
 use crate::room::Room;
@@ -27,11 +28,13 @@ use crate::room::dirty::DirtyKeys;
 use absences::Absences;
 use board::Board;
 use feed::Feed;
-use rows::Rows;
+use pages::TopCache;
 use watches::BoardQuery;
 
 /// How many records are handled before other tasks get a turn.
 const SLICE: usize = 512;
+/// Fewer players than this are in the processor's cache already.
+const CACHED_ROWS: usize = 8192;
 
 /// A room's view, which is built when it is first used and dropped when it has gone unused for a while.
 pub(crate) struct LazyView {
@@ -42,10 +45,14 @@ pub(crate) struct LazyView {
 
 pub(crate) struct View {
     dirty: Arc<DirtyKeys>,
-    /// Players whose rows may be stale. It lives here so that a cancelled fold loses nothing.
+    /// Players who may be stale. It lives here so that a cancelled fold loses nothing.
     backlog: Vec<PlayerId>,
-    rows: Rows,
+    /// The feed or the absences are new, and have yet to see every record.
+    lacks_keys: bool,
+    ranking: Ranking,
+    /// Empty until it is wanted.
     board: Board,
+    tops: TopCache,
     /// Present while someone watches `players`.
     feed: Option<Feed>,
     /// Present while the room drops offline players.
@@ -59,6 +66,15 @@ pub(crate) struct View {
     read: bool,
 }
 
+/// Whether a view keeps its board.
+enum Ranking {
+    Unwanted,
+    Wanted,
+    /// On another thread. The handle lives here so that a reader who leaves does not waste the work.
+    Building(JoinHandle<Board>),
+    Kept,
+}
+
 type Locked<'a> = MappedMutexGuard<'a, View>;
 
 impl LazyView {
@@ -66,33 +82,31 @@ impl LazyView {
         Arc::new(Self { room, view: Mutex::default(), watchers: ConnectionSet::default() })
     }
 
-    /// Locks the view, which then holds every write that was answered before this call.
+    /// Locks the view, whose board then holds every write that was answered before this call.
     pub(crate) async fn current(self: &Arc<Self>) -> Locked<'_> {
         let mut view = self.lock().await;
         view.read = true;
+        view.want_board();
         view.catch_up(&self.room).await;
         view
     }
 
     /// Locks the view as it is, and starts one if there is none.
     async fn lock(self: &Arc<Self>) -> Locked<'_> {
-        let mut slot = match self.view.try_lock() {
+        let slot = match self.view.try_lock() {
             Ok(slot) => slot,
             Err(_) => self.view.lock().await,
         };
-        let view = match slot.take() {
-            Some(view) => view,
-            None => Box::pin(View::start(self)).await,
-        };
-        MutexGuard::map(slot, |slot| &mut **slot.insert(view))
+        MutexGuard::map(slot, |slot| &mut **slot.get_or_insert_with(|| View::start(self)))
     }
 
     /// Prepares for `around` of each of these players, unless that would mean waiting.
-    pub(crate) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) {
+    pub(crate) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId> + Clone) {
+        self.room.prefetch(players.clone());
         if let Ok(slot) = self.view.try_lock()
             && let Some(view) = &*slot
         {
-            view.board.prefetch(&view.rows, players);
+            view.board.prefetch(players, std::iter::empty());
         }
     }
 
@@ -107,28 +121,18 @@ impl LazyView {
 }
 
 impl View {
-    async fn start(lazy: &Arc<LazyView>) -> Box<Self> {
-        // Tracking starts before the keys are listed, so no write falls between the two. It goes on even if the
-        // caller leaves, and the ticker then stops it again.
-        let room = &lazy.room;
-        let dirty = Arc::new(DirtyKeys::new(room.tick_request.clone()));
-        room.track_for_view(Some(dirty.clone()));
-        tokio::spawn(ticker::run(lazy.clone(), dirty.clone()));
-        let backlog = if room.players() as usize <= SLICE {
-            room.keys()
-        } else {
-            let room = room.clone();
-            match spawn_blocking(move || room.keys()).await {
-                Ok(keys) => keys,
-                // The runtime is shutting down, and is about to drop this task.
-                Err(_) => std::future::pending().await,
-            }
-        };
+    fn start(lazy: &Arc<LazyView>) -> Box<Self> {
+        // Tracking starts before any records are listed, so no write falls between the two.
+        let dirty = Arc::new(DirtyKeys::new(lazy.room.tick_request.clone()));
+        lazy.room.track_for_view(Some(dirty.clone()));
+        tokio::spawn(ticker::run(lazy.clone()));
         Box::new(Self {
             dirty,
-            rows: Rows::with_capacity(backlog.len()),
-            backlog,
-            board: Board::new(room.settings(|settings| settings.order)),
+            backlog: Vec::new(),
+            lacks_keys: false,
+            ranking: Ranking::Unwanted,
+            board: Board::empty(Order::Desc),
+            tops: TopCache::default(),
             feed: None,
             absences: None,
             ticks: 0,
@@ -138,18 +142,11 @@ impl View {
         })
     }
 
-    fn revise(&mut self) {
-        self.revision += 1;
-        self.pushes.clear();
-    }
-
-    pub(crate) fn top(&self, limit: u32, offset: u64) -> Page {
-        self.board.top(&self.rows, offset, limit as usize)
-    }
-
-    /// `None` where the player is not on the board.
-    pub(crate) fn around(&self, player: &PlayerId, radius: u32) -> Option<Page> {
-        self.board.around(&self.rows, player, radius as usize)
+    /// Has the next `catch_up` build a board, if there is none.
+    fn want_board(&mut self) {
+        if matches!(self.ranking, Ranking::Unwanted) {
+            self.ranking = Ranking::Wanted;
+        }
     }
 
     pub(crate) fn teams(&self) -> Teams {
@@ -158,15 +155,22 @@ impl View {
 
     /// The most entries that `top` would give.
     pub(crate) fn top_size(&self, limit: u32) -> usize {
-        self.rows.len().min(limit as usize)
+        self.board.len().min(limit as usize)
     }
 
     /// The most entries that `around` would give.
     pub(crate) fn around_size(&self, radius: u32) -> usize {
-        self.rows.len().min(2 * radius as usize + 1)
+        self.board.len().min(2 * radius as usize + 1)
     }
 
     pub(crate) fn team_count(&self) -> usize {
         self.board.team_count()
+    }
+}
+
+/// Frees something that holds this many players. A large one would hold up the other connections of a worker.
+fn drop_aside(players: usize, value: impl Send + 'static) {
+    if players > CACHED_ROWS {
+        spawn_blocking(|| drop(value));
     }
 }

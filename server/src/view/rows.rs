@@ -1,4 +1,4 @@
-//! The view's copy of the records, each under a small number.
+//! The feed's copy of the records, as its watchers know them, each under a small number.
 
 use std::hash::BuildHasher;
 use std::hint::black_box;
@@ -9,24 +9,35 @@ use hashbrown::HashTable;
 use scorewire_protocol::PlayerId;
 use slab::Slab;
 
-use crate::record::Profile;
-
-/// Fewer rows than this are in the processor's cache already.
-pub(super) const CACHED_ROWS: usize = 8192;
-pub(super) const NO_TOTAL: u32 = u32::MAX;
+use super::CACHED_ROWS;
+use crate::record::{Profile, ReadProfile, RecordHeader};
 
 pub(super) struct Row {
     pub(super) player: PlayerId,
     pub(super) profile: Profile,
     pub(super) score: i64,
-    pub(super) stamp: u64,
     pub(super) online: bool,
-    /// Whether the board holds this row, under this score, stamp and team.
-    pub(super) ranked: bool,
-    /// While it is ranked, which of the board's team totals holds it.
-    pub(super) total: u32,
     /// What watchers have not been told yet.
     pub(super) changes: ChangeMask,
+}
+
+impl Row {
+    /// Takes a record's values, and says which of them differ.
+    #[inline]
+    pub(super) fn update(&mut self, header: RecordHeader, profile: Profile) -> ChangeMask {
+        let mut changes = ChangeMask::SCORE.when(self.score != header.score)
+            | ChangeMask::ONLINE.when(self.online != header.online());
+        (self.score, self.online) = (header.score, header.online());
+        if !self.profile.is_same(&profile) {
+            let (old, new) = (self.profile.view(), profile.view());
+            changes = changes
+                | ChangeMask::NICKNAME.when(old.nickname != new.nickname)
+                | ChangeMask::TEAM.when(old.team != new.team)
+                | ChangeMask::STATE.when(old.state != new.state);
+            self.profile = profile;
+        }
+        changes
+    }
 }
 
 /// What has happened to a row since the last patch.
@@ -69,14 +80,6 @@ pub(super) struct Rows {
 }
 
 impl Rows {
-    pub(super) fn with_capacity(capacity: usize) -> Self {
-        Self {
-            rows: Slab::with_capacity(capacity),
-            numbers: HashTable::with_capacity(capacity),
-            ..Self::default()
-        }
-    }
-
     pub(super) fn len(&self) -> usize {
         self.rows.len()
     }
@@ -85,37 +88,24 @@ impl Rows {
         self.numbers.find(self.hasher.hash_one(player), |number| self[*number].player == *player).copied()
     }
 
-    /// Touches the likely rows of these players in tight loops, so that their cache misses overlap, and returns
-    /// their numbers. It does nothing where all rows are in the cache.
-    pub(super) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) -> Vec<u32> {
-        if self.len() < CACHED_ROWS {
-            return Vec::new();
+    /// Touches the likely rows of these players in tight loops, so that their cache misses overlap.
+    pub(super) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) {
+        if self.len() >= CACHED_ROWS {
+            let hashes = Vec::from_iter(players.map(|player| self.hasher.hash_one(player)));
+            let numbers =
+                Vec::from_iter(hashes.into_iter().filter_map(|hash| self.numbers.find(hash, |_| true)));
+            // A row may lie across two cache lines.
+            for row in numbers.into_iter().map(|number| &self[*number]) {
+                black_box((row.score, row.player.as_str().len()));
+            }
         }
-        let hashes = Vec::from_iter(players.map(|player| self.hasher.hash_one(player)));
-        let mut numbers = Vec::with_capacity(hashes.len());
-        numbers.extend(hashes.into_iter().filter_map(|hash| self.numbers.find(hash, |_| true).copied()));
-        // A row may lie across two cache lines.
-        numbers
-            .iter()
-            .map(|number| &self[*number])
-            .for_each(|row| _ = black_box((row.stamp, row.player.as_str().len())));
-        numbers
     }
 
     /// Adds a blank row for a player that has none.
     pub(super) fn add(&mut self, player: PlayerId) -> u32 {
         let hash = self.hasher.hash_one(&player);
-        let (profile, changes) = (Profile::default(), ChangeMask::NONE);
-        let row = Row {
-            player,
-            profile,
-            score: 0,
-            stamp: 0,
-            online: false,
-            ranked: false,
-            total: NO_TOTAL,
-            changes,
-        };
+        let row =
+            Row { player, profile: Profile::default(), score: 0, online: false, changes: ChangeMask::NONE };
         let number = self.rows.insert(row) as u32;
         self.numbers
             .insert_unique(hash, number, |other| self.hasher.hash_one(&self.rows[*other as usize].player));
@@ -142,10 +132,6 @@ impl Rows {
     pub(super) fn from(&self, start: u32) -> impl Iterator<Item = (u32, &Row)> {
         (start as usize..self.rows.capacity())
             .filter_map(|number| Some((number as u32, self.rows.get(number)?)))
-    }
-
-    pub(super) fn iter_mut(&mut self) -> impl Iterator<Item = &mut Row> {
-        self.rows.iter_mut().map(|(_, row)| row)
     }
 }
 

@@ -9,28 +9,22 @@ use std::time::Duration;
 use tokio::task::{spawn_blocking, yield_now};
 use tokio::time::{Instant, sleep_until, timeout_at};
 
-use super::{LazyView, SLICE, View};
+use super::{LazyView, SLICE, View, drop_aside};
 use crate::room::Room;
-use crate::room::dirty::DirtyKeys;
 
 /// How often a view that nobody watches is folded, to keep its dirty keys few and its next read quick.
 const UNWATCHED_FOLD: Duration = Duration::from_secs(1);
 /// How long a view outlasts its last use.
 const LINGER: Duration = Duration::from_secs(300);
 
-/// Ticks for the view that owns `dirty`, until that view or its room is gone.
-pub(super) async fn run(lazy: Arc<LazyView>, dirty: Arc<DirtyKeys>) {
+/// Ticks for a view that has just been started, and drops it when it is unused or its room is gone.
+pub(super) async fn run(lazy: Arc<LazyView>) {
     let room = &lazy.room;
     let (mut last_use, mut last_fold) = (Instant::now(), Instant::now());
     loop {
         let mut slot = lazy.view.lock().await;
         let start = Instant::now();
-        let view = match slot.as_mut() {
-            Some(view) if Arc::ptr_eq(&view.dirty, &dirty) => view,
-            // This ticker's view was cancelled as it started, and a later one has its own ticker.
-            Some(_) => return,
-            None => return room.track_for_view(None),
-        };
+        let Some(view) = slot.as_mut() else { return };
         let patience = room.settings(|settings| settings.drop_offline_after.map(Duration::from_secs));
         let needed = patience.is_some() || !lazy.watchers.is_empty();
         if std::mem::take(&mut view.read) || needed {
@@ -73,13 +67,15 @@ impl View {
             }
         }
         if let Some(feed) = &mut self.feed {
-            feed.trim(&self.rows);
-            feed.start_sealing(&self.rows);
-            while feed.seal_frame(&mut self.rows) {
+            feed.trim();
+            feed.start_sealing();
+            while feed.seal_frame() {
                 yield_now().await;
             }
         }
-        self.feed.take_if(|feed| !feed.is_watched());
+        if let Some(feed) = self.feed.take_if(|feed| !feed.is_watched()) {
+            drop_aside(room.players() as usize, feed);
+        }
         self.pushes.clear();
         self.ticks += 1;
     }

@@ -8,6 +8,7 @@ use scorewire_protocol::{Encoding, PlayerId, Push, WatchKind, encode_push, limit
 use super::feed::Cursor;
 use super::{LazyView, View};
 use crate::connection::{ConnectionHandle, Registration};
+use crate::room::Room;
 
 /// The most teams in a push, which keeps it under the limit of a reply frame whatever their names.
 const PUSHED_TEAMS: usize = 40_000;
@@ -60,8 +61,14 @@ impl Watches {
     ) {
         let mut view = lazy.lock().await;
         let state = match topic {
-            Topic::Players => WatchState::Players(view.feed.get_or_insert_default().subscribe()),
-            Topic::Board(query) => WatchState::Board { query, sent: None },
+            Topic::Players => {
+                view.lacks_keys |= view.feed.is_none();
+                WatchState::Players(view.feed.get_or_insert_default().subscribe())
+            }
+            Topic::Board(query) => {
+                view.want_board();
+                WatchState::Board { query, sent: None }
+            }
         };
         self.stop(kind);
         self.watches.reserve_exact(1);
@@ -99,7 +106,7 @@ impl Watches {
                     if sent.as_ref().is_some_and(|(revision, _)| *revision == view.revision) {
                         continue;
                     }
-                    let push = view.push_for(query, *encoding);
+                    let push = view.push_for(&lazy.room, query, *encoding);
                     if sent.replace((view.revision, push.clone())).is_none_or(|(_, last)| last != push) {
                         send(*encoding, push);
                     }
@@ -120,8 +127,7 @@ impl View {
         let mut bytes = 0;
         // Binary frames are small for the work that they take, so an eighth of a full frame ends the turn.
         while bytes < limits::PUSH_BYTES / 8 {
-            let Some(frame) = self.feed.as_mut().and_then(|feed| feed.advance(&self.rows, cursor, encoding))
-            else {
+            let Some(frame) = self.feed.as_mut().and_then(|feed| feed.advance(cursor, encoding)) else {
                 return false;
             };
             bytes += frame.len();
@@ -139,15 +145,15 @@ impl View {
         }
     }
 
-    fn push_for(&mut self, query: &BoardQuery, encoding: Encoding) -> Bytes {
+    fn push_for(&mut self, room: &Room, query: &BoardQuery, encoding: Encoding) -> Bytes {
         let key = (query.clone(), encoding);
         if let Some(encoded) = self.pushes.get(&key) {
             return encoded.clone();
         }
         let push = match query {
-            BoardQuery::Top { limit, offset } => Push::Top(self.top(*limit, *offset)),
+            BoardQuery::Top { limit, offset } => Push::Top(self.top(room, *limit, *offset)),
             BoardQuery::Around { player, radius } => {
-                Push::Around(self.around(player, *radius).unwrap_or_else(|| self.top(0, 0)))
+                Push::Around(self.around(room, player, *radius).unwrap_or_else(|| self.top(room, 0, 0)))
             }
             BoardQuery::Teams => {
                 let mut teams = self.teams();

@@ -1,4 +1,4 @@
--- Format version 1. docs/storage.md describes the columns.
+-- The tables of format version 1, for tests of the upgrade.
 
 CREATE TABLE rooms (
     id       INTEGER PRIMARY KEY,

@@ -133,7 +133,7 @@ fn a_folder_that_cannot_be_used_stops_start_up_and_stays_as_it_was() {
         ("scorewire.db", Vec::new(), "damaged"),
         ("scorewire.db", good[..good.len() / 2].to_vec(), "damaged"),
         ("scorewire.db", patched(good.len() - 8192, &[0xFF; 4096]), "damaged"),
-        ("scorewire.db", patched(60, &2_u32.to_be_bytes()), "format version 2"),
+        ("scorewire.db", patched(60, &3_u32.to_be_bytes()), "format version 3"),
         ("scorewire.db", patched(68, &[0; 4]), "not a Scorewire database"),
         ("scorewire.db-wal", good.clone(), "but no scorewire.db"),
     ] {

@@ -24,3 +24,4 @@ mod soak;
 mod storage;
 mod tls;
 mod tokens;
+mod upgrade;

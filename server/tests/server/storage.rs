@@ -37,6 +37,10 @@ pub(crate) fn check_sample(server: &Server) {
     assert_eq!(socket.ranking(), json!(["big", "zed", "abe", "late"]));
 }
 
+pub(crate) fn database(folder: &Folder) -> rusqlite::Connection {
+    rusqlite::Connection::open(folder.join("scorewire.db")).unwrap()
+}
+
 pub(crate) fn sample(name: &str) -> String {
     std::fs::read_to_string(format!("{}/tests/samples/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap()
 }
@@ -49,18 +53,63 @@ fn everything_survives_a_kill_and_a_change_of_backend() {
 }
 
 #[test]
-fn the_sample_of_format_1_opens_whole() {
+fn the_sample_of_each_format_opens_whole() {
+    for format in ["format-1.db", "format-2.db"] {
+        let folder = Folder::new();
+        std::fs::copy(
+            format!("{}/tests/samples/{format}", env!("CARGO_MANIFEST_DIR")),
+            folder.join("scorewire.db"),
+        )
+        .unwrap();
+        // The sample's clients would be forgotten by now.
+        database(&folder).execute("UPDATE clients SET last_seen = unixepoch() * 1000", []).unwrap();
+        check_sample(&Server::start(&["--data", folder.path()]));
+    }
+}
+
+#[test]
+fn the_manuals_query_gives_current_rows_on_a_running_server_and_in_a_backup() {
+    let manual = std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../docs/storage.md")).unwrap();
+    let sql =
+        manual.lines().find_map(|line| line.trim().strip_prefix("\"SELECT")?.strip_suffix('"')).unwrap();
+    let top = |folder: &Folder| {
+        let row = |row: &rusqlite::Row<'_>| Ok(json!([row.get::<_, String>(0)?, row.get::<_, i64>(1)?]));
+        Value::from_iter(
+            database(folder)
+                .prepare(&format!("SELECT{sql}"))
+                .unwrap()
+                .query_map([], row)
+                .unwrap()
+                .map(Result::unwrap),
+        )
+    };
+    let (folder, copy) = (Folder::new(), Folder::new());
+    let server = Server::start(&["--data", folder.path()]);
+    let mut socket = server.connect("arena");
+    socket.all_ok([add(0, "ann", 1), add(0, "bo", 2), add(0, "cy", 3)]);
+    server.connect("other").ok(add(0, "ann", 9));
+    assert_eq!(top(&folder), json!([["cy", 3], ["bo", 2], ["ann", 1]]));
+    // A quiet journal is compacted.
+    eventually(|| server.metric("journal_bytes") == 0.0);
+    for request in [add(0, "ann", 1), add(0, "ann", i64::MAX - 2), json!({"op": "remove", "player": "cy"})] {
+        socket.ok(request);
+    }
+    assert_eq!(run(&["backup", "--data", folder.path(), "--to", copy.path()]).0, 0);
+    assert_eq!([top(&folder), top(&copy)], [(); 2].map(|()| json!([["ann", i64::MAX], ["bo", 2]])));
+}
+
+#[test]
+fn the_journal_stays_bounded_under_writes_that_never_pause() {
     let folder = Folder::new();
-    std::fs::copy(
-        concat!(env!("CARGO_MANIFEST_DIR"), "/tests/samples/format-1.db"),
-        folder.join("scorewire.db"),
-    )
-    .unwrap();
-    // The sample's clients would be forgotten by now.
-    let db = rusqlite::Connection::open(folder.join("scorewire.db")).unwrap();
-    db.execute("UPDATE clients SET last_seen = unixepoch() * 1000", []).unwrap();
-    drop(db);
-    check_sample(&Server::start(&["--data", folder.path()]));
+    let server = Server::start(&["--data", folder.path()]);
+    let mut socket = server.connect("arena");
+    socket.all_ok((0..200).map(|at| add(0, &format!("p{at}"), 1)));
+    // Each round commits all of the room's 0.8 MB.
+    for round in 0..40 {
+        let state = json!({"a": (round % 10).to_string().repeat(4000)});
+        socket.all_ok((0..200).map(|at| json!({"op": "update", "player": format!("p{at}"), "state": state})));
+        assert!(server.metric("journal_bytes") < 12e6, "round {round}");
+    }
 }
 
 #[test]

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::ROOM;
 use crate::peers::driver::Load;
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::{Rig, Server};
+use crate::peers::rig::{Peer, Rig, Server};
 use crate::peers::script::{Framing, Work};
 use crate::peers::simulator::Run;
 use crate::peers::{colyseus, redis};
@@ -34,10 +34,20 @@ impl<'a> Side<'a> {
         Self::Redis(Load::new(redis, ROOM, work, Framing::Redis), redis, work, Cell::default())
     }
 
+    /// The driver's load, for a side that it loads flat out.
+    pub(super) fn load(&mut self) -> Option<&mut Load> {
+        match self {
+            Self::FlatOut(load) | Self::Redis(load, ..) => Some(load),
+            Self::Paced(..) | Self::Simulated(..) | Self::Colyseus(..) => None,
+        }
+    }
+
     fn generators(&self) -> usize {
         match self {
             Self::Colyseus(None, _) => 0,
             Self::FlatOut(_) | Self::Paced(..) | Self::Simulated(..) | Self::Colyseus(Some(_), _) => 1,
+            // Long turns are for slow work, where the driver is mostly idle.
+            Self::Redis(load, ..) if load.stretch > 1 => 1,
             Self::Redis(..) => 2,
         }
     }
@@ -79,8 +89,38 @@ pub(super) async fn contest<const N: usize>(
     work: &str,
     sides: [(&str, Side<'_>); N],
 ) -> Result<[Vec<Turn>; N]> {
+    let mut turns = contest_among(rig, report, work, sides.into()).await?;
+    Ok(std::array::from_fn(|at| std::mem::take(&mut turns[at])))
+}
+
+/// A side for each peer, which does `work`.
+pub(super) fn peer_sides(peers: &[Peer], work: Work) -> impl Iterator<Item = (&str, Side<'_>)> {
+    peers.iter().map(move |peer| (peer.name.as_str(), Side::redis(&peer.server, work)))
+}
+
+/// Reports `ours` against each peer. Their turns are the last of `turns`.
+pub(super) fn against_peers(
+    report: &mut Report,
+    work: &str,
+    ours: &[Turn],
+    peers: &[Peer],
+    turns: &[Vec<Turn>],
+) {
+    for (peer, theirs) in peers.iter().zip(&turns[turns.len() - peers.len()..]) {
+        report.rates(work, ours, &peer.name, theirs);
+    }
+}
+
+/// The same as `contest`, for any number of sides.
+pub(super) async fn contest_among(
+    rig: &Rig,
+    report: &mut Report,
+    work: &str,
+    mut sides: Vec<(&str, Side<'_>)>,
+) -> Result<Vec<Vec<Turn>>> {
+    sides.iter_mut().filter_map(|(_, side)| side.load()).try_for_each(|load| load.signal("STOP"))?;
     // For each side, the turns of each of its load generators.
-    let mut turns: [[Vec<Turn>; 2]; N] = std::array::from_fn(|_| Default::default());
+    let mut turns = vec![<[Vec<Turn>; 2]>::default(); sides.len()];
     let mut rounds = Rounds::new(rig.flags.limit());
     let (conditions, stop) = loop {
         let conditions = Conditions::of(turns.iter().flatten().flatten().map(|turn| turn.latencies));
@@ -97,15 +137,18 @@ pub(super) async fn contest<const N: usize>(
             Ok(round) => round,
             Err(stop) => break (conditions, stop),
         };
-        for at in rounds.order(N) {
-            let (name, side) = &sides[at];
+        for at in rounds.order(sides.len()) {
+            let (name, side) = &mut sides[at];
+            side.load().map_or(Ok(()), |load| load.signal("CONT"))?;
             for (generator, turns) in turns[at].iter_mut().enumerate().take(side.generators()) {
                 let before = rig.probe.latency();
                 let turn = side.take_turn(rig, generator).await.with_context(|| format!("{name}, {work}"))?;
                 turns.push(Turn { round, latencies: rig.probe.after(before), ..turn });
             }
+            side.load().map_or(Ok(()), |load| load.signal("STOP"))?;
         }
     };
+    sides.iter_mut().filter_map(|(_, side)| side.load()).try_for_each(|load| load.signal("CONT"))?;
     report.note(format!("{work}: {stop} {}", conditions.summary()));
     for ((name, side), turns) in sides.iter().zip(&turns) {
         if side.generators() == 0 {
@@ -115,7 +158,7 @@ pub(super) async fn contest<const N: usize>(
             report.side(work, &format!("{name}{suffix}"), turns, &conditions);
         }
     }
-    Ok(turns.each_ref().map(|turns| fastest(turns).to_vec()))
+    Ok(turns.iter().map(|turns| fastest(turns).to_vec()).collect())
 }
 
 /// The turns of the load generator that got the most out of a side.

@@ -1,9 +1,10 @@
-//! What is compared, with the targets. Each row starts servers of its own.
+//! What is compared. Each row starts servers of its own.
 
 mod board;
 mod cluster;
 mod contest;
 mod requests;
+mod restart;
 mod rooms;
 mod storage;
 
@@ -37,8 +38,10 @@ pub(super) enum Row {
     Scale,
     /// This build against --baseline
     Baseline,
-    /// Synced writes, and the time to load a room
+    /// Synced writes, on a small room and a large one
     Storage,
+    /// The first `top` of a large room after a restart, and its memory
+    Restart,
     /// Two nodes on Redis: forwarding, and the cost of a commit
     Cluster,
     /// The time until a killed node's room is served again
@@ -57,6 +60,7 @@ impl Row {
             Self::Scale => rooms::scale(rig, report).await,
             Self::Baseline => requests::baseline(rig, report).await,
             Self::Storage => storage::measure(rig, report).await,
+            Self::Restart => restart::measure(rig, report).await,
             Self::Cluster => cluster::forwarding(rig, report).await,
             Self::Failover => cluster::failover(rig, report).await,
         }

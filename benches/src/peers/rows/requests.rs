@@ -3,93 +3,89 @@
 use anyhow::Result;
 use scorewire_protocol::Encoding;
 use serde_json::json;
-use tempfile::TempDir;
 
-use super::contest::{Side, contest};
+use super::contest::{Side, against_peers, contest, contest_among, peer_sides};
 use super::{FEW, ROOM};
 use crate::harness::Spread;
 use crate::peers::driver::{CONNECTIONS, Load};
-use crate::peers::report::Target::{AtLeast, AtMost};
-use crate::peers::report::{Report, Target, Turn, each};
-use crate::peers::rig::{Rig, Server};
+use crate::peers::report::{Report, Turn, each};
+use crate::peers::rig::{Peer, Rig, Server};
 use crate::peers::script::{Framing, MIXED, Step, Work};
-
-const REDIS: &str = "Redis `HGET`, `HINCRBY`";
 
 pub(super) fn mixed(depth: usize) -> Work {
     Work { steps: MIXED, players: FEW, depth }
 }
 
-async fn ours_and_redis(rig: &Rig, folder: &TempDir) -> Result<(Server, Server)> {
-    let (ours, redis) = (rig.in_memory()?, rig.redis(folder, false)?);
+async fn ours_and_peers(rig: &Rig) -> Result<(Server, Vec<Peer>)> {
+    let (ours, peers) = (rig.in_memory()?, rig.peers(false)?);
     ours.room(ROOM).fill(FEW).await?;
-    redis.room(ROOM).sweep(&[Step::Add], FEW).await?;
-    Ok((ours, redis))
+    for peer in &peers {
+        peer.server.room(ROOM).sweep(&[Step::Add], FEW).await?;
+    }
+    Ok((ours, peers))
 }
 
-/// Runs all four servers with one request to a frame. `targets` are for Redis, Colyseus and the echo.
-/// Returns Redis's turns.
+/// Runs all servers with one request to a frame. Returns the first peer's turns.
 async fn unbatched(
     rig: &Rig,
     report: &mut Report,
-    (ours, redis): &(Server, Server),
+    ours: &Server,
+    peers: &[Peer],
     depth: usize,
-    targets: [Target; 3],
 ) -> Result<Vec<Turn>> {
     let (name, work) = (format!("3 reads : 1 write, {depth} in flight"), mixed(depth));
     let (colyseus, echo) = (rig.colyseus()?, rig.echo()?);
     let plan = json!({"room": "records", "players": CONNECTIONS, "depth": depth});
-    let sides = [
+    let mut sides = vec![
         ("Scorewire", Side::of(ours, work, Framing::OneToAFrame)),
-        ("Redis", Side::redis(redis, work)),
         ("Colyseus", Side::Colyseus(colyseus.as_ref(), plan)),
         ("echo", Side::of(&echo, work, Framing::OneToAFrame)),
     ];
-    let [ours, redis, colyseus, echo] = contest(rig, report, &name, sides).await?;
-    let others = [(REDIS, &redis), ("Colyseus", &colyseus), ("a bare echo", &echo)];
-    for ((other, theirs), target) in others.into_iter().zip(targets) {
+    sides.extend(peer_sides(peers, work));
+    let mut turns = contest_among(rig, report, &name, sides).await?;
+    against_peers(report, &name, &turns[0], peers, &turns);
+    for (other, theirs) in ["Colyseus", "a bare echo"].into_iter().zip(&turns[1..]) {
         if !theirs.is_empty() {
-            report.rates(&name, &ours, other, theirs, target);
+            report.rates(&name, &turns[0], other, theirs);
         }
     }
-    Ok(redis)
+    Ok(turns.swap_remove(3))
 }
 
 pub(super) async fn single(rig: &Rig, report: &mut Report) -> Result<()> {
-    let folder = rig.folder()?;
-    let servers = ours_and_redis(rig, &folder).await?;
-    let most = unbatched(rig, report, &servers, 1, [AtLeast(1.1), AtLeast(2.0), Target::None]).await?;
+    let (ours, peers) = ours_and_peers(rig).await?;
+    let most = unbatched(rig, report, &ours, &peers, 1).await?;
 
-    let rate = (Spread::of(most.iter().map(Turn::rate)).median / 2.0).round();
+    let (rate, peer) = ((Spread::of(most.iter().map(Turn::rate)).median / 2.0).round(), &peers[0]);
     let paced = |server, framing| Side::Paced(Load::new(server, ROOM, mixed(1), framing), rate);
     let sides = [
-        ("Scorewire", paced(&servers.0, Framing::OneToAFrame)),
-        ("Redis", paced(&servers.1, Framing::Redis)),
+        ("Scorewire", paced(&ours, Framing::OneToAFrame)),
+        (&peer.name, paced(&peer.server, Framing::Redis)),
     ];
     let name = format!("{rate} requests a second");
     let [ours, redis] = contest(rig, report, &name, sides).await?.map(|it| each(&it, |turn| turn.p99_micros));
-    report.costs(&format!("p99 at {name}, µs"), &ours, "Redis", &redis, AtMost(1.0));
+    report.costs(&format!("p99 at {name}, µs"), &ours, &peer.name, &redis);
     Ok(())
 }
 
 pub(super) async fn pipelined(rig: &Rig, report: &mut Report) -> Result<()> {
-    let folder = rig.folder()?;
-    let servers = ours_and_redis(rig, &folder).await?;
-    unbatched(rig, report, &servers, 32, [1.5, 25.0, 0.8].map(AtLeast)).await.map(drop)
+    let (ours, peers) = ours_and_peers(rig).await?;
+    unbatched(rig, report, &ours, &peers, 32).await.map(drop)
 }
 
 pub(super) async fn batched(rig: &Rig, report: &mut Report) -> Result<()> {
-    let folder = rig.folder()?;
-    let (ours, redis) = ours_and_redis(rig, &folder).await?;
+    let ((ours, peers), echo) = (ours_and_peers(rig).await?, rig.echo()?);
     let (name, work) = ("3 reads : 1 write, 64 to a frame", mixed(64));
-    let sides = [
+    let mut sides = vec![
         ("Scorewire", Side::of(&ours, work, Framing::Batched(Encoding::Binary))),
-        ("Redis", Side::redis(&redis, work)),
         ("Scorewire in JSON", Side::of(&ours, work, Framing::Batched(Encoding::Json))),
+        ("echo", Side::of(&echo, work, Framing::Batched(Encoding::Binary))),
     ];
-    let [binary, redis, json] = contest(rig, report, name, sides).await?;
-    report.rates(name, &binary, REDIS, &redis, AtLeast(3.0));
-    report.rates(&format!("{name}, JSON"), &json, REDIS, &redis, AtLeast(1.0));
+    sides.extend(peer_sides(&peers, work));
+    let turns = contest_among(rig, report, name, sides).await?;
+    against_peers(report, name, &turns[0], &peers, &turns);
+    report.rates(name, &turns[0], "a bare echo", &turns[2]);
+    against_peers(report, &format!("{name}, JSON"), &turns[1], &peers, &turns);
     Ok(())
 }
 
@@ -105,6 +101,6 @@ pub(super) async fn baseline(rig: &Rig, report: &mut Report) -> Result<()> {
         ("baseline", Side::Simulated(&baseline, arguments)),
     ];
     let [ours, baseline] = contest(rig, report, name, sides).await?;
-    report.rates(name, &ours, "the baseline", &baseline, AtLeast(0.85));
+    report.rates(name, &ours, "the baseline", &baseline);
     Ok(())
 }

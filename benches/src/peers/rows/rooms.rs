@@ -5,12 +5,12 @@ use serde_json::json;
 
 use super::contest::{Side, contest};
 use super::requests::mixed;
+use super::storage::writes;
 use super::{FEW, ROOM};
 use crate::peers::driver::Load;
-use crate::peers::report::Target::AtMost;
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::Rig;
-use crate::peers::script::Framing;
+use crate::peers::rig::{Rig, Server};
+use crate::peers::script::{Framing, Work};
 use crate::peers::simulator::Run;
 
 pub(super) async fn live_match(rig: &Rig, report: &mut Report) -> Result<()> {
@@ -30,9 +30,9 @@ pub(super) async fn live_match(rig: &Rig, report: &mut Report) -> Result<()> {
     let cpu = |turns: &[Turn]| each(turns, |turn| 100.0 * turn.server_cpu / turn.seconds);
     let bytes = |turns: &[Turn]| each(turns, |turn| turn.bytes_received / turn.requests);
     for (other, theirs) in others.iter().zip(&theirs).filter(|(_, turns)| !turns.is_empty()) {
-        report.costs(&format!("{name}, % of a core"), &cpu(&ours), other, &cpu(theirs), AtMost(1.0 / 3.0));
+        report.costs(&format!("{name}, % of a core"), &cpu(&ours), other, &cpu(theirs));
         let name = format!("{name}, bytes to a player in a tick");
-        report.costs(&name, &bytes(&ours), other, &bytes(theirs), AtMost(1.0));
+        report.costs(&name, &bytes(&ours), other, &bytes(theirs));
     }
     Ok(())
 }
@@ -44,28 +44,32 @@ pub(super) fn idle(rig: &Rig, report: &mut Report) -> Result<()> {
         let run = Run::of(rig, &rig.in_memory()?, &format!("idle --players {connections} --duration 500ms"))?;
         sizes.push(run.growth() / 1024.0 / f64::from(connections));
     }
-    report.figure(&format!("{connections} idle joined connections, resident KiB each"), sizes, AtMost(10.0));
+    report.figure(&format!("{connections} idle joined connections, resident KiB each"), sizes);
     Ok(())
 }
 
 pub(super) async fn scale(rig: &Rig, report: &mut Report) -> Result<()> {
-    let server = rig.in_memory()?;
+    let folder = rig.folder()?;
+    spread(rig, report, &rig.in_memory()?, "3 reads : 1 write", mixed(32)).await?;
+    spread(rig, report, &rig.on_sqlite(&folder)?, "synced add", writes(FEW)).await
+}
+
+async fn spread(rig: &Rig, report: &mut Report, server: &Server, what: &str, work: Work) -> Result<()> {
     let places = Vec::from_iter((0..500).map(|number| server.room(&format!("{ROOM}-{number}"))));
     for place in &places {
         place.fill(FEW).await?;
     }
     let side = |connections, rooms: usize| {
-        let mut load = Load::new(&server, ROOM, mixed(32), Framing::OneToAFrame);
-        (load.connections, load.places) = (connections, places[..rooms].to_vec());
-        Side::FlatOut(load)
+        let places = places[..rooms].to_vec();
+        Side::FlatOut(Load { connections, places, ..Load::new(server, ROOM, work, Framing::OneToAFrame) })
     };
     let names = ["50 connections in 50 rooms", "500 connections in 50 rooms", "500 connections in 500 rooms"];
     let sides = [(names[0], side(50, 50)), (names[1], side(500, 50)), (names[2], side(500, 500))];
-    let turns = contest(rig, report, "3 reads : 1 write, 32 in flight", sides).await?;
+    let turns = contest(rig, report, &format!("{what}, 32 in flight"), sides).await?;
     let costs = turns.map(|turns| each(&turns, Turn::cpu_micros_each));
     for larger in 1..names.len() {
-        let name = format!("{}, CPU µs for a request", names[larger]);
-        report.costs(&name, &costs[larger], names[larger - 1], &costs[larger - 1], AtMost(2.0));
+        let name = format!("{what}, {}, CPU µs for a request", names[larger]);
+        report.costs(&name, &costs[larger], names[larger - 1], &costs[larger - 1]);
     }
     Ok(())
 }

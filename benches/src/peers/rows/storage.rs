@@ -1,56 +1,54 @@
-//! Writes that are synced before they are answered, and loading a room from disk.
-
-use std::time::Instant;
+//! Writes that are synced before they are answered.
 
 use anyhow::Result;
-use scorewire_measure::{Conditions, Rounds, Sample};
-use tempfile::TempDir;
 
-use super::contest::{Side, contest};
+use super::contest::{Side, against_peers, contest_among, peer_sides};
 use super::{FEW, ROOM};
-use crate::peers::report::{Report, Target};
+use crate::peers::driver::Load;
+use crate::peers::report::Report;
 use crate::peers::rig::Rig;
 use crate::peers::script::{Framing, Step, Work};
+
+/// A turn on the large room is this many times the usual one, which takes in at least one whole compaction.
+const STRETCH: u32 = 10;
 
 pub(super) fn writes(players: u32) -> Work {
     Work { steps: &[Step::RankedAdd], players, depth: 32 }
 }
 
 pub(super) async fn measure(rig: &Rig, report: &mut Report) -> Result<()> {
-    let players = rig.flags.players;
-    beside_redis(rig, report, FEW, 2.0).await?;
-    let large = beside_redis(rig, report, players, 1.0).await?;
-
-    let small = rig.folder()?;
-    rig.on_sqlite(&small)?.room(ROOM).fill(players / 10).await?;
-    let (mut times, mut rounds) = ([Vec::new(), Vec::new()], Rounds::new(rig.flags.limit()));
-    let is_precise = |[large, small]: &[Vec<Sample>; 2]| {
-        Conditions::of(large.iter().chain(small).map(|it| it.latencies)).is_precise(large, small)
-    };
-    while let Ok(round) = rounds.next(|| is_precise(&times)) {
-        for at in rounds.order(2) {
-            let (server, before) = (rig.on_sqlite([&large, &small][at])?, rig.probe.latency());
-            let started = Instant::now();
-            server.room(ROOM).sweep(&[Step::Get], 1).await?;
-            let value = started.elapsed().as_secs_f64() * 1e3;
-            times[at].push(Sample { round, latencies: rig.probe.after(before), value });
-        }
-    }
-    let name = format!("loading a room of {players}, ms");
-    report.costs(&name, &times[0], &format!("a room of {}", players / 10), &times[1], Target::None);
-    Ok(())
+    beside_peers(rig, report, FEW, 1).await?;
+    beside_peers(rig, report, rig.flags.players, STRETCH).await
 }
 
-/// Returns the folder in which Scorewire left the room.
-async fn beside_redis(rig: &Rig, report: &mut Report, players: u32, target: f64) -> Result<TempDir> {
-    let (our_folder, redis_folder) = (rig.folder()?, rig.folder()?);
-    let (ours, redis) = (rig.on_sqlite(&our_folder)?, rig.redis(&redis_folder, true)?);
-    ours.room(ROOM).fill(players).await?;
-    redis.room(ROOM).sweep(&[Step::Create], players).await?;
+async fn beside_peers(rig: &Rig, report: &mut Report, players: u32, stretch: u32) -> Result<()> {
+    let folders = [rig.folder()?, rig.folder()?];
+    let ([plain, watched], peers) =
+        ([rig.on_sqlite(&folders[0])?, rig.on_sqlite(&folders[1])?], rig.peers(true)?);
+    plain.room(ROOM).fill(players).await?;
+    watched.room(ROOM).fill(players).await?;
+    for peer in &peers {
+        peer.server.room(ROOM).sweep(&[Step::Create], players).await?;
+    }
     let (name, work) = (format!("{players} players, synced add, 32 in flight"), writes(players));
-    let sides =
-        [("Scorewire", Side::of(&ours, work, Framing::OneToAFrame)), ("Redis", Side::redis(&redis, work))];
-    let [ours, redis] = contest(rig, report, &name, sides).await?;
-    report.rates(&name, &ours, "Redis `ZINCRBY`, `appendfsync always`", &redis, Target::AtLeast(target));
-    Ok(our_folder)
+    let side = |server, watched| {
+        Side::FlatOut(Load { watched, ..Load::new(server, ROOM, work, Framing::OneToAFrame) })
+    };
+    let mut sides =
+        vec![("Scorewire", side(&plain, false)), ("Scorewire, top 10 watched", side(&watched, true))];
+    sides.extend(peer_sides(&peers, work));
+    sides.iter_mut().filter_map(|(_, side)| side.load()).for_each(|load| load.stretch = stretch);
+    let turns = contest_among(rig, report, &name, sides).await?;
+    against_peers(report, &name, &turns[0], &peers, &turns);
+    against_peers(report, &format!("{name}, top 10 watched"), &turns[1], &peers, &turns);
+    if stretch > 1 {
+        let bytes = std::fs::read_dir(folders[0].path())?
+            .map(|file| Ok(file?.metadata()?.len()))
+            .sum::<Result<u64>>()?;
+        report.figure(
+            &format!("{name}: bytes on disk for a record afterwards"),
+            [bytes as f64 / f64::from(players)],
+        );
+    }
+    Ok(())
 }

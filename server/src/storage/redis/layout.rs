@@ -1,106 +1,67 @@
-//! A room as one Redis hash. Its values are JSON that Redis never reads. `docs/cluster.md` gives the layout.
+//! A room as one Redis hash, with a field for each entry. Redis never reads the values. `docs/cluster.md` gives the layout.
+//!
+//! Release 1 passes over the fields of a section that it does not know. So a room that gains such a section must
+//! also gain a field that release 1 refuses, such as a `c:` with no tab.
 
 use std::collections::HashMap;
 
-use anyhow::Context;
-use scorewire_protocol::{Nickname, State, Team};
-use serde::Serialize;
+use anyhow::{Context, bail};
 
-use crate::record::Fields;
-use crate::storage::{ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord};
+use crate::storage::entries::{Large, Section, UNKNOWN};
+use crate::storage::{Commit, Contents};
 
 pub(super) const FORMAT: u32 = 1;
 
-type RecordValue = (i64, u64, u64, bool, Option<Nickname>, Option<Team>, State);
-
-/// The fields that a commit deletes.
-pub(super) fn deletions(commit: &Commit) -> Vec<String> {
-    let records = commit.removed.iter().map(|player| format!("r:{player}"));
-    let failures = commit.forgotten_failures.iter().map(|(client, id)| failure_field(client, *id));
-    records.chain(commit.forgotten_clients.iter().map(client_field)).chain(failures).collect()
+/// What a commit does to the hash.
+#[derive(Default)]
+pub(crate) struct Changes {
+    pub(crate) deletions: Vec<String>,
+    pub(crate) puts: Vec<(String, Vec<u8>)>,
 }
 
-/// The fields that a commit sets, with their values.
-pub(crate) fn puts(commit: &Commit) -> Vec<(String, String)> {
-    let Contents { settings, records, clients, failures } = &commit.put;
-    let mut fields = vec![("players".into(), json(commit.players)), ("online".into(), json(commit.online))];
-    fields.extend(settings.iter().map(|settings| ("settings".into(), json(settings))));
-    fields.extend(records.iter().map(|record| {
-        let Fields { nickname, team, state } = record.fields();
-        let value: RecordValue =
-            (record.score, record.version, record.stamp, record.scored, nickname, team, state);
-        (format!("r:{}", record.player), json(value))
-    }));
-    fields.extend(clients.iter().map(|StoredClient { key, incarnation, last_id, last_seen, body }| {
-        (client_field(key), json((incarnation, last_id, last_seen, body)))
-    }));
-    fields.extend(
-        failures.iter().map(|Failure { client, id, error }| (failure_field(client, *id), json(error))),
-    );
-    fields
+/// What stands before a colon and an entry's key.
+fn prefix(section: Section) -> &'static str {
+    match section {
+        Section::Records => "r",
+        Section::Clients => "c",
+        Section::Failures => "f",
+    }
+}
+
+pub(crate) fn changes(commit: &Commit) -> Changes {
+    let mut changes = Changes::default();
+    for (field, count) in [("players", commit.players), ("online", commit.online)] {
+        changes.puts.push((field.into(), count.to_string().into()));
+    }
+    if let Some(settings) = &commit.put.settings {
+        changes
+            .puts
+            .push(("settings".into(), serde_json::to_vec(settings).expect("settings are valid JSON")));
+    }
+    for section in Section::ALL {
+        section.changes(commit, Large::Unsigned, |key, value| {
+            let field = [prefix(section), ":", key].concat();
+            match value {
+                Some(value) => changes.puts.push((field, value.into())),
+                None => changes.deletions.push(field),
+            }
+        });
+    }
+    changes
 }
 
 pub(crate) fn read(fields: HashMap<String, String>) -> anyhow::Result<Contents> {
     let mut contents = Contents::default();
     for (field, value) in fields {
-        read_field(&mut contents, &field, &value).with_context(|| format!("field {field:?} is damaged"))?;
+        let damaged = || format!("field {field:?} is damaged");
+        if let Some((start, key)) = field.split_once(':') {
+            let Some(section) = Section::ALL.into_iter().find(|section| prefix(*section) == start) else {
+                bail!("field {field:?} is unknown: {UNKNOWN}");
+            };
+            section.read(key, &value, &mut contents).with_context(damaged)?;
+        } else if field == "settings" {
+            contents.settings = Some(serde_json::from_str(&value).with_context(damaged)?);
+        }
     }
     Ok(contents)
-}
-
-fn read_field(contents: &mut Contents, field: &str, value: &str) -> anyhow::Result<()> {
-    match field.split_once(':') {
-        Some(("r", player)) => {
-            let (score, version, stamp, scored, nickname, team, state): RecordValue =
-                serde_json::from_str(value)?;
-            let profile = Fields { nickname, team, state }.into();
-            contents.records.push(StoredRecord {
-                player: player.parse()?,
-                score,
-                version,
-                stamp,
-                scored,
-                profile,
-            });
-        }
-        Some(("c", key)) => {
-            let (incarnation, last_id, last_seen, body) = serde_json::from_str(value)?;
-            contents.clients.push(StoredClient {
-                key: client_key(key)?,
-                incarnation,
-                last_id,
-                last_seen,
-                body,
-            });
-        }
-        Some(("f", rest)) => {
-            let (key, id) = rest.rsplit_once('\t').context("it has no id")?;
-            contents.failures.push(Failure {
-                client: client_key(key)?,
-                id: id.parse()?,
-                error: serde_json::from_str(value)?,
-            });
-        }
-        None if field == "settings" => contents.settings = Some(serde_json::from_str(value)?),
-        _ => {}
-    }
-    Ok(())
-}
-
-/// No name holds a control character, so a tab parts them safely.
-fn client_field(key: &ClientKey) -> String {
-    format!("c:{}\t{}", key.scope, key.name)
-}
-
-fn failure_field(key: &ClientKey, id: u64) -> String {
-    format!("f:{}\t{}\t{id}", key.scope, key.name)
-}
-
-fn client_key(text: &str) -> anyhow::Result<ClientKey> {
-    let (scope, name) = text.split_once('\t').context("it has no scope")?;
-    Ok(ClientKey { scope: scope.into(), name: name.into() })
-}
-
-fn json(value: impl Serialize) -> String {
-    serde_json::to_string(&value).expect("stored values are all valid JSON")
 }

@@ -107,7 +107,7 @@ impl RedisLease {
     async fn apply(
         &mut self,
         deletions: Option<Vec<String>>,
-        puts: Vec<(String, String)>,
+        puts: Vec<(String, Vec<u8>)>,
     ) -> Result<(), StorageError> {
         self.commits += 1;
         let count = deletions.as_ref().map_or(-1, |fields| fields.len() as i64);
@@ -155,7 +155,8 @@ impl Lease for RedisLease {
             if commit.put.settings.is_some() {
                 self.keys.add_to_index(&self.room).await?;
             }
-            self.apply(Some(layout::deletions(&commit)), layout::puts(&commit)).await
+            let layout::Changes { deletions, puts } = layout::changes(&commit);
+            self.apply(Some(deletions), puts).await
         };
         timeout(PATIENCE + RELEASE_WAIT, both)
             .await

@@ -9,10 +9,9 @@ use anyhow::{Context, anyhow, bail, ensure};
 use rusqlite::config::DbConfig;
 use rusqlite::{Connection, ErrorCode, OpenFlags};
 
+use super::schema::{self, APPLICATION_ID, FORMAT};
+
 const DATABASE: &str = "scorewire.db";
-/// "ScWr" in the file's header, which tells our database from another program's.
-const APPLICATION_ID: i32 = 0x5363_5772;
-const FORMAT: i32 = 1;
 /// How long to wait for another program, such as `sqlite3`, that has the database locked.
 pub(super) const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -39,21 +38,12 @@ impl Folder {
         }
     }
 
-    /// Opens the database for writing, or makes it. One that fails a check is left exactly as it was.
+    /// Opens the database for writing, and makes or upgrades it first. One that fails a check is left as it was.
     pub(super) fn open_writer(&self) -> anyhow::Result<Connection> {
         if !self.database.try_exists()? {
-            self.install(|fresh| {
-                let header =
-                    format!("PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT};");
-                // Pages can be given back to the file system only if this is set before the first table.
-                let schema = format!(
-                    "PRAGMA auto_vacuum = INCREMENTAL; BEGIN; {header} {} COMMIT",
-                    include_str!("schema.sql")
-                );
-                Ok(Connection::open(fresh)?.execute_batch(&schema)?)
-            })?;
+            self.install(|fresh| Ok(schema::create(&Connection::open(fresh)?)?))?;
         }
-        let db = open_checked(&self.database, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+        let mut db = open_checked(&self.database, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         // SQLite falls back to reading, without a word, where it may not write.
         ensure!(!db.is_readonly(rusqlite::MAIN_DB)?, "{DATABASE} is not writable");
         db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, false)?;
@@ -61,9 +51,15 @@ impl Folder {
         ensure!(mode == "wal", "its file system cannot hold a write-ahead log");
         // `fullfsync` is for macOS, whose plain fsync stops at the drive's cache.
         db.execute_batch(&format!(
-            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -65536;
+            "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -4096;
              PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = {WAL_BYTES}",
         ))?;
+        if format_of(&db)? < FORMAT {
+            tracing::info!(database = ?self.database, "upgrading to format {FORMAT}, which release 1 cannot open");
+            schema::upgrade(&mut db).with_context(|| {
+                format!("cannot upgrade {DATABASE} to format {FORMAT}, which needs free space of three times its size; its data is unchanged")
+            })?;
+        }
         Ok(db)
     }
 
@@ -115,6 +111,7 @@ pub(crate) fn backup(from: &Path, to: &Path) -> anyhow::Result<()> {
 fn open(database: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {
     let db = Connection::open_with_flags(database, access | OpenFlags::SQLITE_OPEN_NO_MUTEX)?;
     db.busy_timeout(BUSY_TIMEOUT)?;
+    db.set_prepared_statement_cache_capacity(32);
     Ok(db)
 }
 
@@ -123,14 +120,24 @@ fn open_checked(database: &Path, access: OpenFlags) -> anyhow::Result<Connection
     ensure!(fs::metadata(database)?.len() > 0, "{DATABASE} is damaged: it is empty");
     let db = open(database, access)?;
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    let number = |pragma| db.pragma_query_value(None, pragma, |row| row.get::<_, i32>(0)).map_err(unreadable);
-    ensure!(number("application_id")? == APPLICATION_ID, "{DATABASE} is not a Scorewire database");
-    let format = number("user_version")?;
+    ensure!(
+        header_number(&db, "application_id")? == APPLICATION_ID,
+        "{DATABASE} is not a Scorewire database"
+    );
+    let format = format_of(&db)?;
     ensure!(format <= FORMAT, "{DATABASE} has format version {format}, newer than this program's {FORMAT}");
-    ensure!(format == FORMAT, "{DATABASE} is damaged: it has no format version");
+    ensure!(format > 0, "{DATABASE} is damaged: it has no format version");
     let verdict: String = db.query_row("PRAGMA quick_check(1)", [], |row| row.get(0)).map_err(unreadable)?;
     ensure!(verdict == "ok", "{DATABASE} is damaged: {}", verdict.replace('\n', " "));
     Ok(db)
+}
+
+fn format_of(db: &Connection) -> anyhow::Result<i32> {
+    header_number(db, "user_version")
+}
+
+fn header_number(db: &Connection, pragma: &str) -> anyhow::Result<i32> {
+    db.pragma_query_value(None, pragma, |row| row.get(0)).map_err(unreadable)
 }
 
 fn unreadable(error: rusqlite::Error) -> anyhow::Error {

@@ -1,7 +1,17 @@
 //! Storage in a folder: one SQLite database with a write-ahead log, synced at every commit.
+//!
+//! A room is a few *sections* of entries. A section is stored as *segments*: its *chunks*, which each hold a range
+//! of keys, and its *journal*, which holds the commits that have not been compacted into the chunks yet.
 
+mod compaction;
+mod compactor;
 pub(crate) mod folder;
+mod journal;
+pub(super) mod schema;
+mod segment;
 pub(super) mod tables;
+#[cfg(test)]
+mod tests;
 mod wal;
 mod writer;
 
@@ -17,9 +27,8 @@ use scorewire_protocol::RoomName;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::spawn_blocking;
 
-use super::{Commit, Contents, Lease, Listing, Storage, StorageError, WalStatus};
+use super::{Commit, Contents, FolderStatus, Lease, Listing, RecordSink, Storage, StorageError};
 use folder::Folder;
-use wal::WalMonitor;
 use writer::{Job, Work, Writer};
 
 /// How many rooms load at once, so that a large one does not hold up the rest.
@@ -29,7 +38,7 @@ pub(crate) struct Sqlite {
     database: PathBuf,
     jobs: Jobs,
     healthy: Arc<AtomicBool>,
-    wal: Arc<Mutex<WalStatus>>,
+    status: Arc<Mutex<FolderStatus>>,
     turns: Semaphore,
     idle_readers: Mutex<Vec<Connection>>,
 }
@@ -48,19 +57,28 @@ impl Sqlite {
     pub(crate) fn start(path: &Path) -> anyhow::Result<Self> {
         let folder = Folder::lock(path)?;
         let (database, healthy) = (folder.database.clone(), Arc::new(AtomicBool::new(true)));
-        let monitor = WalMonitor::new(&database);
-        let wal = monitor.status.clone();
-        let writer = Writer { db: folder.open_writer()?, folder, healthy: healthy.clone(), wal: monitor };
+        let status = Arc::<Mutex<FolderStatus>>::default();
+        let writer = Writer::new(folder, healthy.clone(), status.clone())?;
         let (jobs, queue) = mpsc::channel();
         std::thread::Builder::new().name("storage".into()).spawn(move || writer.run(queue))?;
         Ok(Self {
             database,
             jobs: Jobs(jobs),
             healthy,
-            wal,
+            status,
             turns: Semaphore::new(READERS),
             idle_readers: Mutex::default(),
         })
+    }
+
+    async fn load(
+        &self,
+        room: &RoomName,
+        sink: Option<Arc<dyn RecordSink>>,
+    ) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+        let lease = SqliteLease { room: room.clone(), jobs: self.jobs.clone() };
+        let room = room.clone();
+        Ok((Box::new(lease), self.read(move |db| tables::load(db, &room, sink.as_deref())).await?))
     }
 
     async fn read<T: Send + 'static>(
@@ -83,9 +101,15 @@ impl Sqlite {
 #[async_trait]
 impl Storage for Sqlite {
     async fn open(&self, room: &RoomName) -> Result<(Box<dyn Lease>, Contents), StorageError> {
-        let lease = SqliteLease { room: room.clone(), jobs: self.jobs.clone() };
-        let room = room.clone();
-        Ok((Box::new(lease), self.read(move |db| tables::load(db, &room)).await?))
+        self.load(room, None).await
+    }
+
+    async fn open_into(
+        &self,
+        room: &RoomName,
+        sink: Arc<dyn RecordSink>,
+    ) -> Result<(Box<dyn Lease>, Contents), StorageError> {
+        self.load(room, Some(sink)).await
     }
 
     async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError> {
@@ -97,8 +121,8 @@ impl Storage for Sqlite {
         self.healthy.load(Relaxed)
     }
 
-    fn wal(&self) -> Option<WalStatus> {
-        Some(*self.wal.lock())
+    fn folder(&self) -> Option<FolderStatus> {
+        Some(*self.status.lock())
     }
 
     async fn close(&self) {

@@ -1,15 +1,37 @@
-//! Rooms to rows, and back. SQLite's integers are signed, so an unsigned one is stored as the same 64 bits.
+//! Rooms to rows, and back. A commit appends a segment to the journal of each section that it changes.
 
 use std::ops::Bound;
 
-use anyhow::Context;
+use anyhow::{Context, bail, ensure};
 use rusqlite::{Connection, OptionalExtension, Params, Row, params};
-use scorewire_protocol::{RoomName, State};
+use scorewire_protocol::RoomName;
 
-use crate::record::Fields;
-use crate::storage::{ClientKey, Commit, Contents, Failure, Listing, StoredClient, StoredRecord};
+use super::journal::Journal;
+use super::segment::{Cutter, Entry, Unsorted};
+use crate::storage::entries::{Large, Section, UNKNOWN};
+use crate::storage::{Commit, Contents, Listing, RecordSink};
 
-pub(crate) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> anyhow::Result<()> {
+/// About how large a chunk is. A lone write to a quiet room costs the rewriting of one.
+pub(super) const CHUNK_BYTES: usize = 16 << 10;
+/// About the most that a journal's segment holds. A larger commit takes several.
+const SEGMENT_BYTES: usize = 256 << 10;
+/// What handling a segment costs beside its text, as a number of bytes.
+pub(super) const SEGMENT_COST: usize = 256;
+/// How many records a load gives its sink at once.
+const LOADED_RECORDS: usize = 1024;
+
+/// A new segment of a journal.
+pub(crate) struct Appended {
+    pub(super) section: i64,
+    pub(super) bytes: usize,
+}
+
+pub(crate) fn commit(
+    db: &Connection,
+    name: &RoomName,
+    commit: &Commit,
+    appended: &mut Vec<Appended>,
+) -> anyhow::Result<()> {
     let (name, players) = (name.as_str(), commit.players.cast_signed());
     if let Some(settings) = &commit.put.settings {
         let sql = "INSERT INTO rooms (name, settings, players) VALUES (?1, ?2, ?3)
@@ -18,92 +40,106 @@ pub(crate) fn commit(db: &Connection, name: &RoomName, commit: &mut Commit) -> a
     }
     let room = room_id(db, name)?.context("the room's row is missing")?;
     run(db, "UPDATE rooms SET players = ?2 WHERE id = ?1 AND players != ?2", params![room, players])?;
-
-    for player in &commit.removed {
-        run(db, "DELETE FROM records WHERE room = ? AND player = ?", params![room, player.as_str()])?;
-    }
-    for ClientKey { scope, name } in &commit.forgotten_clients {
-        run(db, "DELETE FROM clients WHERE room = ? AND scope = ? AND name = ?", params![room, scope, name])?;
-    }
-    for (ClientKey { scope, name }, id) in &commit.forgotten_failures {
-        let sql = "DELETE FROM failures WHERE room = ? AND scope = ? AND name = ? AND id = ?";
-        run(db, sql, params![room, scope, name, id.cast_signed()])?;
-    }
-
-    // In key order, neighbours share the pages that are read and written for them.
-    commit.put.records.sort_unstable_by(|a, b| a.player.cmp(&b.player));
-    let mut put_record = db.prepare_cached("REPLACE INTO records VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)")?;
-    for record in &commit.put.records {
-        let Fields { nickname, team, state } = record.fields();
-        put_record.execute(params![
-            room,
-            record.player.as_str(),
-            record.score,
-            record.version.cast_signed(),
-            record.stamp.cast_signed(),
-            record.scored,
-            nickname.as_ref().map(AsRef::<str>::as_ref),
-            team.as_ref().map(AsRef::<str>::as_ref),
-            state.as_json(),
-        ])?;
-    }
-    for StoredClient { key, incarnation, last_id, last_seen, body } in &commit.put.clients {
-        let (last_id, last_seen) = (last_id.cast_signed(), last_seen.cast_signed());
-        let values = params![room, key.scope, key.name, incarnation, last_id, last_seen, body];
-        run(db, "REPLACE INTO clients VALUES (?, ?, ?, ?, ?, ?, ?)", values)?;
-    }
-    for Failure { client, id, error } in &commit.put.failures {
-        let values =
-            params![room, client.scope, client.name, id.cast_signed(), serde_json::to_string(error)?];
-        run(db, "REPLACE INTO failures VALUES (?, ?, ?, ?, ?)", values)?;
+    for section in Section::ALL {
+        let (mut unsorted, mut cutter) = (Unsorted::default(), Cutter::new(SEGMENT_BYTES));
+        section.changes(commit, Large::Negative, |key, value| unsorted.push(key, value));
+        let mut append = |segment: String| {
+            let section = section_id(db, room, section)?;
+            appended.push(Appended { section, bytes: segment.len() });
+            run(db, "INSERT INTO segments (section, entries) VALUES (?, ?)", params![section, segment])
+        };
+        unsorted.sorted().filter_map(|line| cutter.push(line)).try_for_each(&mut append)?;
+        cutter.finish().map_or(Ok(()), append)?;
     }
     Ok(())
 }
 
+pub(super) fn insert_chunk(db: &Connection, section: i64, chunk: &str) -> anyhow::Result<()> {
+    let (first, _) = Entry::at(chunk, 0)?;
+    run(
+        db,
+        "INSERT INTO segments (section, first_key, entries) VALUES (?, ?, ?)",
+        params![section, first.key, chunk],
+    )
+}
+
+/// Finds a room's section, or makes it.
+pub(super) fn section_id(db: &Connection, room: i64, section: Section) -> anyhow::Result<i64> {
+    let (mut find, key) =
+        (db.prepare_cached("SELECT id FROM sections WHERE room = ? AND name = ?")?, (room, section.name()));
+    match find.query_row(key, |row| row.get(0)).optional()? {
+        Some(id) => Ok(id),
+        None => Ok(db.prepare_cached("INSERT INTO sections (room, name) VALUES (?, ?)")?.insert(key)?),
+    }
+}
+
 pub(crate) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
     let Some(room) = room_id(db, name.as_str())? else { return Ok(()) };
-    for table in ["records", "clients", "failures"] {
-        run(db, &format!("DELETE FROM {table} WHERE room = ?"), [room])?;
-    }
+    run(db, "DELETE FROM segments WHERE section IN (SELECT id FROM sections WHERE room = ?)", [room])?;
+    run(db, "DELETE FROM sections WHERE room = ?", [room])?;
     run(db, "DELETE FROM rooms WHERE id = ?", [room])
 }
 
-/// Reads a room. Only its lease's holder writes it, and that is the caller, so no transaction is needed.
-pub(crate) fn load(db: &Connection, name: &RoomName) -> anyhow::Result<Contents> {
-    let Some(room) = room_id(db, name.as_str())? else { return Ok(Contents::default()) };
-    let read_settings = |row: &Row<'_>| Ok(serde_json::from_str(text(row, 0)?)?);
-    let settings = select(db, "SELECT settings FROM rooms WHERE id = ?", [room], read_settings)?.pop();
-    let sql =
-        "SELECT player, score, version, stamp, scored, nickname, team, state FROM records WHERE room = ?";
-    let records = select(db, sql, [room], |row| {
-        let fields = Fields {
-            nickname: row.get_ref(5)?.as_str_or_null()?.map(str::parse).transpose()?,
-            team: row.get_ref(6)?.as_str_or_null()?.map(str::parse).transpose()?,
-            state: State::new(text(row, 7)?)?,
-        };
-        let (version, stamp) = (unsigned(row, 2)?, unsigned(row, 3)?);
-        let (player, score, scored) = (text(row, 0)?.parse()?, row.get(1)?, row.get(4)?);
-        Ok(StoredRecord { player, score, version, stamp, scored, profile: fields.into() })
+/// Reads a room. With a `sink`, its records go there and not into the result.
+pub(crate) fn load(
+    db: &Connection,
+    name: &RoomName,
+    sink: Option<&dyn RecordSink>,
+) -> anyhow::Result<Contents> {
+    // A compaction may go on meanwhile.
+    let db = &db.unchecked_transaction()?;
+    let read_room = |row: &Row<'_>| {
+        Ok((row.get::<_, i64>(0)?, serde_json::from_str(text(row, 1)?)?, row.get::<_, i64>(2)?))
+    };
+    let sql = "SELECT id, settings, players FROM rooms WHERE name = ?";
+    let Some((room, settings, players)) = select(db, sql, [name.as_str()], read_room)?.pop() else {
+        return Ok(Contents::default());
+    };
+    let sections = select(db, "SELECT id, name FROM sections WHERE room = ?", [room], |row| {
+        let name = text(row, 1)?;
+        match Section::ALL.into_iter().find(|section| section.name() == name) {
+            Some(section) => Ok((row.get(0)?, section)),
+            None => bail!("its section {name:?} is unknown: {UNKNOWN}"),
+        }
     })?;
-    let sql = "SELECT scope, name, incarnation, last_id, last_seen, body FROM clients WHERE room = ?";
-    let clients = select(db, sql, [room], |row| {
-        let (last_id, last_seen) = (unsigned(row, 3)?, unsigned(row, 4)?);
-        Ok(StoredClient {
-            key: client_key(row)?,
-            incarnation: row.get(2)?,
-            last_id,
-            last_seen,
-            body: row.get(5)?,
-        })
-    })?;
-    let failures = select(db, "SELECT scope, name, id, error FROM failures WHERE room = ?", [room], |row| {
-        Ok(Failure {
-            client: client_key(row)?,
-            id: unsigned(row, 2)?,
-            error: serde_json::from_str(text(row, 3)?)?,
-        })
-    })?;
-    Ok(Contents { settings, records, clients, failures })
+    sink.inspect(|sink| sink.reserve(players.try_into().unwrap_or(0)));
+    let mut contents = Contents { settings: Some(settings), ..Contents::default() };
+    for (id, section) in sections {
+        read_section(db, id, |Entry { key, value, .. }| {
+            let read = section.read(key, value, &mut contents);
+            sink.filter(|_| contents.records.len() >= LOADED_RECORDS)
+                .inspect(|sink| sink.take(&mut contents.records));
+            read.with_context(|| format!("the entry {key:?} of its {} is damaged", section.name()))
+        })?;
+    }
+    Ok(contents)
+}
+
+/// Gives `emit` each present entry of a section, in order.
+fn read_section(
+    db: &Connection,
+    section: i64,
+    mut emit: impl FnMut(&Entry<'_>) -> anyhow::Result<()>,
+) -> anyhow::Result<()> {
+    // The journal has no first keys, and so comes first.
+    let mut all = db
+        .prepare_cached("SELECT first_key, entries FROM segments WHERE section = ? ORDER BY first_key, id")?;
+    let (mut rows, mut journal, mut chunk) = (all.query([section])?, Journal::default(), None::<String>);
+    let mut unbounded = usize::MAX;
+    while let Some(row) = rows.next()? {
+        match row.get_ref(0)?.as_str_or_null()? {
+            None => journal.push(row.get(1)?)?,
+            Some(first_key) => {
+                journal.overlay(chunk.as_deref(), Some(first_key), &mut unbounded, &mut emit)?;
+                let text: &str = chunk.insert(row.get(1)?);
+                ensure!(
+                    Entry::at(text, 0)?.0.key == first_key,
+                    "a segment is damaged: it has another first key"
+                );
+            }
+        }
+    }
+    journal.overlay(chunk.as_deref(), None, &mut unbounded, &mut emit)
 }
 
 pub(super) fn list(db: &Connection, start: Bound<&RoomName>, limit: usize) -> anyhow::Result<Vec<Listing>> {
@@ -114,7 +150,11 @@ pub(super) fn list(db: &Connection, start: Bound<&RoomName>, limit: usize) -> an
     };
     let sql = format!("SELECT name, players FROM rooms WHERE name {comparison} ? ORDER BY name LIMIT ?");
     select(db, &sql, params![from, i64::try_from(limit)?], |row| {
-        Ok(Listing { room: text(row, 0)?.parse()?, players: unsigned(row, 1)?, online: 0 })
+        Ok(Listing {
+            room: text(row, 0)?.parse()?,
+            players: row.get::<_, i64>(1)?.cast_unsigned(),
+            online: 0,
+        })
     })
 }
 
@@ -136,14 +176,6 @@ fn select<T>(
     db.prepare_cached(sql)?.query_and_then(values, read)?.collect()
 }
 
-fn client_key(row: &Row<'_>) -> anyhow::Result<ClientKey> {
-    Ok(ClientKey { scope: text(row, 0)?.into(), name: text(row, 1)?.into() })
-}
-
-fn text<'a>(row: &'a Row<'_>, column: usize) -> anyhow::Result<&'a str> {
+pub(super) fn text<'a>(row: &'a Row<'_>, column: usize) -> anyhow::Result<&'a str> {
     Ok(row.get_ref(column)?.as_str()?)
-}
-
-fn unsigned(row: &Row<'_>, column: usize) -> rusqlite::Result<u64> {
-    row.get(column).map(i64::cast_unsigned)
 }

@@ -8,24 +8,24 @@ use parking_lot::Mutex;
 use rusqlite::Connection;
 
 use super::folder::WAL_BYTES;
-use crate::storage::WalStatus;
+use crate::storage::FolderStatus;
 
 pub(super) struct WalMonitor {
     file: PathBuf,
-    pub(super) status: Arc<Mutex<WalStatus>>,
+    status: Arc<Mutex<FolderStatus>>,
     /// The size past which the next warning is due.
     warn_past: u64,
 }
 
 impl WalMonitor {
-    pub(super) fn new(database: &Path) -> Self {
-        Self { file: database.with_extension("db-wal"), status: Arc::default(), warn_past: WAL_BYTES }
+    pub(super) fn new(database: &Path, status: Arc<Mutex<FolderStatus>>) -> Self {
+        Self { file: database.with_extension("db-wal"), status, warn_past: WAL_BYTES }
     }
 
     /// Cuts an overgrown log back if no reader is in the way, and else warns each time that it has doubled.
     pub(super) fn check(&mut self, db: &Connection) {
         let is_held = self.size() > WAL_BYTES && matches!(truncate(db), Ok(false));
-        let (bytes, was_blocked) = (self.size(), self.status.lock().blocked);
+        let (bytes, was_blocked) = (self.size(), self.status.lock().wal_blocked);
         if is_held && bytes > self.warn_past {
             self.warn_past = 2 * bytes;
             tracing::warn!(
@@ -38,7 +38,8 @@ impl WalMonitor {
             self.warn_past = WAL_BYTES;
             tracing::info!("the write-ahead log is being folded into the database again");
         }
-        *self.status.lock() = WalStatus { bytes, blocked: is_held };
+        let mut status = self.status.lock();
+        (status.wal_bytes, status.wal_blocked) = (bytes, is_held);
     }
 
     fn size(&self) -> u64 {

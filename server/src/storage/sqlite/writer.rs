@@ -1,21 +1,28 @@
 //! The one thread that writes. All that has queued up goes into one transaction, and shares one sync.
+//! A step of compaction follows, while the replies are on their way.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
 use rusqlite::{Connection, TransactionBehavior};
 use scorewire_protocol::RoomName;
 use tokio::sync::oneshot;
 
+use super::compactor::Compactor;
 use super::folder::Folder;
 use super::tables;
 use super::wal::WalMonitor;
-use crate::storage::{Commit, StorageError};
+use crate::storage::{Commit, FolderStatus, StorageError};
 
 /// How often a failing disk is tried again and the log is looked at, however many jobs come.
 const UPKEEP: Duration = Duration::from_secs(1);
+/// How long a stop goes on compacting. What is left stays in the journals.
+const LAST_COMPACTION: Duration = Duration::from_secs(3);
+/// How many free pages a running server keeps for reuse.
+const SPARE_PAGES: i64 = 1024;
 
 /// Each room has at most one job waiting, which bounds the queue.
 pub(super) struct Job {
@@ -30,13 +37,24 @@ pub(super) enum Work {
 }
 
 pub(super) struct Writer {
-    pub(super) db: Connection,
-    pub(super) folder: Folder,
-    pub(super) healthy: Arc<AtomicBool>,
-    pub(super) wal: WalMonitor,
+    db: Connection,
+    folder: Folder,
+    healthy: Arc<AtomicBool>,
+    status: Arc<Mutex<FolderStatus>>,
+    wal: WalMonitor,
+    compactor: Compactor,
 }
 
 impl Writer {
+    pub(super) fn new(
+        folder: Folder,
+        healthy: Arc<AtomicBool>,
+        status: Arc<Mutex<FolderStatus>>,
+    ) -> anyhow::Result<Self> {
+        let (db, wal) = (folder.open_writer()?, WalMonitor::new(&folder.database, status.clone()));
+        Ok(Self { compactor: Compactor::new(&db)?, db, folder, healthy, status, wal })
+    }
+
     pub(super) fn run(mut self, queue: Receiver<Job>) {
         let (mut upkeep_at, mut is_idle) = (Instant::now(), true);
         loop {
@@ -44,13 +62,14 @@ impl Writer {
                 self.upkeep(std::mem::replace(&mut is_idle, true));
                 upkeep_at = Instant::now() + UPKEEP;
             }
-            let mut jobs = match queue.recv_timeout(upkeep_at.saturating_duration_since(Instant::now())) {
+            let wake_at = self.compact().map_or(upkeep_at, |step_at| step_at.min(upkeep_at));
+            let jobs = match queue.recv_timeout(wake_at.saturating_duration_since(Instant::now())) {
                 Ok(first) => Vec::from_iter([first].into_iter().chain(queue.try_iter())),
                 Err(RecvTimeoutError::Timeout) => continue,
                 Err(RecvTimeoutError::Disconnected) => return,
             };
             is_idle = false;
-            let result = self.write(&mut jobs).map_err(|error| StorageError::new(format_args!("{error:#}")));
+            let result = self.write(&jobs).map_err(|error| StorageError::new(format_args!("{error:#}")));
             if let Err(error) = &result {
                 tracing::error!(database = ?self.folder.database, %error, "cannot commit; refusing writes");
                 self.healthy.store(false, Relaxed);
@@ -60,23 +79,41 @@ impl Writer {
             }
             if jobs.iter().any(|job| matches!(job.work, Work::Stop)) {
                 // Whoever waits for the stop may open the folder again at once.
-                drop(self);
+                self.stop();
                 return answer(jobs, &result);
             }
             answer(jobs, &result);
         }
     }
 
-    fn write(&mut self, jobs: &mut [Job]) -> anyhow::Result<()> {
+    fn write(&mut self, jobs: &[Job]) -> anyhow::Result<()> {
+        let mut appended = Vec::new();
         let transaction = self.db.transaction_with_behavior(TransactionBehavior::Immediate)?;
         for job in jobs {
-            match &mut job.work {
-                Work::Commit(room, commit) => tables::commit(&transaction, room, commit)?,
+            match &job.work {
+                Work::Commit(room, commit) => tables::commit(&transaction, room, commit, &mut appended)?,
                 Work::Delete(room) => tables::delete(&transaction, room)?,
                 Work::Stop => {}
             }
         }
-        Ok(transaction.commit()?)
+        transaction.commit()?;
+        self.compactor.count(&appended);
+        Ok(())
+    }
+
+    /// Takes a step of compaction if one is due, and says when the next is.
+    fn compact(&mut self) -> Option<Instant> {
+        self.healthy.load(Relaxed).then(|| self.compactor.step(&mut self.db))?;
+        self.status.lock().journal_bytes = self.compactor.bytes as u64;
+        self.compactor.next_step()
+    }
+
+    /// Leaves the database as small and as quick to load as a moment's work can make it.
+    fn stop(mut self) {
+        if self.healthy.load(Relaxed) {
+            self.compactor.finish(&mut self.db, Instant::now() + LAST_COMPACTION);
+            self.give_back_space(0).ok();
+        }
     }
 
     fn upkeep(&mut self, is_idle: bool) {
@@ -88,7 +125,7 @@ impl Writer {
             }
         } else if is_idle {
             // Space that is not given back now is reused later.
-            self.give_back_space().ok();
+            self.give_back_space(SPARE_PAGES).ok();
         }
     }
 
@@ -100,8 +137,8 @@ impl Writer {
     }
 
     /// Returns some of the pages of deleted data to the file system.
-    fn give_back_space(&self) -> rusqlite::Result<()> {
-        if self.db.pragma_query_value(None, "freelist_count", |row| row.get::<_, i64>(0))? > 1024 {
+    fn give_back_space(&self, spare_pages: i64) -> rusqlite::Result<()> {
+        if self.db.pragma_query_value(None, "freelist_count", |row| row.get::<_, i64>(0))? > spare_pages {
             self.db
                 .prepare("PRAGMA incremental_vacuum(4096)")?
                 .query_map([], |_| Ok(()))?

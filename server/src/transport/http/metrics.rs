@@ -49,15 +49,17 @@ impl Collector for Figures {
         if let Some(storage) = &node.storage {
             let help = "1 while storage takes writes, and else 0";
             family(&mut out, "storage_healthy", help, gauge(storage.is_healthy().into()))?;
-            if let Some(wal) = storage.wal() {
+            if let Some(folder) = storage.folder() {
                 family(
                     &mut out,
                     "wal_bytes",
                     "The size of SQLite's write-ahead log",
-                    gauge(wal.bytes as usize),
+                    gauge(folder.wal_bytes as usize),
                 )?;
                 let help = "1 while an open reader makes that log grow, and else 0";
-                family(&mut out, "wal_blocked", help, gauge(wal.blocked.into()))?;
+                family(&mut out, "wal_blocked", help, gauge(folder.wal_blocked.into()))?;
+                let help = "The size of the commits that wait to be compacted";
+                family(&mut out, "journal_bytes", help, gauge(folder.journal_bytes as usize))?;
             }
         }
 

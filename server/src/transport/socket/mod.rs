@@ -1,13 +1,16 @@
 //! One WebSocket connection: a reader and an ordered outbox.
 //!
 //! Frames are answered for as long as the socket has any, and only then flushed, so one read costs one write.
+//! Binary frames of one request each that arrive together are a *run*, and go through the session as one batch.
 
 mod buffered;
 #[cfg(test)]
 mod echo;
 mod outbox;
+mod reader;
 mod websocket;
 
+use std::cell::Cell;
 use std::future::poll_fn;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -15,12 +18,16 @@ use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use scorewire_protocol::{Encoding, Form, Received, ReplyWriter, RoomName, decode_requests};
+use scorewire_protocol::{
+    Encoding, Form, Received, ReplyWriter, RoomName, append_single_request, as_single_replies,
+    decode_requests,
+};
 use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 
 use crate::connection::CloseReason;
 use crate::node::Node;
-use crate::session::Session;
+use crate::room::AHEAD;
+use crate::session::{Session, is_on_records};
 use crate::transport::stream::Stream;
 use outbox::{Outbox, Outgoing};
 use websocket::{Disconnect, WebSocket};
@@ -34,8 +41,8 @@ const KEPT_REQUESTS: usize = 64;
 /// From anyone but a host, a frame of more than this many bytes waits `THROTTLE_PER_BYTE` for each: 4 MB a second.
 const THROTTLED_FRAME: u32 = 16 << 10;
 const THROTTLE_PER_BYTE: Duration = Duration::from_nanos(250);
-/// The most memory that a connection keeps for writing replies in.
-const SCRATCH_BYTES: usize = 4 << 10;
+/// The most memory that a thread keeps for writing replies in.
+const SCRATCH_BYTES: usize = 256 << 10;
 /// Pings that may go unanswered.
 const PATIENCE: u8 = 2;
 /// How long a peer has to answer a ping when another socket of its subject wants its place.
@@ -44,6 +51,8 @@ const LAST_PING_PATIENCE: Duration = Duration::from_secs(5);
 const SAMPLE: u8 = 16;
 /// How long a closing peer has to take its last frames.
 const CLOSING: Duration = Duration::from_secs(3);
+
+thread_local!(static SCRATCH: Cell<Vec<u8>> = const { Cell::new(Vec::new()) });
 
 enum Event {
     /// A frame of this many bytes has been read into `requests`.
@@ -60,8 +69,6 @@ struct Connection {
     session: Session,
     outbox: Outbox,
     requests: Vec<Received>,
-    /// Where replies are written.
-    scratch: Vec<u8>,
     /// Requests since the task last paused.
     streak: usize,
     /// A part of a large update has been fetched in this turn.
@@ -89,7 +96,6 @@ pub(crate) async fn serve(
         session,
         outbox: Outbox::default(),
         requests: Vec::new(),
-        scratch: Vec::new(),
         streak: 0,
         pushed: false,
         frames: 0,
@@ -173,16 +179,41 @@ impl Connection {
     /// Moves the frames that may leave from the outbox to the socket.
     fn hand_over(&mut self, cx: &mut Context<'_>) {
         while let Some(frame) = self.outbox.pop_ready(cx) {
-            self.send(frame.encoding, &frame.payload, frame.asked);
+            self.send(frame.encoding, &frame.payload, frame.is_run, frame.asked);
         }
     }
 
     #[inline]
-    fn send(&mut self, encoding: Encoding, payload: &[u8], asked: Option<std::time::Instant>) {
+    fn send(&mut self, encoding: Encoding, payload: &[u8], is_run: bool, asked: Option<std::time::Instant>) {
         if let Some(asked) = asked {
             self.node.latency.observe(asked.elapsed().as_secs_f64());
         }
-        self.socket.send(encoding, payload);
+        if is_run {
+            as_single_replies(payload).for_each(|(form, reply)| self.socket.send_joined(form, reply));
+        } else {
+            self.socket.send(encoding, payload);
+        }
+    }
+
+    /// Adds to a lone request on a record those like it that have arrived too, and says whether there were any.
+    #[inline]
+    fn gather_run(&mut self) -> bool {
+        // A run's replies all wait for its commit and fail with it, which those of reads must not.
+        let is_stored = self.node.storage.is_some();
+        let kind_of = |request: &Received| {
+            request.op.as_ref().ok().filter(|op| is_on_records(op)).map(|op| is_stored && op.is_write())
+        };
+        let (requests, reader) = (&mut self.requests, &mut self.socket.reader);
+        let Some(kind) = kind_of(&requests[0]).filter(|_| self.session.is_member()) else { return false };
+        for count in 1..AHEAD {
+            if !reader.take_binary_if(|frame| {
+                append_single_request(frame, requests) && kind_of(&requests[count]) == Some(kind)
+            }) {
+                requests.truncate(count);
+                break;
+            }
+        }
+        requests.len() > 1
     }
 
     async fn answer(&mut self, encoding: Encoding, form: Form, bytes: u32) {
@@ -192,21 +223,23 @@ impl Connection {
         }
         let asked = self.frames.is_multiple_of(SAMPLE).then(std::time::Instant::now);
         self.frames = self.frames.wrapping_add(1);
-        let mut replies = ReplyWriter::new(encoding, form, std::mem::take(&mut self.scratch));
+        let is_run = (encoding, form) == (Encoding::Binary, Form::Single) && self.gather_run();
+        let mut replies = ReplyWriter::new(encoding, if is_run { Form::Array } else { form }, SCRATCH.take());
         let pending_commit = self.session.run(encoding, &self.requests, &mut replies).await;
         let frame = replies.finish();
         if pending_commit.is_none() && self.outbox.is_empty() {
-            self.send(encoding, &frame, asked);
+            self.send(encoding, &frame, is_run, asked);
         } else {
             self.outbox.push(Outgoing {
                 encoding,
                 payload: Bytes::copy_from_slice(&frame),
+                is_run,
                 pending_commit,
                 asked,
             });
         }
         if frame.capacity() <= SCRATCH_BYTES {
-            self.scratch = frame;
+            SCRATCH.set(frame);
         }
         self.streak += self.requests.len();
         self.requests.clear();
@@ -215,7 +248,7 @@ impl Connection {
 
     async fn fetch_pushes(&mut self) {
         let send = |encoding, payload| {
-            self.outbox.push(Outgoing { encoding, payload, pending_commit: None, asked: None })
+            self.outbox.push(Outgoing { encoding, payload, is_run: false, pending_commit: None, asked: None })
         };
         if self.session.collect_pushes(send).await {
             // A snapshot goes on after this connection's requests, and other connections, have had a turn.

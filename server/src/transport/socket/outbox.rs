@@ -25,6 +25,8 @@ pub(super) struct Outbox {
 pub(super) struct Outgoing {
     pub(super) encoding: Encoding,
     pub(super) payload: Bytes,
+    /// The payload is an array of replies, each of which leaves as a frame of its own.
+    pub(super) is_run: bool,
     pub(super) pending_commit: Option<PendingCommit>,
     /// When its request was read, for the replies whose latency is measured.
     pub(super) asked: Option<Instant>,

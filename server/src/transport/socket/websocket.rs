@@ -1,26 +1,21 @@
-//! The WebSocket itself: its settings, its frames and its closing handshake.
+//! The WebSocket itself: its frames and its closing handshake.
 
 use std::future::poll_fn;
 use std::io;
 use std::task::{Context, Poll};
 
-use scorewire_protocol::{Encoding, close, limits};
+use scorewire_protocol::{Encoding, close};
 use tokio::io::AsyncWriteExt;
+use tokio_tungstenite::tungstenite::Error;
 use tokio_tungstenite::tungstenite::error::ProtocolError;
+use tokio_tungstenite::tungstenite::protocol::CloseFrame;
 use tokio_tungstenite::tungstenite::protocol::frame::FrameHeader;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Control, Data, OpCode};
-use tokio_tungstenite::tungstenite::protocol::{CloseFrame, Role, WebSocketConfig, WebSocketContext};
-use tokio_tungstenite::tungstenite::{Error, Message};
 
 use super::buffered::{BufferedStream, Polled};
+use super::reader::{FINAL, Incoming, Reader};
 use crate::connection::CloseReason;
 use crate::transport::stream::Stream;
-
-/// Every connection has one, so this sets the memory of an idle connection.
-const READ_BUFFER: usize = 4 << 10;
-
-/// Marks the last frame of a message.
-const FINAL: u8 = 0x80;
 
 const NOT_WEBSOCKET: u16 = 1002;
 const NOT_UTF8: u16 = 1007;
@@ -30,8 +25,7 @@ const BAD_FRAME: [u16; 3] = [NOT_WEBSOCKET, NOT_UTF8, close::TOO_LARGE];
 pub(super) type Disconnect = Option<CloseReason>;
 
 pub(super) struct WebSocket {
-    /// The library's state machine alone. Its async wrapper would set two wakers for each frame.
-    protocol: WebSocketContext,
+    pub(super) reader: Reader,
     buffered: BufferedStream,
     /// The peer has sent something since this was last cleared.
     pub(super) alive: bool,
@@ -39,13 +33,7 @@ pub(super) struct WebSocket {
 
 impl WebSocket {
     pub(super) fn new(stream: Stream, already_read: Vec<u8>) -> Self {
-        let config = WebSocketConfig::default()
-            .read_buffer_size(READ_BUFFER)
-            .write_buffer_size(0)
-            .max_message_size(Some(limits::FRAME_BYTES))
-            .max_frame_size(Some(limits::FRAME_BYTES));
-        let protocol = WebSocketContext::from_partially_read(already_read, Role::Server, Some(config));
-        Self { protocol, buffered: BufferedStream::new(stream), alive: true }
+        Self { reader: Reader::new(already_read), buffered: BufferedStream::new(stream), alive: true }
     }
 
     /// Reads a frame, and returns what `reader` makes of it, or `None` for a ping or a pong.
@@ -55,17 +43,15 @@ impl WebSocket {
         cx: &mut Context<'_>,
         reader: impl FnOnce(Encoding, &[u8]) -> T,
     ) -> Poll<Result<Option<T>, Disconnect>> {
-        let message = self.protocol.read(&mut Polled(&mut self.buffered, cx));
-        let frame = match &message {
-            Ok(Message::Binary(payload)) => Some((Encoding::Binary, &payload[..])),
-            Ok(Message::Text(payload)) => Some((Encoding::Json, payload.as_bytes())),
-            Ok(Message::Close(_)) => return Poll::Ready(Err(None)),
-            Ok(_) => None,
+        let frame = match self.reader.read(&mut Polled(&mut self.buffered, cx), reader) {
+            Ok(Incoming::Message(frame)) => Some(frame),
+            Ok(Incoming::PingOrPong) => None,
+            Ok(Incoming::Close) => return Poll::Ready(Err(None)),
             Err(Error::Io(error)) if error.kind() == io::ErrorKind::WouldBlock => return Poll::Pending,
-            Err(error) => return Poll::Ready(Err(disconnect_for(error))),
+            Err(error) => return Poll::Ready(Err(disconnect_for(&error))),
         };
         self.alive = true;
-        Poll::Ready(Ok(frame.map(|(encoding, payload)| reader(encoding, payload))))
+        Poll::Ready(Ok(frame))
     }
 
     /// Queues a frame for the next flush. The library's own way takes an allocation for each.
@@ -77,20 +63,33 @@ impl WebSocket {
         );
     }
 
+    /// The same for a binary frame whose payload is `first` and then `rest`.
+    #[inline]
+    pub(super) fn send_joined(&mut self, first: u8, rest: &[u8]) {
+        self.append_header(OpCode::Data(Data::Binary), 1 + rest.len());
+        self.buffered.buffer.push(first);
+        self.buffered.buffer.extend_from_slice(rest);
+    }
+
     pub(super) fn ping(&mut self) {
         self.append(OpCode::Control(Control::Ping), &[]);
     }
 
     #[inline]
     fn append(&mut self, opcode: OpCode, payload: &[u8]) {
+        self.append_header(opcode, payload.len());
+        self.buffered.buffer.extend_from_slice(payload);
+    }
+
+    #[inline(always)]
+    fn append_header(&mut self, opcode: OpCode, length: usize) {
         let buffer = &mut self.buffered.buffer;
-        if let Ok(length @ ..=125) = u8::try_from(payload.len()) {
+        if let Ok(length @ ..=125) = u8::try_from(length) {
             buffer.extend_from_slice(&[FINAL | u8::from(opcode), length]);
         } else {
             let header = FrameHeader { opcode, ..FrameHeader::default() };
-            header.format(payload.len() as u64, buffer).expect("appending to a vector cannot fail");
+            header.format(length as u64, buffer).expect("appending to a vector cannot fail");
         }
-        buffer.extend_from_slice(payload);
     }
 
     /// The bytes that wait for the peer to make room, pongs included.
@@ -115,8 +114,8 @@ impl WebSocket {
             let polled = &mut Polled(&mut self.buffered, cx);
             // These only append to the buffer, so their one error says that the handshake is complete.
             match frame.take() {
-                Some(frame) => self.protocol.close(polled, Some(frame)).ok(),
-                None => self.protocol.flush(polled).ok(),
+                Some(frame) => self.reader.protocol.close(polled, Some(frame)).ok(),
+                None => self.reader.protocol.flush(polled).ok(),
             };
             self.buffered.poll_flush(cx)
         })
@@ -135,7 +134,7 @@ impl WebSocket {
     clippy::wildcard_enum_match_arm,
     reason = "each other error of the library means that the peer is gone"
 )]
-fn disconnect_for(error: &Error) -> Disconnect {
+pub(super) fn disconnect_for(error: &Error) -> Disconnect {
     match error {
         Error::Capacity(_) => Some(CloseReason::unavailable(close::TOO_LARGE, "a frame holds at most 1 MiB")),
         Error::Utf8(_) => Some(CloseReason::unavailable(NOT_UTF8, "a text frame must be UTF-8")),

@@ -5,22 +5,23 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use scorewire_client::Client;
 use scorewire_protocol::{ErrorCode, Op, ScoreWrite};
+use serde_json::json;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
 use super::{Server, WAIT, eventually};
 
-const PLAYERS: usize = 5;
 /// Past 2^53, so that any rounding on the way shows.
 const START: i64 = (1 << 53) + 1;
 
 /// For each player, the sum and the number of the acknowledged writes.
-type Totals = [(i64, u64); PLAYERS];
+type Totals = Vec<(i64, u64)>;
 
 pub(crate) struct Load {
     runtime: Runtime,
     stop: Arc<AtomicBool>,
     writers: Vec<Writer>,
+    players: usize,
 }
 
 struct Writer {
@@ -32,23 +33,36 @@ struct Writer {
 impl Load {
     /// Starts two clients for each of `rooms` on each of `servers`.
     pub(crate) fn start(servers: &[&Server], rooms: &[&str], seed: u64) -> Self {
+        Self::with_players(servers, rooms, seed, 5, 0)
+    }
+
+    /// The same, on rooms of this many players, each with about `state_bytes` of state.
+    pub(crate) fn with_players(
+        servers: &[&Server],
+        rooms: &[&str],
+        seed: u64,
+        players: usize,
+        state_bytes: usize,
+    ) -> Self {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
         let (stop, mut writers) = (Arc::new(AtomicBool::new(false)), Vec::new());
         for room in rooms {
-            servers[0]
-                .connect(room)
-                .all_ok((0..PLAYERS).map(|player| super::add(0, &format!("p{player}"), START)));
+            let state = json!({"filler": "x".repeat(state_bytes)});
+            let make = |player: String| {
+                [super::add(0, &player, START), json!({"op": "update", "player": player, "state": state})]
+            };
+            servers[0].connect(room).all_ok((0..players).flat_map(|player| make(format!("p{player}"))));
             for server in servers.iter().chain(servers) {
                 let client =
                     runtime.block_on(Client::connect(&format!("ws://{}", server.address), room)).unwrap();
                 let (rng, rounds) =
                     (fastrand::Rng::with_seed(seed + writers.len() as u64), Arc::<AtomicU64>::default());
-                let task = runtime.spawn(write(client, rng, stop.clone(), rounds.clone()));
+                let task = runtime.spawn(write(client, players, rng, stop.clone(), rounds.clone()));
                 writers.push(Writer { room: room.to_string(), rounds, task });
             }
         }
-        let load = Self { runtime, stop, writers };
+        let load = Self { runtime, stop, writers, players };
         load.wait_for_progress();
         load
     }
@@ -70,18 +84,19 @@ impl Load {
         for Writer { room, task, .. } in self.writers {
             let totals =
                 self.runtime.block_on(async { tokio::time::timeout(WAIT, task).await }).unwrap().unwrap();
-            let room = expected.entry(room).or_insert([(START, 1); PLAYERS]);
+            let room = expected.entry(room).or_insert(vec![(START, 2); self.players]);
             room.iter_mut().zip(totals).for_each(|(all, own)| *all = (all.0 + own.0, all.1 + own.1));
         }
         for (room, totals) in expected {
-            let stored = std::array::from_fn(|player| {
-                let record = server.get(&format!("/v1/rooms/{room}/players/p{player}"));
+            let mut socket = server.connect(&room);
+            let stored = Vec::from_iter((0..self.players).map(|player| {
+                let record = socket.ok(super::get(&format!("p{player}")));
                 (record["score"].as_i64().unwrap(), record["version"].as_u64().unwrap())
-            });
+            }));
             assert_eq!(stored, totals, "scores and versions in {room}");
             println!(
                 "{room}: {} writes, all counted once",
-                totals.iter().map(|(_, writes)| writes).sum::<u64>()
+                totals.iter().map(|(_, version)| version - 2).sum::<u64>()
             );
         }
     }
@@ -89,16 +104,18 @@ impl Load {
 
 async fn write(
     client: Client,
+    players: usize,
     mut rng: fastrand::Rng,
     stop: Arc<AtomicBool>,
     rounds: Arc<AtomicU64>,
 ) -> Totals {
-    let mut totals = Totals::default();
+    let mut totals = vec![(0, 0); players];
     while !stop.load(Relaxed) {
         let mut sent = Vec::new();
         for _ in 0..rng.usize(1..30) {
             // One write in six is to a player that does not exist, and must be refused however often it is sent.
-            let (player, by) = (rng.usize(..=PLAYERS), rng.i64(1..1000));
+            let (player, by) =
+                (if rng.u8(..6) == 0 { players } else { rng.usize(..players) }, rng.i64(1..1000));
             let write = ScoreWrite::new(format!("p{player}").parse().unwrap(), by);
             sent.push((player, by, client.send(Op::Add(write)).await.unwrap()));
         }

@@ -1,5 +1,6 @@
 //! What earlier releases really stored and said, opened and replayed. `releases/README.md` describes the files.
 
+mod beside;
 mod compare;
 mod conversation;
 
