@@ -18,6 +18,7 @@ mod manual;
 mod pushes;
 mod records;
 mod releases;
+mod pipelining;
 mod retries;
 mod rooms;
 mod soak;

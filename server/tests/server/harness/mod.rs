@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 pub(crate) use process::{Folder, Server, program, run};
 pub(crate) use serde_json::{Value, json};
-pub(crate) use socket::Socket;
+pub(crate) use socket::{Socket, binary};
 
 /// Skips the test where Redis is not installed.
 macro_rules! needs_redis {

@@ -20,6 +20,14 @@ pub(crate) struct Socket {
     pub(crate) resets: usize,
 }
 
+/// One valid request as a binary frame.
+pub(crate) fn binary(request: &Value) -> Message {
+    let mut read = Vec::new();
+    decode_requests(Encoding::Json, request.to_string().as_bytes(), &mut read);
+    let request = Request { id: read[0].id, op: read.remove(0).op.unwrap() };
+    Message::binary(encode_requests(Encoding::Binary, Form::Single, [&request]))
+}
+
 impl Server {
     pub(crate) fn connect(&self, room: &str) -> Socket {
         let stream = TcpStream::connect(&self.address).unwrap();
@@ -109,11 +117,14 @@ impl Socket {
         if encoding == Encoding::Json {
             return self.call(request);
         }
-        let mut read = Vec::new();
-        decode_requests(Encoding::Json, request.to_string().as_bytes(), &mut read);
-        let request = Request { id: read[0].id, op: read.remove(0).op.unwrap() };
-        self.raw.send(Message::binary(encode_requests(encoding, Form::Single, [&request]))).unwrap();
+        self.raw.send(binary(&request)).unwrap();
         self.reply()
+    }
+
+    /// Sends each message as a frame of its own, all in one write.
+    pub(crate) fn send_together(&mut self, messages: impl IntoIterator<Item = Message>) {
+        messages.into_iter().for_each(|message| self.raw.write(message).unwrap());
+        self.raw.flush().unwrap();
     }
 
     #[track_caller]
