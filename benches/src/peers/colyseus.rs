@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 
 use super::process::{Process, Stopwatch};
 use super::report::Turn;
-use super::rig::{Rig, Server};
+use super::rig::Rig;
+use super::server::Server;
 
 pub(super) const MISSING: &str =
     "Colyseus was skipped: install Node.js, and run `npm ci --prefix benches/colyseus`, or give --colyseus.";

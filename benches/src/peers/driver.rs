@@ -13,8 +13,8 @@ use tokio::time::{sleep, timeout};
 use super::connection::{Connection, Dialect, Place};
 use super::process::{Stopwatch, signal};
 use super::report::Turn;
-use super::rig::Server;
 use super::script::{Framing, Round, Step, Work, watch_top_10};
+use super::server::Server;
 
 pub(super) const CONNECTIONS: usize = 50;
 pub(super) const WARM_UP: Duration = Duration::from_millis(200);

@@ -13,6 +13,7 @@ mod report;
 mod rig;
 mod rows;
 mod script;
+mod server;
 mod simulator;
 
 use std::num::NonZeroU32;

@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use super::driver::CONNECTIONS;
 use super::process::{Stopwatch, field, output};
 use super::report::Turn;
-use super::rig::Server;
 use super::script::Work;
+use super::server::Server;
 
 /// Such as "Valkey 9.1", from what a server prints for `--version`.
 pub(super) fn name_in(version: &str) -> Result<String> {

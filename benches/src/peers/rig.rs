@@ -1,7 +1,7 @@
 //! Finds the programs, pins the load to its core, and starts servers on the other.
 
 use std::ffi::OsStr;
-use std::net::{Ipv4Addr, SocketAddr, TcpListener};
+use std::net::{Ipv4Addr, TcpListener};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
@@ -11,22 +11,8 @@ use tempfile::TempDir;
 
 use super::connection::Dialect;
 use super::process::{Process, output, two_cores};
+use super::server::Server;
 use super::{Flags, redis};
-
-/// A server that this program started, on loopback.
-pub(super) struct Server {
-    pub(super) process: Process,
-    pub(super) address: SocketAddr,
-    pub(super) dialect: Dialect,
-}
-
-impl Server {
-    fn announced(command: &mut Command, dialect: Dialect) -> Result<Self> {
-        let mut process = Process::start(command)?;
-        let address = process.wait_for("listening on")?.parse()?;
-        Ok(Self { process, address, dialect })
-    }
-}
 
 /// A running Redis or Valkey, with its folder.
 pub(super) struct Peer {

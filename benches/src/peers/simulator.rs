@@ -7,7 +7,8 @@ use serde::Deserialize;
 
 use super::process::output;
 use super::report::Turn;
-use super::rig::{Rig, Server};
+use super::rig::Rig;
+use super::server::Server;
 
 #[derive(Deserialize)]
 struct Results {

@@ -9,7 +9,7 @@ use super::values;
 use crate::config::REDIS_PREFIX;
 use crate::storage::copy::Copied;
 use crate::storage::redis::nodes::Contact;
-use crate::storage::sqlite::folder;
+use crate::storage::sqlite::folder::ScratchCopy;
 use crate::storage::{self, Storage};
 
 #[derive(clap::Args)]
@@ -33,12 +33,11 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     super::log_to_stderr(tracing::level_filters::LevelFilter::WARN);
-    if !is_url(&args.from) {
-        folder::require_database(Path::new(&args.from))
-            .with_context(|| format!("cannot copy {}", args.from))?;
-    }
+    let scratch = (!is_url(&args.from)).then(|| ScratchCopy::if_older(Path::new(&args.from))).transpose();
+    let scratch = scratch.with_context(|| format!("cannot copy {}", args.from))?.flatten();
+    let from = scratch.as_ref().map_or(args.from.as_str().into(), |copy| copy.path.to_string_lossy());
     let Copied { rooms, records, present } = tokio::runtime::Runtime::new()?.block_on(async {
-        let (from, to) = (open(&args.from, &args).await?, open(&args.to, &args).await?);
+        let (from, to) = (open(&from, &args).await?, open(&args.to, &args).await?);
         let copied = storage::copy::copy(&*from, &*to).await;
         tokio::join!(from.close(), to.close());
         copied

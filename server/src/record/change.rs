@@ -92,6 +92,8 @@ pub(crate) struct Applied {
     pub(crate) effect: Effect,
     /// Whether the player was online before.
     pub(crate) was_online: bool,
+    /// Whether a record that stays has another nickname.
+    pub(crate) renamed: bool,
     pub(crate) header: RecordHeader,
     /// Filled only for a join or an update, whose replies need it.
     pub(crate) profile: Profile,
@@ -206,7 +208,10 @@ impl RecordChange {
             return Err(Refusal::NoSeat);
         }
         let entry = Entry { words: header.into(), shared: profile.clone() };
-        Ok((Decision::Put(entry), Applied { effect: Effect::Created, was_online: false, header, profile }))
+        Ok((
+            Decision::Put(entry),
+            Applied { effect: Effect::Created, was_online: false, renamed: false, header, profile },
+        ))
     }
 
     #[inline(always)]
@@ -244,7 +249,10 @@ fn check_version(header: RecordHeader, expected: Option<u64>) -> Result<(), Refu
 fn write_header(before: RecordHeader, header: RecordHeader) -> (Decision<Profile>, Applied) {
     let decision = if header == before { Decision::Keep } else { Decision::Edit(header.into()) };
     let effect = if header.version == before.version { Effect::Kept } else { Effect::Changed };
-    (decision, Applied { effect, was_online: before.online(), header, profile: Profile::default() })
+    (
+        decision,
+        Applied { effect, was_online: before.online(), renamed: false, header, profile: Profile::default() },
+    )
 }
 
 fn write_profile(before: RecordHeader, header: RecordHeader, old: &Profile, edit: &Edit) -> Decided {
@@ -255,9 +263,10 @@ fn write_profile(before: RecordHeader, header: RecordHeader, old: &Profile, edit
     }
     let header = RecordHeader { version: before.version.wrapping_add(1), ..header };
     let entry = Entry { words: header.into(), shared: profile.clone() };
+    let renamed = profile.view().nickname != old.view().nickname;
     Ok((
         Decision::Put(entry),
-        Applied { effect: Effect::Changed, was_online: before.online(), header, profile },
+        Applied { effect: Effect::Changed, was_online: before.online(), renamed, header, profile },
     ))
 }
 

@@ -3,7 +3,7 @@
 //! A write is one store call, with no exclusive lock before it. Its key is marked dirty before it returns.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::Ordering::{Relaxed, Release};
 
 use crossbeam_utils::sync::ShardedLockReadGuard;
 use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
@@ -126,6 +126,10 @@ impl<'a> RoomGuard<'a> {
             Effect::Created => drop(self.room.players.fetch_add(1, Relaxed)),
             Effect::Removed => drop(self.room.players.fetch_sub(1, Relaxed)),
             Effect::Kept | Effect::Changed => {}
+        }
+        if applied.renamed {
+            // Pairs with the load in `Room::renames`.
+            self.room.renames.fetch_add(1, Release);
         }
         if applied.header.online() != applied.was_online {
             self.room.online.fetch_add(if applied.was_online { -1 } else { 1 }, Relaxed);

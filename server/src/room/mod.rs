@@ -10,7 +10,8 @@ pub(crate) mod guard;
 pub(crate) mod progress;
 pub(crate) mod snapshot;
 
-use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::sync::{Arc, OnceLock, PoisonError};
 use std::time::Duration;
 
@@ -57,6 +58,7 @@ pub(crate) struct Room {
     /// Counted after the write, so a racing removal can take either below zero for a moment.
     players: AtomicI64,
     online: AtomicI64,
+    renames: AtomicU64,
     /// Set by the first write. Until then the room lives only while someone uses it.
     exists: AtomicBool,
     /// Set with the gate held alone.
@@ -103,6 +105,7 @@ impl Room {
             seating: Mutex::new(()),
             players: AtomicI64::new(0),
             online: AtomicI64::new(0),
+            renames: AtomicU64::new(0),
             exists: AtomicBool::new(false),
             closed: OnceLock::new(),
             node_lease: OnceLock::new(),
@@ -233,6 +236,12 @@ impl Room {
     /// A number that each write raises.
     pub(crate) fn writes(&self) -> u64 {
         self.stamps.load(Relaxed)
+    }
+
+    /// A number that each change of a nickname raises, after the store has it and before its key is marked.
+    #[inline]
+    pub(crate) fn renames(&self) -> u64 {
+        self.renames.load(Acquire)
     }
 
     pub(crate) fn players(&self) -> u64 {

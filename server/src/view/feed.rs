@@ -6,15 +6,21 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::time::Duration;
 
 use bytes::Bytes;
+use foldhash::fast::RandomState;
+use hashbrown::HashSet;
 use scorewire_protocol::{
     Encoding, PlayerChange, PlayerId, PlayersPush, Push, Removal, Team, encode_push, limits,
 };
+use tokio::time::Instant;
 
 use super::rows::{ChangeMask, Row, Rows};
 use crate::record::{Profile, ReadProfile, RecordHeader};
 
+/// How long the rows outlast their last watcher, since reading them all again holds up the room's boards.
+const LINGER: Duration = Duration::from_secs(60);
 /// The least that the ring may hold for slow watchers. A large room's ring may hold two snapshots' worth.
 const RING_BYTES: usize = 4 << 20;
 /// The most that a row's field names, numbers and punctuation take in either encoding.
@@ -35,7 +41,12 @@ struct Frame {
 
 #[derive(Default)]
 pub(super) struct Feed {
+    /// They change only in a tick, so between ticks they are what the sealed frames add up to.
     rows: Rows,
+    /// Players who were written since the last tick.
+    stale: HashSet<PlayerId, RandomState>,
+    /// Since when no cursor has been seen.
+    unwatched: Option<Instant>,
     /// Whether a tick has sealed anything. Before that, no watcher knows any row, so no change is noted.
     is_live: bool,
     /// Rows that have changed. Removals are sealed first, because a player may be removed and made again in one tick.
@@ -63,8 +74,25 @@ impl Feed {
         Cursor { mark: None, paged_to: None, _subscription: self.subscription.clone() }
     }
 
-    pub(super) fn is_watched(&self) -> bool {
-        Arc::strong_count(&self.subscription) > 1
+    /// Whether nobody has watched for a while. One that no watcher ever used has cost nothing, and may go at once.
+    pub(super) fn is_abandoned(&mut self, now: Instant) -> bool {
+        let is_watched = Arc::strong_count(&self.subscription) > 1;
+        self.unwatched = (!is_watched).then(|| self.unwatched.unwrap_or(now));
+        self.unwatched.is_some_and(|since| !self.is_live || now >= since + LINGER)
+    }
+
+    pub(super) fn is_live(&self) -> bool {
+        self.is_live
+    }
+
+    pub(super) fn mark_stale(&mut self, players: &[PlayerId]) {
+        self.stale.extend(players.iter().cloned());
+    }
+
+    pub(super) fn take_stale(&mut self) -> Vec<PlayerId> {
+        let players = Vec::from_iter(self.stale.drain());
+        self.stale.shrink_to(2 * players.len());
+        players
     }
 
     pub(super) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId>) {
@@ -199,9 +227,7 @@ impl Frame {
 fn page(rows: &Rows, cursor: &mut Cursor, start: Option<u32>, encoding: Encoding) -> Bytes {
     let (mut push, mut bytes) = (PlayersPush::default(), 0);
     cursor.paged_to = None;
-    // A row that is new or gone since the last patch is left to the next one.
-    let settled = |row: &Row| !row.changes.has(ChangeMask::NEW) && !row.changes.has(ChangeMask::GONE);
-    for (number, row) in rows.from(start.unwrap_or(0)).filter(|(_, row)| settled(row)) {
+    for (number, row) in rows.from(start.unwrap_or(0)) {
         if !fits(&mut bytes, row, ChangeMask::NEW) {
             cursor.paged_to = Some(number);
             break;

@@ -47,21 +47,23 @@ pub(crate) struct View {
     dirty: Arc<DirtyKeys>,
     /// Players who may be stale. It lives here so that a cancelled fold loses nothing.
     backlog: Vec<PlayerId>,
-    /// The feed or the absences are new, and have yet to see every record.
+    /// The absences are new, and have yet to see every record.
     lacks_keys: bool,
+    /// The room's count of renames, when cached pages were last dropped for it. The board holds no nickname.
+    renames: u64,
     ranking: Ranking,
     /// Empty until it is wanted.
     board: Board,
     tops: TopCache,
-    /// Present while someone watches `players`.
+    /// Present while someone watches `players`, and for a while after.
     feed: Option<Feed>,
     /// Present while the room drops offline players.
     absences: Option<Absences>,
     ticks: u64,
     /// Grows whenever the answer to a query may have changed.
     revision: u64,
-    /// Pushes of the present revision, encoded once for all who watch the same thing.
-    pushes: HashMap<(BoardQuery, Encoding), Bytes, RandomState>,
+    /// Pushes since the last fold, each with its revision, encoded once for all who watch the same thing.
+    pushes: HashMap<(BoardQuery, Encoding), (u64, Bytes), RandomState>,
     /// Someone has read the view since the ticker last looked.
     read: bool,
 }
@@ -130,6 +132,7 @@ impl View {
             dirty,
             backlog: Vec::new(),
             lacks_keys: false,
+            renames: 0,
             ranking: Ranking::Unwanted,
             board: Board::empty(Order::Desc),
             tops: TopCache::default(),

@@ -84,29 +84,36 @@ impl View {
     ) -> Option<(Page, Place)> {
         // No record is read in two rounds, so the rounds end however fast records change.
         let mut settled = HashMap::<PlayerId, Nickname, RandomState>::default();
+        // Each round looks twice as far past the page, so that stale records at its edge take few rounds.
+        let mut margin = 0;
         loop {
             let positions = positions(&self.board)?;
-            let standings = self.board.standings(positions.start, positions.len());
-            let last = standings.last().map_or(Place::LAST, |standing| standing.place);
-            let (mut entries, mut stale) = (Vec::with_capacity(standings.len()), Vec::new());
+            let start = positions.start.saturating_sub(margin);
+            let standings = self.board.standings(start, positions.end.saturating_add(margin) - start);
+            let (mut entries, mut stale, mut last) =
+                (Vec::with_capacity(standings.len()), Vec::new(), Place::LAST);
             let mut standings = standings.into_iter();
-            for at in 0.. {
-                if at % AHEAD == 0 && standings.len() > 1 {
+            for at in start..start + standings.len() {
+                if (at - start) % AHEAD == 0 && standings.len() > 1 {
                     room.prefetch(standings.as_slice().iter().take(AHEAD).map(|standing| &standing.player));
                 }
                 let Some(standing) = standings.next() else { break };
                 let nickname =
                     settled.get(&standing.player).cloned().or_else(|| self.nickname(room, &standing));
-                let (Standing { player, team, score, .. }, rank) =
-                    (standing, (positions.start + at + 1) as u64);
+                let Standing { player, team, score, place } = standing;
                 match nickname {
-                    Some(nickname) => entries.push(BoardEntry::new(rank, player, nickname, team, score)),
+                    Some(nickname) if positions.contains(&at) => {
+                        entries.push(BoardEntry::new(at as u64 + 1, player, nickname, team, score));
+                        last = place;
+                    }
+                    Some(nickname) => drop(settled.insert(player, nickname)),
                     None => stale.push(player),
                 }
             }
             if stale.is_empty() {
                 return Some((Page::new(self.board.len() as u64, entries), last));
             }
+            margin = (2 * margin + 1).min(self.board.len());
             settled.extend(entries.into_iter().map(|entry| (entry.player, entry.nickname)));
             for player in stale {
                 let record = room.copy_of(&player);

@@ -66,15 +66,16 @@ impl View {
                 yield_now().await;
             }
         }
+        if let Some(feed) = self.feed.take_if(|feed| feed.is_abandoned(Instant::now())) {
+            drop_aside(room.players() as usize, feed);
+        }
+        self.refresh_feed(room).await;
         if let Some(feed) = &mut self.feed {
             feed.trim();
             feed.start_sealing();
             while feed.seal_frame() {
                 yield_now().await;
             }
-        }
-        if let Some(feed) = self.feed.take_if(|feed| !feed.is_watched()) {
-            drop_aside(room.players() as usize, feed);
         }
         self.pushes.clear();
         self.ticks += 1;

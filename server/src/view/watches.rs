@@ -61,10 +61,7 @@ impl Watches {
     ) {
         let mut view = lazy.lock().await;
         let state = match topic {
-            Topic::Players => {
-                view.lacks_keys |= view.feed.is_none();
-                WatchState::Players(view.feed.get_or_insert_default().subscribe())
-            }
+            Topic::Players => WatchState::Players(view.feed.get_or_insert_default().subscribe()),
             Topic::Board(query) => {
                 view.want_board();
                 WatchState::Board { query, sent: None }
@@ -106,8 +103,8 @@ impl Watches {
                     if sent.as_ref().is_some_and(|(revision, _)| *revision == view.revision) {
                         continue;
                     }
-                    let push = view.push_for(&lazy.room, query, *encoding);
-                    if sent.replace((view.revision, push.clone())).is_none_or(|(_, last)| last != push) {
+                    let (revision, push) = view.push_for(&lazy.room, query, *encoding);
+                    if sent.replace((revision, push.clone())).is_none_or(|(_, last)| last != push) {
                         send(*encoding, push);
                     }
                 }
@@ -145,7 +142,7 @@ impl View {
         }
     }
 
-    fn push_for(&mut self, room: &Room, query: &BoardQuery, encoding: Encoding) -> Bytes {
+    fn push_for(&mut self, room: &Room, query: &BoardQuery, encoding: Encoding) -> (u64, Bytes) {
         let key = (query.clone(), encoding);
         if let Some(encoded) = self.pushes.get(&key) {
             return encoded.clone();
@@ -161,6 +158,6 @@ impl View {
                 Push::Teams(teams)
             }
         };
-        self.pushes.entry(key).or_insert(encode_push(encoding, &push).into()).clone()
+        self.pushes.entry(key).or_insert((self.revision, encode_push(encoding, &push).into())).clone()
     }
 }

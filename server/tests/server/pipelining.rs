@@ -55,7 +55,8 @@ fn a_failed_commit_refuses_each_write_and_no_read() {
     socket.ok(add(0, "ann", 1));
     let blocker = crate::storage::database(&folder);
     blocker.execute_batch("BEGIN IMMEDIATE").unwrap();
-    socket.send_together([add(1, "ann", 1), add(2, "ann", 1), get("ann"), add(3, "ann", 1)].iter().map(binary));
+    socket
+        .send_together([add(1, "ann", 1), add(2, "ann", 1), get("ann"), add(3, "ann", 1)].iter().map(binary));
     let outcomes = [(); 4].map(|()| outcome(&socket.reply()).to_owned());
     assert_eq!(outcomes, ["unavailable", "unavailable", "ok", "unavailable"]);
 }

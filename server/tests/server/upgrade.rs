@@ -20,7 +20,8 @@ fn format_1() -> Folder {
         INSERT INTO records SELECT 1, substr('"\Ж# ', n % 5 + 1, 1) || n, 9223372036854775807 - n, -n, n, n % 2,
             iif(n % 3, 'N"' || n, NULL), iif(n % 4, '1', NULL), iif(n % 7, '{"n":[1.50,1e999],"s":"\u0000\n"}', '{}')
             FROM numbers;
-        INSERT INTO records VALUES (7, 'a' || char(10), 0, 0, 0, 0, NULL, NULL, '{');
+        INSERT INTO records VALUES (7, 'a' || char(10), 0, 0, 0, 0, NULL, NULL, '{'),
+            (7, 'b', 0, 0, 0, 0, CAST(x'ff' AS TEXT), NULL, '{}');
         INSERT INTO clients SELECT 1, 'player:' || player, 'client:c', '12', version, 7e12, team FROM records
             WHERE room = 1 AND stamp < 900;
         INSERT INTO failures SELECT room, scope, name, last_id, '{"code":"overflow","message":"\""}' FROM clients;
@@ -83,9 +84,8 @@ fn an_upgrade_that_is_killed_at_any_point_leaves_every_row_in_one_format() {
         let mut command = Command::new(program("scorewire"));
         command.args(["serve", "--listen", "127.0.0.1:0", "--data", folder.path()]).env_clear();
         let mut server = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-        let first_line =
-            std::io::BufRead::lines(std::io::BufReader::new(server.stderr.as_mut().unwrap())).next();
-        assert!(first_line.unwrap().unwrap().contains("upgrading"));
+        let mut log = std::io::BufRead::lines(std::io::BufReader::new(server.stderr.as_mut().unwrap()));
+        assert!(log.any(|line| line.unwrap().contains("upgrading")));
         std::thread::sleep(Duration::from_micros(rng.u64(..longest) >> rng.u32(..2)));
         server.kill().unwrap();
         server.wait().unwrap();
@@ -119,9 +119,13 @@ fn an_upgrade_on_a_full_disk_says_so_and_leaves_format_1() {
 }
 
 #[test]
-fn a_backup_does_not_upgrade() {
-    let (folder, copy) = (format_1(), Folder::new());
-    assert_eq!(run(&["backup", "--data", folder.path(), "--to", copy.path()]).0, 0);
-    assert_eq!([format_of(&folder), format_of(&copy)], [1, 1]);
-    check_served(&copy);
+fn a_backup_and_a_copy_leave_their_source_in_format_1() {
+    let (folder, backup, copy) = (format_1(), Folder::new(), Folder::new());
+    assert_eq!(run(&["backup", "--data", folder.path(), "--to", backup.path()]).0, 0);
+    database(&folder).execute("DELETE FROM rooms WHERE name = 'damaged'", []).unwrap();
+    assert_eq!(run(&["copy", "--from", folder.path(), "--to", copy.path()]).0, 0);
+    assert_eq!([&folder, &backup, &copy].map(format_of), [1, 1, 2]);
+    assert!(!std::fs::exists(folder.join("scratch-copy")).unwrap());
+    check_served(&backup);
+    assert_eq!(Server::start(&["--data", copy.path()]).get("/v1/rooms/large")["players"], 8000);
 }

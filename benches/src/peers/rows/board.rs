@@ -9,8 +9,9 @@ use super::ROOM;
 use super::contest::{Side, against_peers, contest_among, peer_sides};
 use crate::peers::driver::Load;
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::{Rig, Server};
+use crate::peers::rig::Rig;
 use crate::peers::script::{Framing, Step, Work};
+use crate::peers::server::Server;
 
 const BATCHED: Framing = Framing::Batched(Encoding::Binary);
 /// Time for an allocator to hand back what a fill used in passing.

@@ -12,8 +12,9 @@ use crate::peers::connection::Place;
 use crate::peers::driver::Load;
 use crate::peers::redis::Counters;
 use crate::peers::report::Report;
-use crate::peers::rig::{Rig, Server};
+use crate::peers::rig::Rig;
 use crate::peers::script::{Framing, Step};
+use crate::peers::server::Server;
 
 /// Each node runs one script a second as its heartbeat.
 const HEARTBEATS_A_SECOND: f64 = 2.0;

@@ -9,8 +9,9 @@ use serde_json::Value;
 use super::ROOM;
 use crate::peers::driver::Load;
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::{Peer, Rig, Server};
+use crate::peers::rig::{Peer, Rig};
 use crate::peers::script::{Framing, Work};
+use crate::peers::server::Server;
 use crate::peers::simulator::Run;
 use crate::peers::{colyseus, redis};
 

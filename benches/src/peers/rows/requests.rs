@@ -9,8 +9,9 @@ use super::{FEW, ROOM};
 use crate::harness::Spread;
 use crate::peers::driver::{CONNECTIONS, Load};
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::{Peer, Rig, Server};
+use crate::peers::rig::{Peer, Rig};
 use crate::peers::script::{Framing, MIXED, Step, Work};
+use crate::peers::server::Server;
 
 pub(super) fn mixed(depth: usize) -> Work {
     Work { steps: MIXED, players: FEW, depth }

@@ -9,8 +9,9 @@ use super::storage::writes;
 use super::{FEW, ROOM};
 use crate::peers::driver::Load;
 use crate::peers::report::{Report, Turn, each};
-use crate::peers::rig::{Rig, Server};
+use crate::peers::rig::Rig;
 use crate::peers::script::{Framing, Work};
+use crate::peers::server::Server;
 use crate::peers::simulator::Run;
 
 pub(super) async fn live_match(rig: &Rig, report: &mut Report) -> Result<()> {

@@ -21,6 +21,8 @@ const LOOK: Duration = Duration::from_millis(100);
 const RETRY: Duration = Duration::from_secs(10);
 /// The least bytes that a step handles: about a millisecond's worth, since commits wait for it.
 const LEAST_STEP: usize = 256 << 10;
+/// The most bytes that a step handles. What one large commit has earned beyond it goes to the next steps.
+const MOST_STEP: usize = 32 * LEAST_STEP;
 /// A step also handles this many bytes for each that was just committed. A compaction costs about three and a half
 /// for each byte of its journal, so it gains on any rate of commits.
 const PACE: usize = 8;
@@ -32,7 +34,7 @@ pub(super) struct Compactor {
     /// With the bytes that its journal had when it started.
     running: Option<(Compaction, usize)>,
     looked: Instant,
-    /// Bytes that were committed since the last step.
+    /// Committed bytes that no step has been paced by yet.
     committed: usize,
     /// The bytes of all journals.
     pub(super) bytes: usize,
@@ -83,7 +85,8 @@ impl Compactor {
 
     /// Does some of what is due, in one transaction. A failure loses nothing, and is tried again later.
     pub(super) fn step(&mut self, db: &mut Connection) {
-        let budget = LEAST_STEP.max(PACE * std::mem::take(&mut self.committed));
+        let budget = (PACE * self.committed).clamp(LEAST_STEP, MOST_STEP);
+        self.committed = self.committed.saturating_sub(budget / PACE);
         if self.running.is_none() && self.due.is_empty() && self.looked.elapsed() >= LOOK {
             self.look(db);
         }
@@ -93,9 +96,16 @@ impl Compactor {
     /// Compacts every journal, as far as that can be done by `deadline`.
     pub(super) fn finish(&mut self, db: &mut Connection, deadline: Instant) {
         // One that is under way starts again, so as to take in what its journal has gained.
-        (self.running, self.due) = (None, self.journals.keys().copied().collect());
-        while (self.running.is_some() || !self.due.is_empty()) && Instant::now() < deadline {
-            self.work(db, 16 * LEAST_STEP);
+        self.running = None;
+        while Instant::now() < deadline {
+            if self.running.is_none() && self.due.is_empty() {
+                let ready = self.journals.iter().filter(|(_, backlog)| backlog.not_before <= Instant::now());
+                self.due = ready.map(|(section, _)| *section).collect();
+                if self.due.is_empty() {
+                    break;
+                }
+            }
+            self.work(db, MOST_STEP);
         }
     }
 
@@ -117,9 +127,10 @@ impl Compactor {
         match self.transact(db, budget, &mut finished) {
             Ok(()) => finished.into_iter().for_each(|(section, bytes)| self.settle(section, bytes)),
             Err(error) => {
-                tracing::warn!(error = ?format!("{error:#}"), "cannot compact a journal; it will be tried again");
                 // One section may be damaged, so the others are tried without it at the next look.
                 let failed = self.running.take().map(|(compaction, _)| compaction.section);
+                let room = failed.and_then(|section| room_of(db, section).ok());
+                tracing::warn!(room, error = ?format!("{error:#}"), "cannot compact a journal; it will be tried again");
                 for (section, backlog) in &mut self.journals {
                     if failed.is_none_or(|failed| failed == *section) {
                         backlog.not_before = Instant::now() + RETRY;
@@ -182,4 +193,9 @@ impl Compactor {
 fn chunk_bytes(db: &Connection, section: i64) -> rusqlite::Result<usize> {
     let sql = "SELECT total(octet_length(entries)) FROM segments WHERE section = ? AND first_key IS NOT NULL";
     db.prepare_cached(sql)?.query_row([section], |row| row.get::<_, f64>(0)).map(|bytes| bytes as usize)
+}
+
+fn room_of(db: &Connection, section: i64) -> rusqlite::Result<String> {
+    let sql = "SELECT rooms.name FROM sections JOIN rooms ON rooms.id = room WHERE sections.id = ?";
+    db.query_row(sql, [section], |row| row.get(0))
 }

@@ -56,9 +56,7 @@ impl Folder {
         ))?;
         if format_of(&db)? < FORMAT {
             tracing::info!(database = ?self.database, "upgrading to format {FORMAT}, which release 1 cannot open");
-            schema::upgrade(&mut db).with_context(|| {
-                format!("cannot upgrade {DATABASE} to format {FORMAT}, which needs free space of three times its size; its data is unchanged")
-            })?;
+            schema::upgrade(&mut db).map_err(not_upgraded)?;
         }
         Ok(db)
     }
@@ -106,6 +104,44 @@ pub(crate) fn backup(from: &Path, to: &Path) -> anyhow::Result<()> {
         })
     };
     copy().with_context(|| format!("cannot write a backup to {}", to.display()))
+}
+
+/// A copy of a folder in an older format, which can be upgraded and read while the original stays as it is.
+pub(crate) struct ScratchCopy {
+    pub(crate) path: PathBuf,
+    _original: Folder,
+}
+
+impl ScratchCopy {
+    /// `None` where the folder has the present format.
+    pub(crate) fn if_older(folder: &Path) -> anyhow::Result<Option<Self>> {
+        let database = require_database(folder)?;
+        if !open_reader(&database).is_ok_and(|db| format_of(&db).is_ok_and(|format| format < FORMAT)) {
+            return Ok(None);
+        }
+        let copy = Self { _original: Folder::lock(folder)?, path: folder.join("scratch-copy") };
+        // A command that was killed may have left one.
+        if copy.path.try_exists()? {
+            fs::remove_dir_all(&copy.path)?;
+        }
+        backup(folder, &copy.path).map(|()| Some(copy))
+    }
+}
+
+impl Drop for ScratchCopy {
+    fn drop(&mut self) {
+        fs::remove_dir_all(&self.path).ok();
+    }
+}
+
+fn not_upgraded(error: anyhow::Error) -> anyhow::Error {
+    let hint = match error.downcast_ref().and_then(rusqlite::Error::sqlite_error_code) {
+        Some(ErrorCode::DiskFull | ErrorCode::SystemIoFailure) => {
+            ", which needs free space of three times its size"
+        }
+        _ => "",
+    };
+    error.context(format!("cannot upgrade {DATABASE} to format {FORMAT}{hint}; its data is unchanged"))
 }
 
 fn open(database: &Path, access: OpenFlags) -> rusqlite::Result<Connection> {

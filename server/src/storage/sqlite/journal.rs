@@ -64,9 +64,7 @@ impl Journal {
                 is_replaced = order.is_eq();
                 self.take_next(budget, &mut emit)?;
             }
-            if !is_replaced {
-                emit(&entry)?;
-            }
+            if is_replaced { entry.check_is_alone() } else { emit(&entry) }?;
             (offset, last) = (next, Some(entry));
         }
         last.zip(end).iter().try_for_each(|(last, end)| check_order(&last.key, end))?;
@@ -97,7 +95,10 @@ impl Journal {
                 None => drop(PeekMut::pop(head)),
             }
             *budget = budget.saturating_sub(entry.line.len());
-            newest.get_or_insert(entry);
+            match newest {
+                Some(_) => entry.check_is_alone()?,
+                None => newest = Some(entry),
+            }
         }
         newest.filter(|newest| !newest.is_deletion()).map_or(Ok(()), |newest| emit(&newest))
     }

@@ -61,7 +61,15 @@ fn move_rows(db: &Connection, section: Section) -> anyhow::Result<()> {
         let (id, mut rows) = (section_id(db, room, section)?, select.query([room])?);
         while let Some(row) = rows.next()? {
             line.clear();
-            write_line(&mut line, text(row, 0)?, text(row, 1)?.as_bytes());
+            match (text(row, 0), text(row, 1)) {
+                (Ok(key), Ok(value)) => write_line(&mut line, key, value.as_bytes()),
+                // Text that is not UTF-8 is kept as far as it can be, in a value that no section reads.
+                _ => {
+                    let lossy =
+                        |column| anyhow::Ok(String::from_utf8_lossy(row.get_ref(column)?.as_bytes()?));
+                    write_line(&mut line, &lossy(0)?, &serde_json::to_vec(&lossy(1)?)?);
+                }
+            }
             cutter.push(&line).map_or(Ok(()), |chunk| insert_chunk(db, id, &chunk))?;
         }
         cutter.finish().map_or(Ok(()), |chunk| insert_chunk(db, id, &chunk))?;

@@ -6,6 +6,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 
 use anyhow::{Context, ensure};
+use serde::de::IgnoredAny;
 
 const BETWEEN: &str = ",\n";
 
@@ -40,6 +41,14 @@ impl<'a> Entry<'a> {
             }
         };
         Some((Self { key, line, value: after.strip_prefix(':')? }, next))
+    }
+
+    /// Fails if the line holds further entries, which would be lost with it. Call it before passing over one.
+    #[inline]
+    pub(super) fn check_is_alone(&self) -> anyhow::Result<()> {
+        let is_alone = !self.value.contains(':') || serde_json::from_str::<IgnoredAny>(self.value).is_ok();
+        ensure!(is_alone, "a segment is damaged: the line of the key {:?} is not one entry", self.key);
+        Ok(())
     }
 
     /// In a journal, `null` deletes its key.

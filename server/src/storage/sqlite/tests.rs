@@ -141,9 +141,18 @@ fn sql_can_write_to_the_views_and_is_refused_what_a_room_could_not_load() {
     )
     .unwrap();
     model.retain(|player, record| std::mem::replace(&mut record.score, 7) >= 0 && player.as_str() != "5");
-    for bad in ["score = 1.5", "version = 'x'", "stamp = NULL", "state = '[]'", "state = '{'"] {
+    for bad in [
+        "score = 1.5",
+        "version = 'x'",
+        "stamp = NULL",
+        "state = '[]'",
+        "state = '{'",
+        "nickname = ''",
+        "player = 'one'",
+    ] {
         assert!(db.execute(&format!("UPDATE records SET {bad}"), []).is_err(), "{bad}");
     }
+    assert!(db.execute("UPDATE clients SET last_id = NULL", []).is_err());
     check_load(&db, &model);
     let contents = tables::load(&db, &room(), None).unwrap();
     let ([client], [failure]) = (&contents.clients[..], &contents.failures[..]) else {
@@ -160,12 +169,16 @@ fn a_damaged_segment_or_an_unknown_section_stops_its_room_and_is_named() {
     for (sql, cause) in [
         ("INSERT INTO entries VALUES (1, 'bans', 'ann', '[]')", "newer version"),
         ("INSERT INTO entries VALUES (1, 'records', 'ann', '[1]')", "\"ann\" of its records is damaged"),
+        (
+            "UPDATE segments SET entries = json(entries); DELETE FROM records WHERE player = (SELECT min(player) FROM records)",
+            "segment is damaged",
+        ),
         ("UPDATE segments SET entries = substr(entries, 2)", "segment is damaged"),
         ("UPDATE segments SET entries = '{\"b\":null,' || char(10) || '\"a\":null}'", "out of order"),
     ] {
         let db = database();
         commit(&db, &mut Model::new(), &mut fastrand::Rng::with_seed(5), 3, 0);
-        db.execute(sql, []).unwrap();
+        db.execute_batch(sql).unwrap();
         let error = format!("{:#}", tables::load(&db, &room(), None).unwrap_err());
         assert!(error.contains(cause), "{error}");
     }

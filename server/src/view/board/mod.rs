@@ -76,10 +76,9 @@ impl Board {
             (_, Some(_)) | (None, None) => {}
         }
         match (old, new) {
-            (None, None) => Touched::None,
-            // Even one that stays where it is may have a new nickname.
+            _ if old == new => Touched::None,
             (Some((old, _)), Some((new, _))) => Touched::From(old.min(new)),
-            (Some(_), None) | (None, Some(_)) => Touched::All,
+            _ => Touched::All,
         }
     }
 
