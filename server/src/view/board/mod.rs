@@ -4,6 +4,7 @@
 
 mod index;
 mod leaf;
+mod mapped;
 mod ranks;
 mod totals;
 mod tree;

@@ -6,8 +6,12 @@ use foldhash::fast::RandomState;
 
 use super::index::Index;
 use super::leaf::{Entry, Place};
+use super::mapped::MappedBytes;
 use super::tree::{NARROW, Spot, Tree};
 use crate::view::CACHED_ROWS;
+
+/// Enough for a UUID.
+const USUAL_ID_BYTES: usize = 36;
 
 pub(super) struct Ranks {
     tree: Tree,
@@ -19,34 +23,41 @@ pub(super) struct Ranks {
 /// Players in any order, on their way to being [`Ranks`].
 #[derive(Default)]
 pub(super) struct Unsorted {
-    /// A place's key and stamp, and where the rest starts in `rest`.
-    places: Vec<(i64, u64, usize)>,
+    /// For each: its place's key and stamp, and where the rest starts in `rest`, as three words.
+    places: MappedBytes,
     /// For each: its team in four bytes, the length of its id, and the id.
-    rest: Vec<u8>,
+    rest: MappedBytes,
 }
+
+type Words = [[u8; 8]; 3];
 
 impl Unsorted {
     pub(super) fn with_capacity(players: usize) -> Self {
-        Self { places: Vec::with_capacity(players), rest: Vec::new() }
+        let [places, rest] =
+            [size_of::<Words>(), 5 + USUAL_ID_BYTES].map(|each| MappedBytes::with_capacity(players * each));
+        Self { places, rest }
     }
 
     #[inline]
     pub(super) fn push(&mut self, player: &[u8], place: Place, team: u32) {
-        self.places.push((place.key(), place.stamp(), self.rest.len()));
-        self.rest.extend_from_slice(&team.to_le_bytes());
-        self.rest.push(player.len() as u8);
-        self.rest.extend_from_slice(player);
+        let words = [place.key().cast_unsigned(), place.stamp(), self.rest.bytes().len() as u64];
+        self.places.extend(words.map(u64::to_le_bytes).as_flattened());
+        let [a, b, c, d] = team.to_le_bytes();
+        self.rest.extend(&[a, b, c, d, player.len() as u8]);
+        self.rest.extend(player);
     }
 
     pub(super) fn sort(mut self) -> Ranks {
-        self.places.sort_unstable_by_key(|(key, stamp, _)| Place::new(*key, *stamp));
-        let (hasher, len) = (RandomState::default(), self.places.len());
+        let place_of =
+            |[key, stamp, _]: &Words| Place::new(i64::from_le_bytes(*key), u64::from_le_bytes(*stamp));
+        let (places, rest) = (self.places.bytes().as_chunks_mut().0.as_chunks_mut().0, &*self.rest.bytes());
+        places.sort_unstable_by_key(place_of);
+        let (hasher, len) = (RandomState::default(), places.len());
         let tree = Tree::build(len, |at| {
-            let (key, stamp, start) = self.places[at];
-            let (&[team @ .., length], rest) =
-                self.rest[start..].split_first_chunk::<5>().expect("it was pushed");
+            let start = u64::from_le_bytes(places[at][2]) as usize;
+            let (&[team @ .., length], rest) = rest[start..].split_first_chunk::<5>().expect("it was pushed");
             let (player, team) = (&rest[..length.into()], u32::from_le_bytes(team));
-            Entry { place: Place::new(key, stamp), team, player, tag: tag_of(hasher.hash_one(player)) }
+            Entry { place: place_of(&places[at]), team, player, tag: tag_of(hasher.hash_one(player)) }
         });
         drop(self);
         Ranks { index: index_of(&tree, len, &hasher), tree, hasher, len }
