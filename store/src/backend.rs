@@ -16,6 +16,7 @@ pub trait Store<C: Change>: Send + Sync {
     fn keys(&self) -> Vec<C::Key>;
 
     /// Shows `visitor` the keys that [`keys`](Self::keys) would list, each with an entry that it had during the call.
+    #[allow(clippy::type_complexity, reason = "an alias would hide the signature that a backend must write")]
     fn scan(&self, visitor: &mut dyn FnMut(&C::Key, View<'_, C::Shared>)) {
         self.keys().iter().for_each(|key| self.read(key, &mut |view| visitor(key, view)));
     }

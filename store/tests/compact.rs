@@ -9,7 +9,7 @@ type Label = Compact<(u64, Token)>;
 /// Even numbers lie inline, where they fill every slot, and odd ones in an `Arc`.
 fn label(number: u64, ledger: &Ledger) -> Label {
     let text = format!("{number:011}");
-    if number % 2 == 0 {
+    if number.is_multiple_of(2) {
         Label::texts(&text, &text).unwrap()
     } else {
         Label::shared((number, ledger.token()))

@@ -77,7 +77,9 @@ impl<H: Holder> Cell for EpochCell<H> {
     #[inline]
     fn prefetch_further(&self, guard: &Guard) {
         // SAFETY: the cell held these slots while the guard was pinned.
-        self.load(guard).and_then(|seen| unsafe { H::allocation(&seen.shared) }).map(prefetch);
+        if let Some(shared) = self.load(guard).and_then(|seen| unsafe { H::allocation(&seen.shared) }) {
+            prefetch(shared);
+        }
     }
 
     #[inline(always)]

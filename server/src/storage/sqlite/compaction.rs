@@ -45,8 +45,8 @@ impl Compaction {
                 self.journal.push(read.query_row([id], |row| row.get(0))?)?;
                 self.unread -= 1;
                 bytes / 4
-            } else if let Some(key) = self.journal.next_key() {
-                self.merge(db, &key.to_owned(), budget)?
+            } else if let Some(key) = self.journal.next_key().map(ToOwned::to_owned) {
+                self.merge(db, &key, budget)?
             } else if let Some((id, bytes)) = self.segments.pop_front() {
                 delete(db, id)?;
                 bytes / 4
