@@ -4,7 +4,7 @@
 
 use std::fmt;
 
-use crate::{ClientId, Nickname, PlayerId, StatePatch, Team};
+use crate::{ClientId, Data, DocumentPatch, MessageType, Nickname, PlayerId, StatePatch, Team};
 
 /// The fields of `hello`.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -71,13 +71,17 @@ pub struct ScoreWrite {
     pub create: bool,
     /// Applies the write only at this version.
     pub if_version: Option<u64>,
+    /// Refuses an `add` that would leave the score below this.
+    pub min: Option<i64>,
+    /// Refuses an `add` that would leave the score above this.
+    pub max: Option<i64>,
 }
 
 impl ScoreWrite {
     /// An unconditional write to a record that must exist.
     #[inline]
     pub fn new(player: PlayerId, value: i64) -> Self {
-        Self { player, value, create: false, if_version: None }
+        Self { player, value, create: false, if_version: None, min: None, max: None }
     }
 
     /// Makes the record if it is missing.
@@ -88,6 +92,16 @@ impl ScoreWrite {
     /// Applies the write only at this version.
     pub fn if_version(self, version: u64) -> Self {
         Self { if_version: Some(version), ..self }
+    }
+
+    /// Refuses an `add` with `conflict` if it would leave the score below `min`.
+    pub fn min(self, min: i64) -> Self {
+        Self { min: Some(min), ..self }
+    }
+
+    /// Refuses an `add` with `conflict` if it would leave the score above `max`.
+    pub fn max(self, max: i64) -> Self {
+        Self { max: Some(max), ..self }
     }
 }
 
@@ -105,12 +119,24 @@ pub struct Update {
     pub state: Option<StatePatch>,
     /// Applies the write only at this version.
     pub if_version: Option<u64>,
+    /// A change to the fields that only this player and hosts may read.
+    pub private: Option<DocumentPatch>,
+    /// Asks for the new version alone, in place of the record.
+    pub quiet: bool,
 }
 
 impl Update {
     /// An update that changes nothing yet.
     pub fn new(player: PlayerId) -> Self {
-        Self { player, nickname: None, team: None, state: None, if_version: None }
+        Self {
+            player,
+            nickname: None,
+            team: None,
+            state: None,
+            if_version: None,
+            private: None,
+            quiet: false,
+        }
     }
 
     /// Sets the nickname.
@@ -131,6 +157,89 @@ impl Update {
     /// Applies the write only at this version.
     pub fn if_version(self, version: u64) -> Self {
         Self { if_version: Some(version), ..self }
+    }
+
+    /// Patches the private fields.
+    pub fn private(self, patch: DocumentPatch) -> Self {
+        Self { private: Some(patch), ..self }
+    }
+
+    /// Asks for the new version alone, in place of the record.
+    pub fn quiet(self) -> Self {
+        Self { quiet: true, ..self }
+    }
+}
+
+/// The fields of `get_world`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WorldRead {
+    /// Asks for the private part too, which only a host may.
+    pub private: bool,
+}
+
+impl WorldRead {
+    /// Asks for the private part too.
+    pub fn private(self) -> Self {
+        Self { private: true }
+    }
+}
+
+/// The fields of `update_world`. The default changes nothing yet.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WorldUpdate {
+    /// A change to the part that everyone may read.
+    pub state: Option<DocumentPatch>,
+    /// A change to the part that only hosts may read.
+    pub private: Option<DocumentPatch>,
+    /// Applies the write only at this version.
+    pub if_version: Option<u64>,
+}
+
+impl WorldUpdate {
+    /// Patches the public part.
+    pub fn state(self, patch: DocumentPatch) -> Self {
+        Self { state: Some(patch), ..self }
+    }
+
+    /// Patches the private part.
+    pub fn private(self, patch: DocumentPatch) -> Self {
+        Self { private: Some(patch), ..self }
+    }
+
+    /// Applies the write only at this version.
+    pub fn if_version(self, version: u64) -> Self {
+        Self { if_version: Some(version), ..self }
+    }
+}
+
+/// The fields of `send`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct NewMessage {
+    /// What kind of message it is.
+    pub r#type: MessageType,
+    /// What it carries.
+    pub data: Data,
+    /// The players that it is for, if it is not for all who watch.
+    pub to: Option<Vec<PlayerId>>,
+}
+
+impl NewMessage {
+    /// A message to all who watch, with no data yet.
+    pub fn new(r#type: MessageType) -> Self {
+        Self { r#type, data: Data::default(), to: None }
+    }
+
+    /// Sets what it carries.
+    pub fn data(self, data: Data) -> Self {
+        Self { data, ..self }
+    }
+
+    /// Sends it only to the connections that hold one of these players online.
+    pub fn to(self, players: impl IntoIterator<Item = PlayerId>) -> Self {
+        Self { to: Some(players.into_iter().collect()), ..self }
     }
 }
 

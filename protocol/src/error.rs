@@ -11,6 +11,25 @@ pub struct Error {
     pub code: ErrorCode,
     /// The cause, for people. Its wording may change.
     pub message: String,
+    /// For an `atomic`, which of its requests failed, from 0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub index: Option<u16>,
+}
+
+impl Error {
+    /// The same error, as that of the request at `index` of an `atomic`.
+    #[cold]
+    #[doc(hidden)]
+    pub fn at(self, index: usize) -> Self {
+        Self { index: index.try_into().ok(), ..self }
+    }
+
+    /// The same refusal in other words.
+    #[cold]
+    #[doc(hidden)]
+    pub fn reworded(&self, message: &str) -> Self {
+        Self { message: message.into(), ..*self }
+    }
 }
 
 /// The kind of an [`Error`]. The discriminants are the codes of the binary encoding.
@@ -26,11 +45,11 @@ pub enum ErrorCode {
     Forbidden = 3,
     /// There is no such record.
     NotFound = 4,
-    /// `if_version` did not match, or an idempotency key was used for another body.
+    /// `if_version`, `min` or `max` did not hold, or an idempotency key was used for another body.
     Conflict = 5,
     /// The score would leave the 64-bit range.
     Overflow = 6,
-    /// The room has no free seat.
+    /// The room has no free seat, or is locked.
     RoomFull = 7,
     /// Something is past its limit.
     TooLarge = 8,
@@ -105,7 +124,7 @@ impl ErrorCode {
     /// An error with this code.
     #[cold]
     pub fn because(self, message: impl Into<String>) -> Error {
-        Error { code: self, message: message.into() }
+        Error { code: self, message: message.into(), index: None }
     }
 }
 
@@ -117,6 +136,11 @@ impl std::fmt::Display for ErrorCode {
 
 pub(crate) fn bad_request(message: impl Into<String>) -> Error {
     ErrorCode::BadRequest.because(message)
+}
+
+#[cold]
+pub(crate) fn too_many(field: &str, most: u32) -> Error {
+    ErrorCode::TooLarge.because(format!("\"{field}\" has over {most} items"))
 }
 
 /// Quotes the start of a client's text, so that an error stays short whatever was sent.

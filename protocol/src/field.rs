@@ -11,7 +11,10 @@ use crate::error::bad_request;
 use crate::json::fields::{Fields, Value};
 use crate::json::text::write;
 use crate::schema::{FieldInfo, Presence, ValueType};
-use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, StatePatch, Team, limits};
+use crate::{
+    ClientId, Data, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, StatePatch, Team,
+    limits,
+};
 
 /// A type that a row of a table can give to a field.
 pub(crate) trait FieldType: Wire {
@@ -49,7 +52,9 @@ pub(crate) trait Scalar: Wire + Serialize {
 
 /// A field of type `T` with no rule of its own yet.
 pub(crate) const fn describe<T: FieldType>(name: &'static str) -> FieldInfo {
-    FieldInfo { name, value: T::TYPE, presence: T::PRESENCE, most: T::MOST, target: None }
+    // A field that is named by a keyword of Rust is a raw identifier.
+    let name = if let [b'r', b'#', ..] = name.as_bytes() { name.split_at(2).1 } else { name };
+    FieldInfo { name, value: T::TYPE, presence: T::PRESENCE, most: T::MOST, target: None, added: false }
 }
 
 /// Refuses an object that has anything but `fields`. A watch does so itself, once it knows its own.
@@ -171,6 +176,19 @@ impl Scalar for u32 {
     }
 }
 
+impl Scalar for Vec<PlayerId> {
+    const TYPE: ValueType = ValueType::Players;
+    const MOST: Option<u32> = Some(limits::RECIPIENTS);
+
+    fn parse(value: Value<'_>) -> Result<Self, Error> {
+        value.items(limits::RECIPIENTS)?.into_iter().map(Value::name).collect()
+    }
+
+    fn is_over(&self, most: u32) -> bool {
+        self.len() > most as usize
+    }
+}
+
 /// Each line is a type, its [`ValueType`], the most bytes that it holds, and how to read it.
 macro_rules! scalars {
     ($($type:ty: $value:ident, $most:expr, $parse:expr;)*) => {$(
@@ -193,5 +211,8 @@ scalars! {
     Nickname: Text, Some(limits::NAME_BYTES as u32), Value::name;
     ClientId: Text, Some(limits::NAME_BYTES as u32), Value::name;
     Team: Text, Some(limits::TEAM_BYTES as u32), Value::name;
-    StatePatch: Patch, Some(limits::PATCH_BYTES as u32), |value: Value<'_>| StatePatch::new(value.json);
+    StatePatch: Patch, Some(limits::PATCH_BYTES as u32), |value: Value<'_>| value.read(StatePatch::read);
+    DocumentPatch: Patch, Some(limits::DOCUMENT_PATCH_BYTES as u32), |value: Value<'_>| value.read(DocumentPatch::read);
+    MessageType: Text, Some(limits::TYPE_BYTES as u32), Value::name;
+    Data: Json, Some(limits::DATA_BYTES as u32), |value: Value<'_>| value.read(Data::read);
 }

@@ -3,9 +3,10 @@
 use std::collections::VecDeque;
 use std::sync::OnceLock;
 
+use crate::binary::wire::Wire;
 use crate::{
-    Answer, Encoding, Error, Form, Push, Received, RecordRef, Reply, ReplyKind, Request, ServerFrame, binary,
-    json,
+    Answer, Encoding, Error, Form, Message, Push, Received, RecordRef, Reply, ReplyKind, Request,
+    ServerFrame, binary, json,
 };
 
 /// Writes a client's frame. [`Form::Single`] takes exactly one request.
@@ -70,6 +71,41 @@ pub fn encode_push(encoding: Encoding, push: &Push) -> Vec<u8> {
         Encoding::Binary => binary::write_push(&mut frame, push),
     }
     frame
+}
+
+/// Messages that are encoded once, from which each watcher's push is put together.
+#[derive(Debug)]
+#[doc(hidden)]
+pub struct EncodedMessages {
+    encoding: Encoding,
+    bytes: Vec<u8>,
+    /// Where each message starts, and where the last one ends.
+    bounds: Vec<usize>,
+}
+
+impl EncodedMessages {
+    pub fn new<'a>(encoding: Encoding, messages: impl Iterator<Item = &'a Message>) -> Self {
+        let (mut bytes, mut bounds) = (Vec::new(), vec![0]);
+        for message in messages {
+            match encoding {
+                Encoding::Json => json::text::write(&mut bytes, message),
+                Encoding::Binary => message.put(&mut bytes),
+            }
+            bounds.push(bytes.len());
+        }
+        Self { encoding, bytes, bounds }
+    }
+
+    /// A frame that pushes the messages at these places.
+    pub fn push(&self, missed: u64, places: impl Iterator<Item = usize>) -> Vec<u8> {
+        let messages = Vec::from_iter(places.map(|at| &self.bytes[self.bounds[at]..self.bounds[at + 1]]));
+        let mut frame = Vec::new();
+        match self.encoding {
+            Encoding::Json => json::write_messages(&mut frame, missed, &messages),
+            Encoding::Binary => binary::write_messages(&mut frame, missed, &messages),
+        }
+        frame
+    }
 }
 
 /// An answer for many requests, which is encoded at most once for each encoding.
@@ -225,8 +261,8 @@ impl FrameWriter {
 /// that has not seen the request goes by the reply's fields, and knows only the answers of release 1 that way.
 #[derive(Debug, Default)]
 pub struct Decoder {
-    /// The numbers by which binary pushes name players.
-    roster: binary::Roster,
+    /// The numbers by which binary pushes name players and the members of their states.
+    names: binary::Names,
     /// For each JSON frame that is not answered yet, the answers that its requests call for.
     expected: VecDeque<Vec<ReplyKind>>,
 }
@@ -243,7 +279,13 @@ impl Decoder {
             return encode_requests(encoding, form, requests);
         }
         let kinds = self.expected.push_back_mut(Vec::new());
-        encode_requests(encoding, form, requests.into_iter().inspect(|it| kinds.push(it.op.info().reply)))
+        encode_requests(encoding, form, requests.into_iter().inspect(|it| kinds.push(it.op.reply())))
+    }
+
+    /// Expects a JSON frame with answers of these kinds, as if their requests had been written here.
+    #[doc(hidden)]
+    pub fn expect(&mut self, kinds: Vec<ReplyKind>) {
+        self.expected.push_back(kinds);
     }
 
     /// Reads the next frame from the server.
@@ -252,7 +294,7 @@ impl Decoder {
             Encoding::Json => {
                 json::read_server_frame(frame, || self.expected.pop_front().unwrap_or_default())
             }
-            Encoding::Binary => binary::read_server_frame(frame, &mut self.roster),
+            Encoding::Binary => binary::read_server_frame(frame, &mut self.names),
         }
     }
 }

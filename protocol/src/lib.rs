@@ -20,6 +20,7 @@
 #![deny(clippy::wildcard_enum_match_arm, clippy::match_wildcard_for_single_variants)]
 
 mod arguments;
+mod atomic;
 mod binary;
 pub mod close;
 mod error;
@@ -39,28 +40,32 @@ mod state;
 mod table;
 mod watches;
 
-pub use arguments::{Hello, Join, Query, ScoreWrite, Update};
+pub use arguments::{Hello, Join, NewMessage, Query, ScoreWrite, Update, WorldRead, WorldUpdate};
 pub use error::{Error, ErrorCode};
 pub use form::{Encoding, Form, ServerFrame};
 pub use frame::{Decoder, encode_requests};
-pub use names::{ClientId, Nickname, PlayerId, RoomName, Team};
+pub use names::{ClientId, MessageType, Nickname, PlayerId, RoomName, Team};
 pub use ops::Op;
-pub use push::{PlayerChange, PlayersPush, Push, Removal};
-pub use reply::{Answer, BoardEntry, Joined, Page, Record, Reply, Scored, TeamTotal, Teams, Welcome};
+pub use push::{DocumentPush, Message, MessagesPush, PlayerChange, PlayersPush, Push, Removal};
+pub use reply::{
+    Answer, BoardEntry, Joined, Page, Record, Reply, Results, Scored, TeamTotal, Teams, Versioned, Welcome,
+    World,
+};
 pub use request::Request;
 pub use settings::{Field, Order, Settings};
-pub use state::{State, StatePatch};
+pub use state::{Data, Document, DocumentPatch, State, StatePatch};
 pub use watches::{Watch, WatchKind};
 
 // The server's half, and the tables. Like every hidden item they are no interface, and may change in any release.
 #[doc(hidden)]
 pub use {
+    binary::PathTable,
     frame::{
-        ReplyWriter, SharedAnswer, append_single_request, as_single_replies, decode_requests, encode_push,
-        refuse_all,
+        EncodedMessages, ReplyWriter, SharedAnswer, append_single_request, as_single_replies,
+        decode_requests, encode_push, refuse_all,
     },
     json::{Paging, query_as_json},
-    ops::{BoardCall, Call, LoginCall, OPS, RecordCall, WatchCall},
+    ops::{BoardCall, Call, LoginCall, OPS, RecordCall, TransactionCall, WatchCall},
     reply::{RecordRef, ReplyKind},
     request::Received,
     schema::{Effect, FieldInfo, Http, OpInfo, Presence, Sender, Target, ValueType, WatchInfo},

@@ -8,7 +8,7 @@ pub const NAME_BYTES: usize = 128;
 pub const TEAM_BYTES: usize = 64;
 /// A record's `state`, as compact JSON.
 pub const STATE_BYTES: usize = 4 << 10;
-/// How many objects and arrays a `state` may nest, itself included.
+/// How many objects and arrays a `state` or a `private` may nest, itself included.
 pub const STATE_DEPTH: usize = 8;
 /// A `state` patch as sent. It leaves room to delete a full state and write another, all in escapes.
 pub const PATCH_BYTES: usize = 64 << 10;
@@ -26,3 +26,21 @@ pub const REPLY_BYTES: usize = 8 << 20;
 pub const PUSH_BYTES: usize = 64 << 10;
 /// How far below its `last_id` a client's repeated write is still recognised.
 pub const REMEMBERED_IDS: u64 = 8192;
+/// A world's `state`, or any `private`, as compact JSON.
+pub const DOCUMENT_BYTES: usize = 64 << 10;
+/// A patch for one of those, as sent.
+pub const DOCUMENT_PATCH_BYTES: usize = 512 << 10;
+/// A message's `type`, in bytes of UTF-8.
+pub const TYPE_BYTES: usize = 64;
+/// A message's `data`, as compact JSON.
+pub const DATA_BYTES: usize = 16 << 10;
+/// How many objects and arrays a message's `data` may nest.
+pub const DATA_DEPTH: usize = 32;
+/// The players in a message's `to`.
+pub const RECIPIENTS: u32 = 256;
+/// The requests in one `atomic`.
+pub const ATOMIC_REQUESTS: u32 = 256;
+/// The results of one `atomic`, so that they fit in a frame of replies.
+pub const RESULT_BYTES: usize = 7 << 20;
+/// How much of its latest results a client's repeated `atomic` can get again, as JSON.
+pub const REMEMBERED_RESULT_BYTES: usize = 64 << 10;

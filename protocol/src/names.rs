@@ -118,6 +118,11 @@ name!(
     |text| check_text("client", text, limits::NAME_BYTES)
 );
 name!(
+    /// What kind of message it is, in the game's own terms.
+    MessageType,
+    |text| check_text("type", text, limits::TYPE_BYTES)
+);
+name!(
     /// A room's name. It needs no escaping in a URL.
     RoomName,
     check_room

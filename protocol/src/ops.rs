@@ -5,6 +5,7 @@
 //! | `name`, `kind` | the op in JSON and in binary. Once released, neither may change or be used again |
 //! | `effect`, `sender`, `http` | see [`Effect`], [`Sender`] and [`Http`] |
 //! | `reply` | the variant of [`Answer`](crate::Answer) that it gets |
+//! | `in_atomic` | whether an `atomic` may hold it |
 //! | `fields` | in the order of the binary encoding. `field.rs` says what each type means |
 //! | `value` | the [`Op`] that holds those fields |
 //!
@@ -17,8 +18,8 @@
 use crate::schema::{Effect, Http, OpInfo, Sender, Target};
 use crate::table::{codecs, field_info, ops};
 use crate::{
-    ClientId, Hello, Join, Nickname, PlayerId, Query, ReplyKind, ScoreWrite, StatePatch, Team, Update, Watch,
-    WatchKind, limits,
+    ClientId, Data, DocumentPatch, Hello, Join, MessageType, NewMessage, Nickname, PlayerId, Query,
+    ReplyKind, ScoreWrite, StatePatch, Team, Update, Watch, WatchKind, WorldRead, WorldUpdate, limits,
 };
 
 /// What a request does.
@@ -41,7 +42,7 @@ pub enum Op {
     Set(ScoreWrite),
     /// Keeps the better score. It takes no `if_version`.
     Best(ScoreWrite),
-    /// Changes nickname, team or state.
+    /// Changes nickname, team, state or private fields.
     Update(Update),
     /// Reads the board: `top`, `around` or `teams`.
     Query(Query),
@@ -49,6 +50,16 @@ pub enum Op {
     Watch(Watch),
     /// Stops pushes.
     Unwatch(WatchKind),
+    /// Reads the record with its private fields: a `get` with `private`.
+    GetPrivate(PlayerId),
+    /// Reads the world.
+    GetWorld(WorldRead),
+    /// Changes the world.
+    UpdateWorld(WorldUpdate),
+    /// Sends a message to those who watch messages.
+    Send(NewMessage),
+    /// Runs requests so that all take effect or none does.
+    Atomic(Vec<Op>),
 }
 
 ops! {
@@ -56,17 +67,19 @@ ops! {
     Login(LoginCall) {
         /// Shows a token, and names the client. The `ok` has `last_id` and `incarnation` only for a `client`.
         Hello {
-            name: "hello", kind: 1, effect: Connection, sender: Anyone, reply: Welcome, http: Post,
+            name: "hello", kind: 1, effect: Connection, sender: Anyone, reply: Welcome,
+            in_atomic: false, http: Post,
             fields: [token: Option<String>, client: Option<ClientId>],
             value: (Op::Hello(Hello { token, client })),
         }
     }
 
-    /// Ops on one record. They never wait, so a frame's run of them shares one hold on the room.
+    /// Ops on one record or on the world, and messages. They never wait, so a frame's run of them shares one hold on the room.
     Records(RecordCall) {
         /// Makes the record if it is missing, and holds the player online.
         Join {
-            name: "join", kind: 2, effect: Write, sender: Owner, reply: Joined, http: Post,
+            name: "join", kind: 2, effect: Write, sender: Owner, reply: Joined,
+            in_atomic: false, http: Post,
             fields: [
                 player: PlayerId => player,
                 nickname: Option<Nickname> => nickname,
@@ -76,56 +89,118 @@ ops! {
         }
         /// Ends this connection's hold on the player, if it has one.
         Leave {
-            name: "leave", kind: 3, effect: Connection, sender: Owner, reply: Done, http: Post,
+            name: "leave", kind: 3, effect: Connection, sender: Owner, reply: Done,
+            in_atomic: false, http: Post,
             fields: [player: PlayerId => player],
             value: (Op::Leave(player)),
         }
         /// Deletes the record and ends every hold on it. A record made later starts at version 1.
         Remove {
-            name: "remove", kind: 4, effect: Write, sender: Host, reply: Done, http: Post,
+            name: "remove", kind: 4, effect: Write, sender: Host, reply: Done,
+            in_atomic: true, http: Post,
             fields: [player: PlayerId => player],
             value: (Op::Remove(player)),
         }
-        /// Reads the record.
+        /// Reads the record, and its `private` if that is asked for.
         Get {
-            name: "get", kind: 5, effect: Read, sender: Anyone, reply: Record, http: Get("/players/{player}"),
-            fields: [player: PlayerId => player],
-            value: (Op::Get(player)),
+            name: "get", kind: 5, effect: Read, sender: Anyone, reply: Record,
+            in_atomic: true, http: Get("/players/{player}"),
+            fields: [player: PlayerId => player, private: bool [added()]],
+            value: (Op::Get(player)), if private: (Op::GetPrivate(player)),
         }
-        /// Adds to the score.
+        /// Adds to the score, unless that would take it below `min` or above `max`.
         Add {
-            name: "add", kind: 6, effect: Write, sender: Owner, reply: Scored, http: Post,
-            fields: [player: PlayerId => player, by: i64 => score, create: bool, if_version: Option<u64>],
-            value: (Op::Add(ScoreWrite { player, value: by, create, if_version })),
+            name: "add", kind: 6, effect: Write, sender: Owner, reply: Scored,
+            in_atomic: true, http: Post,
+            fields: [
+                player: PlayerId => player,
+                by: i64 => score,
+                create: bool,
+                if_version: Option<u64>,
+                min: Option<i64> [added()],
+                max: Option<i64> [added()],
+            ],
+            value: (Op::Add(ScoreWrite { player, value: by, create, if_version, min, max })),
         }
         /// Replaces the score.
         Set {
-            name: "set", kind: 7, effect: Write, sender: Owner, reply: Scored, http: Post,
-            fields: [player: PlayerId => player, score: i64 => score, create: bool, if_version: Option<u64>],
-            value: (Op::Set(ScoreWrite { player, value: score, create, if_version })),
+            name: "set", kind: 7, effect: Write, sender: Owner, reply: Scored,
+            in_atomic: true, http: Post,
+            fields: [
+                player: PlayerId => player,
+                score: i64 => score,
+                create: bool,
+                if_version: Option<u64>,
+                min: Option<i64> [added(), refused()],
+                max: Option<i64> [added(), refused()],
+            ],
+            value: (Op::Set(ScoreWrite { player, value: score, create, if_version, min, max })),
         }
         /// Keeps the better score. A record's first is always taken.
         Best {
-            name: "best", kind: 8, effect: Write, sender: Owner, reply: Scored, http: Post,
+            name: "best", kind: 8, effect: Write, sender: Owner, reply: Scored,
+            in_atomic: true, http: Post,
             fields: [
                 player: PlayerId => player,
                 score: i64 => score,
                 create: bool,
                 if_version: Option<u64> [refused()],
+                min: Option<i64> [added(), refused()],
+                max: Option<i64> [added(), refused()],
             ],
-            value: (Op::Best(ScoreWrite { player, value: score, create, if_version })),
+            value: (Op::Best(ScoreWrite { player, value: score, create, if_version, min, max })),
         }
-        /// Changes nickname, team or state. `state` is a merge patch (RFC 7396).
+        /// Changes the record. `state` and `private` are merge patches (RFC 7396). With `quiet`, the `ok` is
+        /// `{version}`.
         Update {
-            name: "update", kind: 9, effect: Write, sender: Owner, reply: Record, http: Post,
+            name: "update", kind: 9, effect: Write, sender: Owner, reply: Record,
+            in_atomic: true, http: Post,
             fields: [
                 player: PlayerId => player,
                 nickname: Option<Nickname> => nickname,
                 team: Option<Option<Team>> => team,
                 state: Option<StatePatch> => state,
                 if_version: Option<u64>,
+                private: Option<DocumentPatch> [added()] => private,
+                quiet: bool [added()],
             ],
-            value: (Op::Update(Update { player, nickname, team, state, if_version })),
+            value: (Op::Update(Update { player, nickname, team, state, if_version, private, quiet })),
+        }
+        /// Reads the world, and its `private` if that is asked for.
+        GetWorld {
+            name: "get_world", kind: 15, effect: Read, sender: Anyone, reply: World,
+            in_atomic: true, http: Get("/world"),
+            fields: [private: bool],
+            value: (Op::GetWorld(WorldRead { private })),
+        }
+        /// Changes the world. `state` and `private` are merge patches.
+        UpdateWorld {
+            name: "update_world", kind: 16, effect: Write, sender: Player, reply: Versioned,
+            in_atomic: true, http: Post,
+            fields: [
+                state: Option<DocumentPatch> => world,
+                private: Option<DocumentPatch> => world_private,
+                if_version: Option<u64>,
+            ],
+            value: (Op::UpdateWorld(WorldUpdate { state, private, if_version })),
+        }
+        /// Sends a message to all who watch `messages`, or only to the players in `to`.
+        Send {
+            name: "send", kind: 17, effect: Write, sender: Player, reply: Done,
+            in_atomic: true, http: Post,
+            fields: [r#type: MessageType => messages, data: Data [default("null")], to: Option<Vec<PlayerId>>],
+            value: (Op::Send(NewMessage { r#type, data, to })),
+        }
+    }
+
+    /// Ops that have the room to themselves. They never wait either, and a frame's run of them shares one hold.
+    Transactions(TransactionCall) {
+        /// Runs the requests in order, so that all take effect or none does.
+        Atomic {
+            name: "atomic", kind: 18, effect: Write, sender: Each, reply: Results,
+            in_atomic: false, http: Post,
+            fields: [requests: Vec<Op>],
+            value: (Op::Atomic(requests)),
         }
     }
 
@@ -133,19 +208,22 @@ ops! {
     Boards(BoardCall) {
         /// Reads up to `limit` entries of the ranking, after the best `offset`.
         Top {
-            name: "top", kind: 10, effect: Read, sender: Anyone, reply: Page, http: Get("/top"),
+            name: "top", kind: 10, effect: Read, sender: Anyone, reply: Page,
+            in_atomic: false, http: Get("/top"),
             fields: [limit: u32 [default("10"), at_most(limits::TOP_LIMIT)], offset: u64 [default("0")]],
             value: (Op::Query(Query::Top { limit, offset })),
         }
         /// Reads the player's entry, and up to `radius` on each side.
         Around {
-            name: "around", kind: 11, effect: Read, sender: Anyone, reply: Page, http: Get("/around"),
+            name: "around", kind: 11, effect: Read, sender: Anyone, reply: Page,
+            in_atomic: false, http: Get("/around"),
             fields: [player: PlayerId, radius: u32 [default("5"), at_most(limits::AROUND_RADIUS)]],
             value: (Op::Query(Query::Around { player, radius })),
         }
         /// Reads every team's total.
         Teams {
-            name: "teams", kind: 12, effect: Read, sender: Anyone, reply: Teams, http: Get("/teams"),
+            name: "teams", kind: 12, effect: Read, sender: Anyone, reply: Teams,
+            in_atomic: false, http: Get("/teams"),
             fields: [],
             value: (Op::Query(Query::Teams)),
         }
@@ -155,13 +233,15 @@ ops! {
     Watches(WatchCall) {
         /// Starts pushes, in place of any earlier watch of the same kind.
         Watch {
-            name: "watch", kind: 13, effect: Connection, sender: Anyone, reply: Done, http: Never,
+            name: "watch", kind: 13, effect: Connection, sender: Anyone, reply: Done,
+            in_atomic: false, http: Never,
             fields: [what: Watch],
             value: (Op::Watch(what)),
         }
         /// Stops pushes.
         Unwatch {
-            name: "unwatch", kind: 14, effect: Connection, sender: Anyone, reply: Done, http: Never,
+            name: "unwatch", kind: 14, effect: Connection, sender: Anyone, reply: Done,
+            in_atomic: false, http: Never,
             fields: [what: WatchKind],
             value: (Op::Unwatch(what)),
         }
@@ -174,6 +254,17 @@ impl Op {
     #[doc(hidden)]
     pub fn info(&self) -> &'static OpInfo {
         &OPS[self.index()]
+    }
+
+    /// The kind of answer that this request gets.
+    #[inline]
+    #[doc(hidden)]
+    pub fn reply(&self) -> ReplyKind {
+        if matches!(self, Self::Update(Update { quiet: true, .. })) {
+            ReplyKind::Versioned
+        } else {
+            self.info().reply
+        }
     }
 
     /// The op as JSON spells it.

@@ -3,10 +3,13 @@
 //! `cargo xtask generate` reads these structs for `protocol.json` and the TypeScript types. A struct that stands in
 //! a list or in another struct cannot gain a binary field in place: see "Growth" in `docs/binary.md`.
 
-use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+use serde_json::value::RawValue;
 
 use crate::binary::wire::{Reader, Wire, layout};
-use crate::{Error, Nickname, PROTOCOL, PlayerId, State, Team};
+use crate::{Document, Error, Nickname, PROTOCOL, PlayerId, State, Team};
 
 /// The answer to one request.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,8 +40,8 @@ macro_rules! answers {
         #[serde(untagged)]
         #[non_exhaustive]
         pub enum Answer {
-            /// For `leave`, `remove`, `watch` and `unwatch`; also a duplicate whose record is gone, and any
-            /// answer of a kind that this version does not know.
+            /// For `leave`, `remove`, `send`, `watch` and `unwatch`; also a duplicate whose record or results are
+            /// gone, and any answer of a kind that this version does not know.
             Done {},
             $($(#[$doc])+ $answer($answer),)+
         }
@@ -105,6 +108,12 @@ answers! {
     Page = 6,
     /// For `teams`.
     Teams = 7,
+    /// For `get_world`.
+    World = 8,
+    /// For `update_world`, and an `update` with `quiet`.
+    Versioned = 9,
+    /// For `atomic`.
+    Results = 10,
 }
 
 impl Answer {
@@ -115,18 +124,35 @@ impl Answer {
             Self::Record(record) | Self::Joined(Joined { record, .. }) => {
                 Self::Scored(Scored::new(record.score, record.version))
             }
-            // Pages and teams answer reads, which are refused instead.
-            Self::Done {} | Self::Welcome(_) | Self::Scored(_) | Self::Page(_) | Self::Teams(_) => self,
+            Self::Results(_) => Self::Done {},
+            Self::Done {} | Self::Welcome(_) | Self::Scored(_) | Self::Versioned(_) => self,
+            // These answer reads, which are refused instead.
+            Self::Page(_) | Self::Teams(_) | Self::World(_) => self,
         }
     }
 }
 
 impl ReplyKind {
-    /// The kind of [`Answer::brief`].
+    /// The answers that [`Results`] can hold besides `{}`. Each has a field that no later one here has.
+    pub(crate) const IN_RESULTS: [(&str, Self); 4] = [
+        ("player", Self::Record),
+        ("state", Self::World),
+        ("score", Self::Scored),
+        ("version", Self::Versioned),
+    ];
+
+    /// The kind of [`Answer::brief`], where that is not `{}`.
     pub(crate) fn brief(self) -> Self {
         match self {
             Self::Record | Self::Joined => Self::Scored,
-            Self::Done | Self::Welcome | Self::Scored | Self::Page | Self::Teams => self,
+            Self::Done
+            | Self::Welcome
+            | Self::Scored
+            | Self::Page
+            | Self::Teams
+            | Self::World
+            | Self::Versioned
+            | Self::Results => self,
         }
     }
 }
@@ -196,9 +222,12 @@ pub struct Record {
     /// The room is ascending and no score has been written, so `score` is no result and has no rank.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub unranked: bool,
+    /// The fields that only this player and hosts may read, where a `get` asked for them.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub private: Option<Document>,
 }
 
-/// A [`Record`] that borrows its text, so that a server can write one without copying it first.
+/// The public part of a [`Record`]. It borrows its text, so that a server can write one without copying it first.
 #[doc(hidden)]
 #[derive(Clone, Copy, Debug)]
 pub struct RecordRef<'a> {
@@ -229,8 +258,17 @@ impl<'a> RecordRef<'a> {
 impl<'a> From<&'a Record> for RecordRef<'a> {
     #[inline]
     fn from(record: &'a Record) -> Self {
-        let &Record { ref player, ref nickname, ref team, score, version, online, ref state, unranked } =
-            record;
+        let &Record {
+            ref player,
+            ref nickname,
+            ref team,
+            score,
+            version,
+            online,
+            ref state,
+            unranked,
+            private: _,
+        } = record;
         Self {
             player,
             nickname: Some(nickname.as_str()),
@@ -250,7 +288,17 @@ impl From<RecordRef<'_>> for Record {
         let RecordRef { player, nickname, team, score, version, online, state, unranked } = record;
         let nickname = nickname.map_or_else(|| player.clone().into(), Nickname::from_checked);
         let (team, state) = (team.map(Team::from_checked), state.cloned().unwrap_or_default());
-        Self { player: player.clone(), nickname, team, score, version, online, state, unranked }
+        Self {
+            player: player.clone(),
+            nickname,
+            team,
+            score,
+            version,
+            online,
+            state,
+            unranked,
+            private: None,
+        }
     }
 }
 
@@ -355,4 +403,69 @@ impl TeamTotal {
     pub fn new(team: Team, score: i64, players: u64) -> Self {
         Self { team, score, players }
     }
+}
+
+/// What belongs to a room and to no player.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct World {
+    /// The part that everyone may read.
+    pub state: Document,
+    /// 0 at first, and one more for each write that changed either part.
+    pub version: u64,
+    /// The part that only hosts may read, where it was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub private: Option<Document>,
+}
+layout!(World { state, version, private });
+
+impl World {
+    /// An answer with these fields.
+    #[doc(hidden)]
+    pub fn new(state: Document, version: u64, private: Option<Document>) -> Self {
+        Self { state, version, private }
+    }
+}
+
+/// The answer to a write that tells only of the new version.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Versioned {
+    /// The version after the write.
+    pub version: u64,
+}
+layout!(Versioned { version });
+
+impl Versioned {
+    /// An answer with this version.
+    #[doc(hidden)]
+    pub fn new(version: u64) -> Self {
+        Self { version }
+    }
+}
+
+/// The answer to `atomic`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Results {
+    /// The answer to each of its requests, in order.
+    #[serde(deserialize_with = "by_their_fields")]
+    pub results: Vec<Answer>,
+}
+
+impl Results {
+    /// An answer with these results.
+    #[doc(hidden)]
+    pub fn new(results: Vec<Answer>) -> Self {
+        Self { results }
+    }
+}
+
+fn by_their_fields<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Answer>, D::Error> {
+    let read = |result: Box<RawValue>| {
+        let fields: HashMap<String, de::IgnoredAny> = serde_json::from_str(result.get())?;
+        let known = ReplyKind::IN_RESULTS.into_iter().find(|(field, _)| fields.contains_key(*field));
+        known.map_or(ReplyKind::Done, |(_, kind)| kind).read_json(result.get())
+    };
+    Vec::deserialize(deserializer)?.into_iter().map(read).collect::<Result<_, _>>().map_err(de::Error::custom)
 }

@@ -4,7 +4,7 @@
 //! `protocol.json`, the TypeScript types and the reference. The enums are exhaustive on purpose: a new variant
 //! must stop every program that does not handle it from compiling.
 
-use crate::{Nickname, PlayerId, ReplyKind, StatePatch, Team};
+use crate::{DocumentPatch, MessageType, Nickname, PlayerId, ReplyKind, StatePatch, Team};
 
 /// One row of the table of ops.
 #[derive(Debug)]
@@ -21,6 +21,8 @@ pub struct OpInfo {
     pub sender: Sender,
     /// The type of its `ok`.
     pub reply: ReplyKind,
+    /// Whether an `atomic` may hold it.
+    pub in_atomic: bool,
     /// How it is sent over HTTP.
     pub http: Http,
     /// Its fields, in the order of the binary encoding.
@@ -60,8 +62,12 @@ pub enum Sender {
     Anyone,
     /// The player that the request's [`Target`] names, as far as the room's `player_writes` allows.
     Owner,
+    /// Any player, as far as the room's `player_writes` allows.
+    Player,
     /// Only a host.
     Host,
+    /// Whoever may send each of the requests that it holds.
+    Each,
 }
 
 /// How an op is sent over HTTP.
@@ -84,10 +90,12 @@ pub struct FieldInfo {
     pub value: ValueType,
     /// Whether it must be given.
     pub presence: Presence,
-    /// The most bytes of a text, or the largest number.
+    /// The most bytes of a text, the most items of a list, or the largest number.
     pub most: Option<u32>,
     /// The part of the request's [`Target`] that it gives.
     pub target: Option<&'static str>,
+    /// It came after its op's first release, so a binary request may end before it.
+    pub added: bool,
 }
 
 /// The type of a field's value.
@@ -103,6 +111,12 @@ pub enum ValueType {
     Bool,
     /// A JSON merge patch.
     Patch,
+    /// Any JSON value.
+    Json,
+    /// A list of players' ids.
+    Players,
+    /// A list of requests without ids.
+    Requests,
     /// The name of a watch.
     WatchKind,
     /// The name of a watch, which the fields of that watch follow.
@@ -138,12 +152,16 @@ impl FieldInfo {
         Self { presence: Presence::Refused, ..self }
     }
 
+    pub(crate) const fn added(self) -> Self {
+        Self { added: true, ..self }
+    }
+
     pub(crate) const fn gives(self, target: &'static str) -> Self {
         Self { target: Some(target), ..self }
     }
 }
 
-/// The record that a request is about, and the parts of it that the request would write.
+/// The record that a request is about, and what the request would write, there or elsewhere.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Target<'a> {
     /// Whose record.
@@ -156,4 +174,12 @@ pub struct Target<'a> {
     pub team: Option<&'a Option<Team>>,
     /// A change to the state.
     pub state: Option<&'a StatePatch>,
+    /// A change to the record's private fields.
+    pub private: Option<&'a DocumentPatch>,
+    /// A change to the world's public part.
+    pub world: Option<&'a DocumentPatch>,
+    /// A change to the world's private part.
+    pub world_private: Option<&'a DocumentPatch>,
+    /// A message.
+    pub messages: Option<&'a MessageType>,
 }

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-/// How a room ranks, how many it seats, and what its players may change.
+/// How a room ranks, how many it seats, what its players may change, and how long it lasts.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -13,14 +13,34 @@ pub struct Settings {
     pub max_players: Option<u64>,
     /// Seconds after which an offline player's record is removed.
     pub drop_offline_after: Option<u64>,
-    /// The fields of its own record that a `player` token may change.
+    /// What a `player` token may change.
     pub player_writes: Vec<Field>,
+    /// Whether the room is stored. It is fixed once the room exists.
+    #[serde(skip_serializing_if = "Clone::clone")]
+    pub durable: bool,
+    /// Seconds with nobody online after which the room is deleted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delete_empty_after: Option<u64>,
+    /// Milliseconds between pushes, in place of the server's own.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tick: Option<u32>,
+    /// A `player` token cannot make a new record.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub locked: bool,
 }
 
 impl Default for Settings {
     fn default() -> Self {
-        let player_writes = vec![Field::Nickname, Field::Team, Field::State];
-        Self { order: Order::Desc, max_players: None, drop_offline_after: None, player_writes }
+        Self {
+            order: Order::Desc,
+            max_players: None,
+            drop_offline_after: None,
+            player_writes: vec![Field::Nickname, Field::Team, Field::State],
+            durable: true,
+            delete_empty_after: None,
+            tick: None,
+            locked: false,
+        }
     }
 }
 
@@ -34,7 +54,7 @@ pub enum Order {
     Asc,
 }
 
-/// A field of a record that a write can change.
+/// What a room may let a player write: a field of its own record, or something that all share.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
@@ -47,4 +67,10 @@ pub enum Field {
     State,
     /// The score.
     Score,
+    /// The private fields of its own record.
+    Private,
+    /// The public part of the world.
+    World,
+    /// Messages.
+    Messages,
 }

@@ -3,6 +3,9 @@
 //! A row's `value` names each of its fields once, so the same tokens serve as a pattern that takes a request
 //! apart and as an expression that builds one. No generated match over a request has a wildcard arm: a variant
 //! without a row does not compile.
+//!
+//! A released variant cannot gain a field, so a flag that its op gains is a second variant. The row names it after
+//! its `value`, as `if flag: variant`.
 
 /// The [`FieldInfo`](crate::schema::FieldInfo) of one field of a row, as a constant.
 macro_rules! field_info {
@@ -17,8 +20,11 @@ macro_rules! field_info {
 
 /// Gives an enum both encodings of its rows' fields, and the checks of their rules.
 macro_rules! codecs {
-    ($enum:ident: $($name:literal $kind:literal $value:tt [$($field:ident: $type:ty = $info:expr),*])*) => {
-        #[allow(unused_parens, reason = "a row's value is one token tree")]
+    ($enum:ident: $(
+        $name:literal $kind:literal $value:tt $(if $flag:ident: $flagged:tt)?
+        [$($field:ident: $type:ty = $info:expr),*]
+    )*) => {
+        #[allow(unused_parens, unused_variables, reason = "a row's value is one token tree that names every field")]
         impl $enum {
             /// Reads the fields of the row with this `name`.
             #[inline(always)]
@@ -31,7 +37,7 @@ macro_rules! codecs {
                     $($name => {
                         $crate::field::allow_only(object, const { &[$($info),*] })?;
                         $(let $field = <$type as $crate::field::FieldType>::read_json(object, &$info)?;)*
-                        Ok($value)
+                        Ok($(if $flag { $flagged } else)? { $value })
                     })*
                     _ => Err(unknown()),
                 }
@@ -39,7 +45,10 @@ macro_rules! codecs {
 
             pub(crate) fn write_json_fields(&self, out: &mut Vec<u8>) {
                 match self {
-                    $($value => { $($crate::field::FieldType::write_json($field, out, stringify!($field));)* })*
+                    $($value $(| $flagged)? => {
+                        $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
+                        $($crate::field::FieldType::write_json($field, out, $info.name);)*
+                    })*
                 }
             }
 
@@ -53,8 +62,8 @@ macro_rules! codecs {
             ) -> Result<(), $crate::Error> {
                 match kind {
                     $($kind => {
-                        $(let $field: $type = body.take(stringify!($field))?;)*
-                        *self = $value;
+                        $(let $field: $type = body.take_field(&$info)?;)*
+                        *self = $(if $flag { $flagged } else)? { $value };
                     })*
                     _ => return Err(unknown()),
                 }
@@ -63,9 +72,14 @@ macro_rules! codecs {
 
             #[inline]
             pub(crate) fn write_binary_fields(&self, out: &mut Vec<u8>) {
+                let mut end = out.len();
                 match self {
-                    $($value => { $($crate::binary::wire::Wire::put($field, out);)* })*
+                    $($value $(| $flagged)? => {
+                        $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
+                        $($crate::binary::wire::put_field(out, $field, &$info, &mut end);)*
+                    })*
                 }
+                out.truncate(end);
             }
 
             /// Checks the limits that the types do not. Decoding a frame does this already.
@@ -73,7 +87,10 @@ macro_rules! codecs {
             #[doc(hidden)]
             pub fn check(&self) -> Result<(), $crate::Error> {
                 match self {
-                    $($value => { $($crate::field::FieldType::check($field, $name, &$info)?;)* })*
+                    $($value $(| $flagged)? => {
+                        $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
+                        $($crate::field::FieldType::check($field, $name, &$info)?;)*
+                    })*
                 }
                 Ok(())
             }
@@ -87,9 +104,9 @@ macro_rules! ops {
         $(#[doc = $summary:literal])+
         $op:ident {
             name: $name:literal, kind: $kind:literal, effect: $effect:ident, sender: $sender:ident,
-            reply: $reply:ident, http: $http:ident $(($path:literal))?,
+            reply: $reply:ident, in_atomic: $in_atomic:literal, http: $http:ident $(($path:literal))?,
             fields: [$($field:ident: $type:ty $([$($rule:ident $arguments:tt),+])? $(=> $target:ident)?),* $(,)?],
-            value: $value:tt,
+            value: $value:tt, $(if $flag:ident: $flagged:tt,)?
         }
     )+})+) => {
         /// Every op, in the order of the table.
@@ -100,6 +117,7 @@ macro_rules! ops {
             effect: Effect::$effect,
             sender: Sender::$sender,
             reply: ReplyKind::$reply,
+            in_atomic: $in_atomic,
             http: Http::$http $(($path))?,
             fields: &[$(field_info!($field: $type [$($($rule $arguments)+)?] $($target)?)),*],
         },)+)+];
@@ -122,25 +140,30 @@ macro_rules! ops {
             #[inline(always)]
             #[doc(hidden)]
             pub fn index(&self) -> usize {
-                match self { $($($value => Row::$op as usize,)+)+ }
+                match self { $($($value $(| $flagged)? => Row::$op as usize,)+)+ }
             }
 
             /// The op in the form that its handler matches.
             #[inline(always)]
             #[doc(hidden)]
             pub fn call(&self) -> Call<'_> {
-                match self { $($($value => Call::$family($call::$op { $($field),* }),)+)+ }
+                match self { $($($value $(| $flagged)? => {
+                    $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
+                    Call::$family($call::$op { $($field),* })
+                })+)+ }
             }
 
             /// The record that the op is about, and what it would write there.
             #[inline(always)]
             #[doc(hidden)]
             pub fn target(&self) -> Target<'_> {
-                match self { $($($value => Target { $($($target: $field.into(),)?)* ..Target::default() },)+)+ }
+                match self { $($($value $(| $flagged)? => {
+                    Target { $($($target: $field.into(),)?)* ..Target::default() }
+                })+)+ }
             }
         }
 
-        codecs!(Op: $($($name $kind $value [
+        codecs!(Op: $($($name $kind $value $(if $flag: $flagged)? [
             $($field: $type = field_info!($field: $type [$($($rule $arguments)+)?])),*
         ])+)+);
     };
@@ -153,7 +176,7 @@ macro_rules! watches {
         $watch:ident {
             name: $name:literal, kind: $kind:literal, push: $push:ident,
             fields: [$($field:ident: $type:ty $([$($rule:ident $arguments:tt),+])?),* $(,)?],
-            value: $value:tt,
+            value: $value:tt, $(if $flag:ident: $flagged:tt,)?
         }
     )+) => {
         /// Every watch, in the order of the table.
@@ -188,20 +211,29 @@ macro_rules! watches {
         impl Watch {
             /// A connection has one watch of each kind.
             pub fn kind(&self) -> WatchKind {
-                match self { $($value => WatchKind::$watch,)+ }
+                match self { $($value $(| $flagged)? => WatchKind::$watch,)+ }
             }
 
             /// The watch in the form that its handler matches.
             #[doc(hidden)]
             pub fn watched(&self) -> Watched<'_> {
-                match self { $($value => Watched::$watch { $($field),* },)+ }
+                match self { $($value $(| $flagged)? => {
+                    $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
+                    Watched::$watch { $($field),* }
+                })+ }
             }
         }
 
-        codecs!(Watch: $($name $kind $value [
+        codecs!(Watch: $($name $kind $value $(if $flag: $flagged)? [
             $($field: $type = field_info!($field: $type [$($($rule $arguments)+)?])),*
         ])+);
     };
+}
+
+/// A flag as a field that outlives any request.
+#[inline(always)]
+pub(crate) fn flag(is_set: bool) -> &'static bool {
+    if is_set { &true } else { &false }
 }
 
 pub(crate) use {codecs, field_info, ops, watches};

@@ -18,14 +18,22 @@ pub enum Watch {
     Players,
     /// The answer to a read, whenever it changes.
     Query(Query),
+    /// Every record, with a change of its state as a patch where that is shorter.
+    PlayerPatches,
+    /// The world's public part.
+    World,
+    /// This player's private fields.
+    Private(PlayerId),
+    /// Each message that is sent from now on.
+    Messages,
 }
 
 watches! {
-    /// Every record.
+    /// Every record. With `patches`, a change of its state may come as a patch.
     Players {
         name: "players", kind: 1, push: PlayersPush,
-        fields: [],
-        value: (Watch::Players),
+        fields: [patches: bool [added()]],
+        value: (Watch::Players), if patches: (Watch::PlayerPatches),
     }
     /// A page of the ranking.
     Top {
@@ -44,6 +52,24 @@ watches! {
         name: "teams", kind: 4, push: Teams,
         fields: [],
         value: (Watch::Query(Query::Teams)),
+    }
+    /// The world's `state`.
+    World {
+        name: "world", kind: 5, push: DocumentPush,
+        fields: [],
+        value: (Watch::World),
+    }
+    /// A record's `private`. Only that player and hosts may watch it.
+    Private {
+        name: "private", kind: 6, push: DocumentPush,
+        fields: [player: PlayerId],
+        value: (Watch::Private(player)),
+    }
+    /// Each message that is sent from now on.
+    Messages {
+        name: "messages", kind: 7, push: MessagesPush,
+        fields: [],
+        value: (Watch::Messages),
     }
 }
 

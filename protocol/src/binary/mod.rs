@@ -3,14 +3,16 @@
 //! A frame is a form byte and elements; an element is length, kind and body. The length lets either side
 //! skip what it does not know, which bincode alone cannot.
 
+mod compact;
 mod pushes;
 mod replies;
 mod requests;
 pub(crate) mod wire;
 
-pub(crate) use pushes::{Roster, write_push};
+pub use compact::PathTable;
+pub(crate) use pushes::{Names, write_messages, write_push};
 pub(crate) use replies::{write_encoded_reply, write_record_reply, write_reply};
-pub(crate) use requests::{append_single, read_requests, write_request};
+pub(crate) use requests::{append_single, read_fields, read_requests, write_request};
 
 use crate::{Error, Form, ServerFrame};
 use wire::Reader;
@@ -20,7 +22,7 @@ pub(crate) const SINGLE: u8 = 0;
 pub(crate) const ARRAY: u8 = 1;
 const PUSH: u8 = 2;
 
-pub(crate) fn read_server_frame(frame: &[u8], roster: &mut Roster) -> Result<ServerFrame, Error> {
+pub(crate) fn read_server_frame(frame: &[u8], names: &mut Names) -> Result<ServerFrame, Error> {
     let mut frame = Reader::new(frame);
     Ok(match frame.take::<u8>("form")? {
         SINGLE => ServerFrame::Replies(Form::Single, vec![replies::read_reply(frame.element()?)?]),
@@ -31,7 +33,7 @@ pub(crate) fn read_server_frame(frame: &[u8], roster: &mut Roster) -> Result<Ser
             }
             ServerFrame::Replies(Form::Array, replies)
         }
-        PUSH => pushes::read_push(frame.element()?, roster)?.map_or(ServerFrame::Unknown, ServerFrame::Push),
+        PUSH => pushes::read_push(frame.element()?, names)?.map_or(ServerFrame::Unknown, ServerFrame::Push),
         _ => ServerFrame::Unknown,
     })
 }

@@ -2,12 +2,20 @@
 
 use std::collections::HashMap;
 
-use super::PUSH;
-use super::wire::{Reader, Wire, malformed, write_element};
-use crate::{Error, PlayerChange, PlayerId, PlayersPush, Push, Removal, WatchKind};
+use super::wire::{Reader, Wire, layout, malformed, write_element};
+use super::{PUSH, compact};
+use crate::{
+    DocumentPush, Error, Message, MessagesPush, PlayerChange, PlayerId, PlayersPush, Push, Removal, WatchKind,
+};
 
-/// The players that a connection has been told of, by number.
-pub(crate) type Roster = HashMap<u32, PlayerId>;
+/// What a connection has been told to call by number.
+#[derive(Debug, Default)]
+pub(crate) struct Names {
+    roster: Roster,
+    paths: Vec<compact::Path>,
+}
+
+type Roster = HashMap<u32, PlayerId>;
 
 const RESET: u8 = 1;
 const MORE: u8 = 2;
@@ -19,6 +27,40 @@ const TEAM: u8 = 4;
 const SCORE: u8 = 8;
 const ONLINE: u8 = 16;
 const STATE: u8 = 32;
+/// The state is a patch. Only a watch with `patches` gets this bit.
+const AS_PATCH: u8 = 64;
+
+layout!(Message { from, r#type, data });
+layout!(MessagesPush { missed, messages });
+
+impl Wire for DocumentPush {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.reset.put(out);
+        if self.reset {
+            self.state.clone().unwrap_or_default().put(out);
+        } else {
+            self.patch.clone().unwrap_or_default().put(out);
+        }
+    }
+
+    fn take(reader: &mut Reader<'_>, _: &'static str) -> Result<Self, Error> {
+        if reader.take("reset")? {
+            reader.take("state").map(Self::whole)
+        } else {
+            reader.take("patch").map(Self::patch)
+        }
+    }
+}
+
+/// Writes a `messages` push around messages that are encoded already.
+pub(crate) fn write_messages(out: &mut Vec<u8>, missed: u64, messages: &[&[u8]]) {
+    out.push(PUSH);
+    write_element(out, WatchKind::Messages as u8, |out| {
+        missed.put(out);
+        (messages.len() as u64).put(out);
+        messages.iter().for_each(|message| out.extend_from_slice(message));
+    });
+}
 
 pub(crate) fn write_push(out: &mut Vec<u8>, push: &Push) {
     out.push(PUSH);
@@ -26,6 +68,8 @@ pub(crate) fn write_push(out: &mut Vec<u8>, push: &Push) {
         Push::Players(players) => write_players(out, players),
         Push::Top(page) | Push::Around(page) => page.put(out),
         Push::Teams(teams) => teams.put(out),
+        Push::World(document) | Push::Private(document) => document.put(out),
+        Push::Messages(messages) => messages.put(out),
     });
 }
 
@@ -43,7 +87,8 @@ fn write_players(out: &mut Vec<u8>, push: &PlayersPush) {
             | put_if(out, TEAM, change.team.as_ref())
             | put_if(out, SCORE, change.score.as_ref())
             | put_if(out, ONLINE, change.online.as_ref())
-            | put_if(out, STATE, change.state.as_ref());
+            | put_if(out, STATE, change.state.as_ref())
+            | put_if(out, STATE | AS_PATCH, change.state_patch.as_ref().filter(|_| change.state.is_none()));
         out[mask_at] = mask;
     }
 }
@@ -56,12 +101,20 @@ fn put_if(out: &mut Vec<u8>, bit: u8, field: Option<&impl Wire>) -> u8 {
     })
 }
 
-pub(super) fn read_push(mut element: Reader<'_>, roster: &mut Roster) -> Result<Option<Push>, Error> {
-    Ok(Some(match WatchKind::numbered(element.take("kind")?) {
+pub(super) fn read_push(mut element: Reader<'_>, names: &mut Names) -> Result<Option<Push>, Error> {
+    let (kind, Names { roster, paths }) = (element.take("kind")?, names);
+    Ok(Some(match WatchKind::numbered(kind) {
         Some(WatchKind::Players) => Push::Players(read_players(&mut element, roster)?),
         Some(WatchKind::Top) => Push::Top(element.take("top")?),
         Some(WatchKind::Around) => Push::Around(element.take("around")?),
         Some(WatchKind::Teams) => Push::Teams(element.take("teams")?),
+        Some(WatchKind::World) => Push::World(element.take("world")?),
+        Some(WatchKind::Private) => Push::Private(element.take("private")?),
+        Some(WatchKind::Messages) => Push::Messages(element.take("messages")?),
+        None if kind == compact::CHANGES => {
+            Push::Players(compact::read_changes(&mut element, roster, paths)?)
+        }
+        None if kind == compact::PATHS => return compact::read_paths(&mut element, paths).map(|()| None),
         None => return Ok(None),
     }))
 }
@@ -89,7 +142,8 @@ fn read_players(body: &mut Reader<'_>, roster: &mut Roster) -> Result<PlayersPus
             team: take_if(body, mask & TEAM, "team")?,
             score: take_if(body, mask & SCORE, "score")?,
             online: take_if(body, mask & ONLINE, "online")?,
-            state: take_if(body, mask & STATE, "state")?,
+            state: take_if(body, if mask & AS_PATCH == 0 { mask & STATE } else { 0 }, "state")?,
+            state_patch: take_if(body, if mask & AS_PATCH == 0 { 0 } else { mask & STATE }, "state_patch")?,
         });
     }
     Ok(push)

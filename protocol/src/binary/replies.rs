@@ -1,13 +1,48 @@
 //! Replies as bytes: a kind, the `id`, and then the error or the answer.
 
-use super::wire::{Reader, Wire, layout, put_text, write_element, write_element_ending};
-use crate::{Answer, Error, Record, RecordRef, Reply, ReplyKind};
+use super::wire::{Reader, Wire, put_text, write_element, write_element_ending};
+use crate::{Answer, Error, Record, RecordRef, Reply, ReplyKind, Results};
 
-layout!(Error { code, message });
+impl Wire for Error {
+    fn put(&self, out: &mut Vec<u8>) {
+        self.code.put(out);
+        self.message.put(out);
+        self.index.inspect(|index| u32::from(*index).put(out));
+    }
+
+    fn take(reader: &mut Reader<'_>, _: &'static str) -> Result<Self, Error> {
+        let error = Self { code: reader.take("code")?, message: reader.take("message")?, index: None };
+        Ok(if reader.is_empty() { error } else { error.at(reader.take::<u32>("index")? as usize) })
+    }
+}
+
+/// Each result is an element, so that its answer can grow as it would alone.
+impl Wire for Results {
+    fn put(&self, out: &mut Vec<u8>) {
+        (self.results.len() as u64).put(out);
+        for answer in &self.results {
+            write_element(out, answer.kind() as u8, |out| answer.write_binary(out));
+        }
+    }
+
+    fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
+        let read = |reader: &mut Reader<'_>| {
+            let mut element = reader.element()?;
+            let kind: u8 = element.take("kind")?;
+            let is_known = ReplyKind::IN_RESULTS.iter().any(|(_, known)| *known as u8 == kind);
+            if is_known { Answer::read_binary(kind, &mut element) } else { Ok(Answer::Done {}) }
+        };
+        (0..reader.take::<u64>(field)?).map(|_| read(reader)).collect::<Result<_, _>>().map(Self::new)
+    }
+}
 
 impl Wire for Record {
     fn put(&self, out: &mut Vec<u8>) {
         put_record(out, self.into());
+        if self.private.is_some() {
+            out.extend((!self.unranked).then_some(0));
+            self.private.put(out);
+        }
     }
 
     #[inline]
@@ -21,6 +56,7 @@ impl Wire for Record {
             online: reader.take("online")?,
             state: reader.take("state")?,
             unranked: !reader.is_empty() && reader.take("unranked")?,
+            private: if reader.is_empty() { None } else { reader.take("private")? },
         })
     }
 }

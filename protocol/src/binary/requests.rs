@@ -56,16 +56,17 @@ fn read_request(mut element: Reader<'_>, received: &mut Vec<Received>) {
     };
     let request = received.push_mut(Received { id, op: Ok(Op::Query(Query::Teams)) });
     let Ok(op) = &mut request.op else { return };
-    if let Err(error) = read_op(kind, &mut element, op) {
+    if let Err(error) = read_fields(kind, &mut element, op).and_then(|()| op.check()) {
         request.op = Err(error);
     }
 }
 
+/// Reads the rest of a request of this kind into `op`.
 #[inline(always)]
-fn read_op(kind: u8, body: &mut Reader<'_>, op: &mut Op) -> Result<(), Error> {
+pub(crate) fn read_fields(kind: u8, body: &mut Reader<'_>, op: &mut Op) -> Result<(), Error> {
     op.read_binary_fields(kind, body, || bad_request(format!("unknown request kind {kind}")))?;
     if !body.is_empty() {
         return Err(bad_request(format!("unknown bytes follow the fields of \"{}\"", op.name())));
     }
-    op.check()
+    Ok(())
 }

@@ -7,7 +7,11 @@ use bincode::config::standard;
 use bincode::{BorrowDecode, Encode};
 
 use crate::error::bad_request;
-use crate::{ClientId, Error, ErrorCode, Nickname, PlayerId, State, StatePatch, Team};
+use crate::schema::FieldInfo;
+use crate::{
+    ClientId, Data, Document, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, State,
+    StatePatch, Team,
+};
 
 /// The largest integer that bincode writes as one byte.
 const ONE_BYTE: u8 = 250;
@@ -65,6 +69,17 @@ impl<'a> Reader<'a> {
         T::take(self, field)
     }
 
+    /// Takes a field of a request. One that was added later is absent or false if the request ends before it.
+    #[inline(always)]
+    pub(crate) fn take_field<T: Wire>(&mut self, field: &FieldInfo) -> Result<T, Error> {
+        if field.added && self.is_empty() { Reader(&[0]).take(field.name) } else { self.take(field.name) }
+    }
+
+    #[inline(always)]
+    pub(crate) fn text(&mut self, field: &'static str) -> Result<&'a str, Error> {
+        str::from_utf8(self.bytes(field)?).map_err(|_| malformed(field))
+    }
+
     /// Splits off the next element: its kind and body.
     #[inline]
     pub(crate) fn element(&mut self) -> Result<Reader<'a>, Error> {
@@ -106,6 +121,17 @@ impl<'a> Reader<'a> {
 #[cold]
 pub(crate) fn malformed(field: &str) -> Error {
     bad_request(format!("\"{field}\" is missing or malformed in a binary frame"))
+}
+
+/// Writes a field of a request, and moves `end` past it unless the request may end before it. A server of an earlier
+/// release thus takes each request that uses no later field.
+#[inline(always)]
+pub(crate) fn put_field(out: &mut Vec<u8>, value: &impl Wire, field: &FieldInfo, end: &mut usize) {
+    let start = out.len();
+    value.put(out);
+    if !field.added || out[start..] != [0] {
+        *end = out.len();
+    }
 }
 
 /// Writes an element whose body `body` appends.
@@ -227,19 +253,23 @@ macro_rules! texts {
 
             #[inline(always)]
             fn take(reader: &mut Reader<'_>, field: &'static str) -> Result<Self, Error> {
-                str::from_utf8(reader.bytes(field)?).map_err(|_| malformed(field)).and_then($read)
+                $read(field, reader.text(field)?)
             }
         }
     )*};
 }
 texts! {
-    String: String::as_str, |text| Ok(text.to_owned());
-    PlayerId: PlayerId::as_str, PlayerId::new;
-    Nickname: Nickname::as_str, Nickname::new;
-    Team: Team::as_str, Team::new;
-    ClientId: ClientId::as_str, ClientId::new;
-    State: State::as_json, State::new;
-    StatePatch: StatePatch::to_json, StatePatch::new;
+    String: String::as_str, |_, text: &str| Ok(text.to_owned());
+    PlayerId: PlayerId::as_str, |_, text| PlayerId::new(text);
+    Nickname: Nickname::as_str, |_, text| Nickname::new(text);
+    Team: Team::as_str, |_, text| Team::new(text);
+    ClientId: ClientId::as_str, |_, text| ClientId::new(text);
+    MessageType: MessageType::as_str, |_, text| MessageType::new(text);
+    State: State::as_json, State::read;
+    StatePatch: StatePatch::as_json, StatePatch::read;
+    Document: Document::as_json, Document::read;
+    DocumentPatch: DocumentPatch::as_json, DocumentPatch::read;
+    Data: Data::as_json, Data::read;
 }
 
 impl Wire for ErrorCode {

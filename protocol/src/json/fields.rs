@@ -9,9 +9,9 @@ use serde_json::value::RawValue;
 
 use super::flat::Flat;
 use super::integer;
-use super::text::syntax_error;
+use super::text::{is_empty_table, syntax_error};
 use crate::Error;
-use crate::error::{bad_request, excerpt, shortened};
+use crate::error::{bad_request, excerpt, shortened, too_many};
 
 /// More than any request has, so a field past these is never the only fault.
 const MOST_FIELDS: usize = 16;
@@ -150,6 +150,21 @@ impl<'a> Value<'a> {
             Some(number) if number.abs() == i128::MAX => self.unrounded(number).map(|_| self.json.into()),
             Some(number) => self.unrounded(number).map(|number| number.to_string()),
         }
+    }
+
+    /// Gives `reader` the field's name and its text.
+    pub(crate) fn read<T>(self, reader: impl FnOnce(&str, &str) -> T) -> T {
+        reader(self.name, self.json)
+    }
+
+    /// The items of an array that may have `most` of them.
+    pub(crate) fn items(self, most: u32) -> Result<Vec<Self>, Error> {
+        let array = if is_empty_table(self.json) { "[]" } else { self.json };
+        let items: Vec<&RawValue> = serde_json::from_str(array).map_err(|_| self.must_be("an array"))?;
+        if items.len() > most as usize {
+            return Err(too_many(self.name, most));
+        }
+        Ok(items.into_iter().map(|item| Self { json: item.get(), ..self }).collect())
     }
 
     /// A request's own number.

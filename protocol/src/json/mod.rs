@@ -13,5 +13,7 @@ mod settings;
 pub(crate) mod text;
 
 pub use query::{Paging, query_as_json};
-pub(crate) use replies::{read_ids, read_server_frame, write_encoded_reply, write_record_reply, write_reply};
+pub(crate) use replies::{
+    read_ids, read_server_frame, write_encoded_reply, write_messages, write_record_reply, write_reply,
+};
 pub(crate) use requests::{read_requests, write_request};

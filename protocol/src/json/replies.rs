@@ -18,7 +18,7 @@ pub(crate) fn write_reply(out: &mut Vec<u8>, reply: &Reply) {
     raw(out, if reply.result.is_ok() { r#","ok":"# } else { r#","error":"# });
     match &reply.result {
         // The two commonest answers skip serde, which would search each key for characters to escape.
-        Ok(Answer::Record(record)) => write_record(out, record.into()),
+        Ok(Answer::Record(record)) if record.private.is_none() => write_record(out, record.into()),
         Ok(Answer::Scored(scored)) => {
             number(out, r#"{"score":"#, scored.score);
             number(out, r#","version":"#, scored.version);
@@ -46,6 +46,14 @@ pub(crate) fn write_encoded_reply(out: &mut Vec<u8>, id: u64, answer: &[u8]) {
     raw(out, r#","ok":"#);
     out.extend_from_slice(answer);
     raw(out, "}");
+}
+
+/// Writes a `messages` push around messages that are encoded already.
+pub(crate) fn write_messages(out: &mut Vec<u8>, missed: u64, messages: &[&[u8]]) {
+    number(out, r#"{"push":"messages","missed":"#, missed);
+    raw(out, r#","messages":["#);
+    out.extend_from_slice(&messages.join(&b','));
+    raw(out, "]}");
 }
 
 #[inline(always)]
@@ -148,6 +156,9 @@ fn read_push(name: &str, json: &str) -> Result<ServerFrame, Error> {
         Some(WatchKind::Top) => Push::Top(parse(json)?),
         Some(WatchKind::Around) => Push::Around(parse(json)?),
         Some(WatchKind::Teams) => Push::Teams(parse(json)?),
+        Some(WatchKind::World) => Push::World(parse(json)?),
+        Some(WatchKind::Private) => Push::Private(parse(json)?),
+        Some(WatchKind::Messages) => Push::Messages(parse(json)?),
         None => return Ok(ServerFrame::Unknown),
     }))
 }
@@ -163,7 +174,7 @@ fn read_reply(envelope: Envelope<'_>, kind: Option<ReplyKind>) -> Result<Reply, 
 }
 
 /// Reads the answer that a request calls for, or one of the two that may stand in for it: its brief form in a full
-/// frame, and `{}` for a duplicate whose record is gone.
+/// frame, and `{}` for a duplicate whose record or results are gone.
 fn read_answer(json: &str, kind: ReplyKind) -> Result<Answer, Error> {
     kind.read_json(json).or_else(|error| kind.brief().read_json(json).map_err(|_| error)).or_else(|error| {
         let is_empty = parse::<HashMap<String, IgnoredAny>>(json).is_ok_and(|fields| fields.is_empty());

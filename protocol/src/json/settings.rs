@@ -4,6 +4,17 @@ use super::fields::{Fields, Value};
 use super::text::{is_empty_table, text_of};
 use crate::{Error, Field, Settings};
 
+const NAMES: [&str; 8] = [
+    "order",
+    "max_players",
+    "drop_offline_after",
+    "player_writes",
+    "durable",
+    "delete_empty_after",
+    "tick",
+    "locked",
+];
+
 impl Settings {
     /// These settings, with the changes that a JSON object names.
     #[doc(hidden)]
@@ -15,7 +26,7 @@ impl Settings {
 fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Error> {
     let (json, mut fields) = (text_of(json)?, Fields::default());
     fields.read(if is_empty_table(json) { "{}" } else { json })?;
-    fields.allow_only(["order", "max_players", "drop_offline_after", "player_writes"])?;
+    fields.allow_only(NAMES)?;
     let read_order =
         |order: Value<'_>| serde_json::from_str(order.json).map_err(|_| order.must_be("desc or asc"));
     if let Some(order) = fields.optional("order", read_order)? {
@@ -30,12 +41,25 @@ fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Erro
     if let Some(writes) = fields.optional("player_writes", read_writes)? {
         settings.player_writes = writes;
     }
+    if let Some(seconds) = fields.nullable("delete_empty_after") {
+        settings.delete_empty_after = seconds.map(Value::unsigned).transpose()?;
+    }
+    if let Some(tick) = fields.nullable("tick") {
+        settings.tick = tick.map(read_tick).transpose()?;
+    }
+    settings.durable = fields.optional("durable", Value::flag)?.unwrap_or(settings.durable);
+    settings.locked = fields.optional("locked", Value::flag)?.unwrap_or(settings.locked);
     Ok(settings)
+}
+
+fn read_tick(tick: Value<'_>) -> Result<u32, Error> {
+    let in_range = tick.count().ok().filter(|milliseconds| (10..=10_000).contains(milliseconds));
+    in_range.ok_or_else(|| tick.must_be("a whole number of milliseconds from 10 to 10000"))
 }
 
 fn read_writes(list: Value<'_>) -> Result<Vec<Field>, Error> {
     let given: Vec<Field> = serde_json::from_str(if is_empty_table(list.json) { "[]" } else { list.json })
-        .map_err(|_| list.must_be("an array of nickname, team, state or score"))?;
+        .map_err(|_| list.must_be("an array of nickname, team, state, score, private, world or messages"))?;
     let mut writes = Vec::new();
     for field in given {
         if !writes.contains(&field) {
