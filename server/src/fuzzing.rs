@@ -4,7 +4,8 @@ use scorewire_protocol::RoomName;
 
 use crate::Config;
 use crate::node::Node;
-use crate::record::change::{Edit, Hold, Mutation, Scoring};
+use crate::record::change::{Edit, Hold, Mutation};
+use crate::room::access::RoomAccess;
 use crate::storage::Contents;
 use crate::storage::fuzzing::load_and_store_again;
 
@@ -29,9 +30,7 @@ fn serve(name: &RoomName, contents: Contents) {
                 edit: Edit::new(&player, None, Some("new".parse().ok()), None),
                 hold: Hold::Unless(None),
             };
-            let add =
-                Mutation::Score { how: Scoring::Add, value: 1, create: true, if_version: None, team: None };
-            for mutation in [join, add, Mutation::Remove] {
+            for mutation in [join, Mutation::add(1), Mutation::Remove] {
                 room.view.current().await.top(&room, 1000, 0);
                 room.enter().write(&player, mutation).ok();
             }

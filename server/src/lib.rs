@@ -17,6 +17,7 @@
 // `docs/architecture.md` puts these in layers, and `cargo xtask layers` checks that imports point down.
 mod access;
 mod cli;
+mod clock;
 mod cluster;
 mod config;
 mod connection;

@@ -93,6 +93,7 @@ impl Server {
         tasks.spawn(every(SWEEP, node.clone(), |node| node.quotas.sweep()));
         tasks.spawn(every(SWEEP, node.clone(), |node| node.rooms.unload_idle(node.config.unload_after)));
         tasks.spawn(every(dedup::SWEEP, node.clone(), |node| node.rooms.forget_old_clients()));
+        tasks.spawn(node.rooms.clone().follow_reminders());
         if let Some(period) = node.config.log_workers {
             tasks.spawn(every(period, node.clone(), |node| node.workers.log()));
         }

@@ -5,6 +5,8 @@ use std::time::SystemTime;
 use scorewire_protocol::{Error, ErrorCode, Field, Op, PlayerId, RoomName, Sender, Settings, Target, Team};
 use serde::{Deserialize, Serialize};
 
+use crate::record::Permit;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Role {
@@ -27,6 +29,11 @@ pub(crate) struct Grant {
     pub(crate) team: Option<Team>,
     pub(crate) expires: Option<SystemTime>,
 }
+
+/// Opens the private fields that it was asked for. Only [`Grant::read_private`] makes one.
+pub(crate) struct PrivateAccess(());
+
+impl Permit for PrivateAccess {}
 
 impl Grant {
     /// What everyone has where there is no secret.
@@ -51,11 +58,19 @@ impl Grant {
 
     fn permit_by_table(&self, op: &Op, settings: &Settings) -> Result<(), Error> {
         // No `..` here: a new part of a record must be given its rule below.
-        let Target { player, score, nickname, team, state } = op.target();
+        let Target { player, score, nickname, team, state, private, world, world_private, messages } =
+            op.target();
         match (op.info().sender, player) {
             (Sender::Anyone, _) => return Ok(()),
             (Sender::Owner, Some(player)) => self.act_as(player)?,
-            (Sender::Owner, None) | (Sender::Host, _) => return self.require_host(op.name()),
+            (Sender::Player, _) if self.role == Role::Viewer => return Err(only_reads()),
+            (Sender::Player, _) => {}
+            (Sender::Each, _) if let Op::Atomic(requests) = op => {
+                let permit =
+                    |(index, op)| self.permit_by_table(op, settings).map_err(|error| error.at(index));
+                return requests.iter().enumerate().try_for_each(permit);
+            }
+            (Sender::Owner, None) | (Sender::Host | Sender::Each, _) => return self.require_host(op.name()),
         }
         let may_write = |field: Field, name: &str, written: bool| {
             if written && !settings.player_writes.contains(&field) {
@@ -66,6 +81,10 @@ impl Grant {
         may_write(Field::Score, "score", score.is_some())?;
         may_write(Field::Nickname, "nickname", nickname.is_some())?;
         may_write(Field::State, "state", state.is_some())?;
+        may_write(Field::Private, "private", private.is_some())?;
+        may_write(Field::World, "world", world.is_some())?;
+        may_write(Field::Messages, "messages", messages.is_some())?;
+        world_private.map_or(Ok(()), |_| self.require_host("change the world's \"private\""))?;
         match (&self.team, team) {
             (Some(pinned), Some(team)) if team.as_ref() != Some(pinned) => {
                 Err(forbidden(format!("the token pins \"team\" to {pinned:?}")))
@@ -81,13 +100,33 @@ impl Grant {
             Role::Host => Ok(()),
             Role::Player if self.subject.as_ref() == Some(player) => Ok(()),
             Role::Player => Err(forbidden(format!("a player's token may not act as {player:?}"))),
-            Role::Viewer => Err(forbidden("a viewer's token may only read and watch".into())),
+            Role::Viewer => Err(only_reads()),
         }
+    }
+
+    /// Whether this caller may read the private fields of a player, or with `None` those of the world.
+    pub(crate) fn read_private(&self, owner: Option<&PlayerId>) -> Result<PrivateAccess, Error> {
+        match owner {
+            None => self.require_host("read the world's \"private\"")?,
+            Some(owner) => self.act_as(owner).map_err(|error| {
+                error.reworded(&format!("only {owner:?} and hosts may read this \"private\""))
+            })?,
+        }
+        Ok(PrivateAccess(()))
+    }
+
+    /// The player that this caller's messages come from.
+    pub(crate) fn player(&self) -> Option<&PlayerId> {
+        self.subject.as_ref().filter(|_| self.role == Role::Player)
     }
 
     pub(crate) fn require_host(&self, action: &str) -> Result<(), Error> {
         if self.role == Role::Host { Ok(()) } else { Err(forbidden(format!("only a host may {action}"))) }
     }
+}
+
+fn only_reads() -> Error {
+    forbidden("a viewer's token may only read and watch".into())
 }
 
 fn forbidden(message: String) -> Error {

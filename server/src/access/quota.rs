@@ -7,7 +7,7 @@ use foldhash::fast::RandomState;
 use governor::{DefaultDirectRateLimiter, RateLimiter};
 use hashbrown::HashMap;
 use parking_lot::Mutex;
-use scorewire_protocol::{ClientId, Error, ErrorCode, PlayerId, RoomName};
+use scorewire_protocol::{ClientId, Error, ErrorCode, Op, PlayerId, RoomName};
 use slab::Slab;
 
 use super::grant::{Grant, Role};
@@ -15,6 +15,9 @@ use crate::connection::ConnectionHandle;
 
 /// A read costs one request more for each this many rows.
 const ROWS_A_REQUEST: usize = 20;
+/// A message costs one request more for each this many bytes, where a recipient counts as `RECIPIENT_BYTES`.
+const BYTES_A_REQUEST: usize = 256;
+const RECIPIENT_BYTES: usize = 32;
 
 pub(crate) struct Quota {
     requests: DefaultDirectRateLimiter,
@@ -121,12 +124,42 @@ impl Quota {
         self.charge(1)
     }
 
-    /// The extra cost of a read of this many rows: at most a tenth of a second's requests, so any read can pass.
+    /// Charges the extra cost of a read of this many rows.
     pub(crate) fn charge_rows(&self, rows: usize) -> Result<(), Error> {
-        self.charge((rows / ROWS_A_REQUEST).min(self.rate.get() as usize / 10) as u32)
+        self.charge(self.surcharge(rows / ROWS_A_REQUEST))
     }
 
-    fn charge(&self, cost: u32) -> Result<(), Error> {
+    /// How many requests an op counts as.
+    #[inline]
+    pub(crate) fn cost_of(&self, op: &Op) -> u32 {
+        match op {
+            Op::Send(message) => {
+                let recipients = message.to.as_ref().map_or(0, Vec::len);
+                1 + self.surcharge(
+                    (message.data.as_json().len() + recipients * RECIPIENT_BYTES) / BYTES_A_REQUEST,
+                )
+            }
+            Op::Atomic(requests) => requests.iter().map(|op| self.cost_of(op)).sum::<u32>().max(1),
+            _ => 1,
+        }
+    }
+
+    /// Refuses a cost that no waiting would let through.
+    #[inline]
+    pub(crate) fn check_affordable(&self, cost: u32) -> Result<(), Error> {
+        if cost <= self.rate.get() {
+            return Ok(());
+        }
+        let message = format!("this counts as {cost} requests, and the limit is {} a second", self.rate);
+        Err(ErrorCode::TooLarge.because(message))
+    }
+
+    /// At most a tenth of a second's requests, so that any one request can pass.
+    fn surcharge(&self, requests: usize) -> u32 {
+        requests.min(self.rate.get() as usize / 10) as u32
+    }
+
+    pub(crate) fn charge(&self, cost: u32) -> Result<(), Error> {
         match NonZeroU32::new(cost).map(|cost| self.requests.check_n(cost)) {
             None | Some(Ok(Ok(()))) => Ok(()),
             _ => Err(ErrorCode::RateLimited.because(format!("over {} requests a second", self.rate))),

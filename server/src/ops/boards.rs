@@ -28,7 +28,7 @@ pub(crate) async fn run(member: &Member, call: BoardCall<'_>) -> Result<Response
         }
         BoardCall::Teams {} => {
             member.charge_rows(view.as_ref().map_or(0, |view| view.team_count()))?;
-            Ok(Answer::Teams(view.map(|view| view.teams()).unwrap_or_default()).into())
+            Ok(Answer::Teams(view.map(|mut view| view.teams(room)).unwrap_or_default()).into())
         }
     }
 }

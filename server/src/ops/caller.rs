@@ -107,9 +107,9 @@ impl Caller {
         self.member = None;
     }
 
-    /// As [`charge_request`], for this caller.
+    /// As [`charge`], for one request of this caller.
     pub(crate) fn charge_request(&self) -> Result<(), Error> {
-        charge_request(&self.handle, self.member.as_ref().and_then(|member| member.quota.as_deref()))
+        charge(&self.handle, self.member.as_ref().and_then(|member| member.quota.as_deref()), 1)
     }
 }
 
@@ -121,10 +121,10 @@ impl Member {
 
 /// Whether a request may run at all: its connection has not been closed, and its caller has quota left.
 #[inline]
-pub(crate) fn charge_request(handle: &ConnectionHandle, quota: Option<&Quota>) -> Result<(), Error> {
+pub(crate) fn charge(handle: &ConnectionHandle, quota: Option<&Quota>, cost: u32) -> Result<(), Error> {
     match (handle.close_reason(), quota) {
         (Some(reason), _) => Err(reason.error()),
-        (None, Some(quota)) => quota.charge_request(),
+        (None, Some(quota)) => quota.charge(cost),
         (None, None) => Ok(()),
     }
 }

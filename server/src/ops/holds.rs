@@ -5,7 +5,7 @@ use hashbrown::HashMap;
 use scorewire_protocol::PlayerId;
 
 use crate::record::change::{Hold, Mutation};
-use crate::room::guard::RoomGuard;
+use crate::room::access::RoomAccess;
 
 /// The fewest holds at which stale ones are looked for.
 const FIRST_SWEEP: usize = 64;
@@ -23,7 +23,7 @@ impl Holds {
         Hold::Unless(self.created.get(player).copied())
     }
 
-    pub(super) fn taken(&mut self, guard: &RoomGuard<'_>, player: &PlayerId, created: u64) {
+    pub(super) fn taken(&mut self, guard: &impl RoomAccess, player: &PlayerId, created: u64) {
         self.created.insert(player.clone(), created);
         // Holds on removed records would pile up on a long-lived connection.
         if self.created.len() >= FIRST_SWEEP.max(2 * self.kept_by_last_sweep) {
@@ -33,10 +33,15 @@ impl Holds {
         }
     }
 
-    pub(super) fn release(&mut self, guard: &mut RoomGuard<'_>, player: &PlayerId) {
+    pub(super) fn release(&mut self, guard: &mut impl RoomAccess, player: &PlayerId) {
         if let Some(created) = self.created.remove(player) {
             release(guard, player, created);
         }
+    }
+
+    /// Whether this connection holds the record that was created at this stamp, or did until it was removed.
+    pub(crate) fn has(&self, player: &PlayerId, created: u64) -> bool {
+        self.created.get(player) == Some(&created)
     }
 
     pub(super) fn take_all(&mut self) -> Vec<(PlayerId, u64)> {
@@ -44,7 +49,7 @@ impl Holds {
     }
 }
 
-pub(super) fn release(guard: &mut RoomGuard<'_>, player: &PlayerId, created: u64) {
+pub(super) fn release(guard: &mut impl RoomAccess, player: &PlayerId, created: u64) {
     // It is refused only where the record was removed, which ended the hold already.
     guard.write(player, Mutation::Release { created }).ok();
 }

@@ -6,9 +6,11 @@
 
 pub(crate) mod boards;
 pub(crate) mod caller;
-mod holds;
+pub(crate) mod handler;
+pub(crate) mod holds;
 pub(crate) mod login;
 pub(crate) mod records;
+pub(crate) mod transactions;
 pub(crate) mod watches;
 
 use std::sync::Arc;

@@ -1,115 +1,198 @@
-//! The ops on single records. A write becomes one [`Mutation`], which is one call to the store, and its outcome
-//! becomes the answer. Nothing here waits.
+//! The ops on one record, on the world and on messages. A write to a record becomes one [`Mutation`], which is one
+//! call to the store, and its outcome becomes the answer. Nothing here waits.
 
 use scorewire_protocol::{
-    Answer, Call, Error, Joined, Op, PlayerId, RecordCall, RecordRef, ReplyKind, Scored, Settings,
+    Answer, Call, Error, Joined, Message, Op, PlayerId, Record, RecordCall, RecordRef, ReplyKind, Scored,
+    Settings, Versioned, World,
 };
 
+use super::handler::{Handler, Responder, TURN};
 use super::holds::Holds;
-use crate::access::grant::Grant;
+use crate::access::grant::{Grant, Role};
 use crate::record::ReadProfile;
-use crate::record::change::{Applied, Edit, Effect, Hold, Mutation, Scoring};
+use crate::record::change::{Applied, Bounds, Edit, Effect, Hold, Mutation, Refusal, Scoring};
+use crate::record::world::WorldChange;
 use crate::room::Room;
+use crate::room::access::RoomAccess;
 use crate::room::guard::RoomGuard;
 use crate::room::progress::PendingCommit;
 
-/// How many updates, which may each merge a full state, run before the gate and the thread are let go.
-const UPDATE_SLICE: usize = 64;
+/// The work of merging a full state, or copying it.
+const STATE_WORK: usize = TURN / 64;
+/// The same for a world or private fields, which may be larger.
+const DOCUMENT_WORK: usize = TURN / 8;
 
-/// Takes the answer to one request. A handler can succeed only by giving it one.
-pub(crate) trait Responder {
-    type Answered;
-
-    fn answer(self, answer: Answer) -> Self::Answered;
-
-    /// Answers with a record where it lies, since copying it out would cost more than finding it.
-    fn record(self, record: RecordRef<'_>) -> Self::Answered;
-}
-
-/// One caller's access to a room's records, for a run of ops.
-pub(crate) struct Records<'a> {
-    guard: RoomGuard<'a>,
+/// One caller's access to a room, for a run of ops.
+pub(crate) struct Records<'a, A> {
+    room: A,
     grant: &'a Grant,
     holds: Option<&'a mut Holds>,
-    updates: usize,
+    work: usize,
 }
 
-impl<'a> Records<'a> {
+impl Handler for Records<'_, RoomGuard<'_>> {
+    #[inline(always)]
+    fn takes(op: &Op) -> bool {
+        matches!(op.call(), Call::Records(_))
+    }
+
+    #[inline(always)]
+    fn run<R: Responder>(&mut self, op: &Op, to: R, _: impl FnOnce(&Answer)) -> Result<R::Answered, Error> {
+        self.call(op, to)
+    }
+
+    /// Answers with the present values, or with `{}` if the record is gone.
+    fn repeat(&mut self, op: &Op, _: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error> {
+        let versioned = |version| Answer::Versioned(Versioned::new(version));
+        let present = match (op.reply(), op.target().player) {
+            (ReplyKind::Scored, Some(player)) => {
+                self.room.header(player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
+            }
+            (ReplyKind::Versioned, Some(player)) => {
+                self.room.header(player).map(|now| versioned(now.version))
+            }
+            (ReplyKind::Versioned, None) => Some(versioned(self.room.world().version)),
+            (ReplyKind::Record, Some(player)) => {
+                self.work += STATE_WORK;
+                self.get(player, |record| Answer::Record(record.into())).ok()
+            }
+            (ReplyKind::Joined, Some(player)) => {
+                // Only the id is remembered, so this need not be the join that was allowed then.
+                self.grant.act_as(player)?;
+                self.come_online(player, Mutation::Rejoin).ok()
+            }
+            (ReplyKind::Scored | ReplyKind::Record | ReplyKind::Joined, None)
+            | (
+                ReplyKind::Done
+                | ReplyKind::Welcome
+                | ReplyKind::Page
+                | ReplyKind::Teams
+                | ReplyKind::World
+                | ReplyKind::Results,
+                _,
+            ) => None,
+        };
+        Ok(present.unwrap_or(Answer::Done {}))
+    }
+
     #[inline]
-    pub(crate) fn new(guard: RoomGuard<'a>, grant: &'a Grant, holds: Option<&'a mut Holds>) -> Self {
-        Self { guard, grant, holds, updates: 0 }
+    fn work(&self) -> usize {
+        self.work
+    }
+
+    #[inline]
+    fn settings(&self) -> &Settings {
+        self.room.settings()
+    }
+
+    #[inline]
+    fn pending_commit(&self) -> Option<PendingCommit> {
+        self.room.pending_commit()
+    }
+}
+
+impl<'a, A: RoomAccess> Records<'a, A> {
+    #[inline]
+    pub(crate) fn new(mut room: A, grant: &'a Grant, holds: Option<&'a mut Holds>) -> Self {
+        if room.settings().locked && grant.role != Role::Host {
+            room.forbid_new_records();
+        }
+        Self { room, grant, holds, work: 0 }
+    }
+
+    /// Gives back the access, and says how much work was done through it.
+    pub(super) fn finish(self) -> (A, usize) {
+        (self.room, self.work)
     }
 
     /// Runs an op of this family. It is taken apart only here, so that the compiler makes one jump of both matches.
     #[inline(always)]
-    pub(crate) fn run<R: Responder>(&mut self, op: &Op, to: R) -> Result<R::Answered, Error> {
+    pub(super) fn call<R: Responder>(&mut self, op: &Op, to: R) -> Result<R::Answered, Error> {
         let Call::Records(call) = op.call() else { unreachable!("{} is of another family", op.name()) };
         let answer = match call {
-            RecordCall::Get { player } => return self.guard.get(player, |record| to.record(record)),
-            RecordCall::Add { player, by, create, if_version } => {
-                Answer::Scored(self.score(player, Scoring::Add, *by, *create, *if_version)?)
+            RecordCall::Get { player, private: false } => {
+                return self.get(player, |record| to.record(record));
             }
-            RecordCall::Set { player, score, create, if_version } => {
-                Answer::Scored(self.score(player, Scoring::Set, *score, *create, *if_version)?)
-            }
-            RecordCall::Best { player, score, create, if_version: _ } => {
-                Answer::Scored(self.score(player, Scoring::Best, *score, *create, None)?)
+            RecordCall::Get { player, private: true } => self.get_private(player)?,
+            RecordCall::Add { player, by, create, if_version, min, max } => Answer::Scored(self.score(
+                player,
+                Scoring::Add,
+                *by,
+                *create,
+                *if_version,
+                Bounds::new(*min, *max),
+            )?),
+            RecordCall::Set { player, score, create, if_version, min: _, max: _ } => Answer::Scored(
+                self.score(player, Scoring::Set, *score, *create, *if_version, Bounds::NONE)?,
+            ),
+            RecordCall::Best { player, score, create, if_version: _, min: _, max: _ } => {
+                Answer::Scored(self.score(player, Scoring::Best, *score, *create, None, Bounds::NONE)?)
             }
             RecordCall::Join { player, nickname, team } => {
                 let team = self.grant.team.clone().map(Some).or_else(|| team.clone());
                 let edit = Edit::new(player, nickname.clone(), team, None);
                 self.come_online(player, |hold| Mutation::Join { edit, hold })?
             }
-            RecordCall::Update { player, nickname, team, state, if_version } => {
-                self.updates += 1;
-                let edit = Edit::new(player, nickname.clone(), team.clone(), state.clone());
+            RecordCall::Update { player, nickname, team, state, if_version, private, quiet } => {
+                self.work += if private.is_some() { DOCUMENT_WORK } else { STATE_WORK };
+                let edit = Edit::new(player, nickname.clone(), team.clone(), state.clone())
+                    .with_private(private.clone());
                 let applied = self.write(player, Mutation::Update { edit, if_version: *if_version })?;
-                Answer::Record(self.record_after(player, &applied).into())
+                if *quiet {
+                    Answer::Versioned(Versioned::new(applied.header.version))
+                } else {
+                    Answer::Record(self.record_after(player, &applied).into())
+                }
             }
             RecordCall::Remove { player } => self.write(player, Mutation::Remove).map(|_| Answer::Done {})?,
             RecordCall::Leave { player } => {
-                self.holds.iter_mut().for_each(|holds| holds.release(&mut self.guard, player));
+                self.holds.iter_mut().for_each(|holds| holds.release(&mut self.room, player));
+                Answer::Done {}
+            }
+            RecordCall::GetWorld { private } => self.get_world(*private)?,
+            RecordCall::UpdateWorld { state, private, if_version } => {
+                self.work += DOCUMENT_WORK;
+                let change =
+                    WorldChange { state: state.as_ref(), private: private.as_ref(), if_version: *if_version };
+                Answer::Versioned(Versioned::new(self.room.change_world(change)?))
+            }
+            RecordCall::Send { r#type, data, to } => {
+                self.work += to.as_ref().map_or(0, Vec::len) / 4;
+                let message = Message::new(self.grant.player().cloned(), r#type.clone(), data.clone());
+                self.room.send(message, to.as_deref());
                 Answer::Done {}
             }
         };
         Ok(to.answer(answer))
     }
 
-    /// Answers a write that was applied before with the present values, or with `{}` if its record is gone.
-    pub(crate) fn repeat(&mut self, op: &Op) -> Result<Answer, Error> {
-        let Some(player) = op.target().player else { return Ok(Answer::Done {}) };
-        let present = match op.info().reply {
-            ReplyKind::Scored => {
-                self.guard.header(player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
-            }
-            ReplyKind::Record => {
-                self.updates += 1;
-                self.guard.get(player, |record| Answer::Record(record.into())).ok()
-            }
-            ReplyKind::Joined => {
-                // Only the id is remembered, so this need not be the join that was allowed then.
-                self.grant.act_as(player)?;
-                self.come_online(player, Mutation::Rejoin).ok()
-            }
-            ReplyKind::Done | ReplyKind::Welcome | ReplyKind::Page | ReplyKind::Teams => None,
-        };
-        Ok(present.unwrap_or(Answer::Done {}))
+    /// Shows `reader` the public part of a record where it lies.
+    #[inline]
+    fn get<T>(&self, player: &PlayerId, reader: impl FnOnce(RecordRef<'_>) -> T) -> Result<T, Error> {
+        let order = self.room.settings().order;
+        let found = self.room.read(player, |header, profile| reader(profile.record(player, header, order)));
+        found.ok_or_else(|| Refusal::Missing.error(self.room.name(), player))
     }
 
-    /// Whether so many slow ops have run that other connections should have a turn.
-    #[inline]
-    pub(crate) fn should_yield(&self) -> bool {
-        self.updates >= UPDATE_SLICE
+    #[inline(never)]
+    fn get_private(&mut self, player: &PlayerId) -> Result<Answer, Error> {
+        let (permit, order) = (self.grant.read_private(Some(player))?, self.room.settings().order);
+        self.work += STATE_WORK;
+        let found = self.room.read(player, |header, profile| {
+            let mut record = Record::from(profile.record(player, header, order));
+            record.private = Some(profile.private().open(&permit).clone());
+            Answer::Record(record)
+        });
+        found.ok_or_else(|| Refusal::Missing.error(self.room.name(), player))
     }
 
-    #[inline]
-    pub(crate) fn settings(&self) -> &Settings {
-        self.guard.settings()
-    }
-
-    #[inline]
-    pub(crate) fn pending_commit(&self) -> Option<PendingCommit> {
-        self.guard.pending_commit()
+    #[inline(never)]
+    fn get_world(&mut self, with_private: bool) -> Result<Answer, Error> {
+        let permit = with_private.then(|| self.grant.read_private(None)).transpose()?;
+        self.work += STATE_WORK;
+        let world = self.room.world();
+        let private = permit.map(|permit| world.private.open(&permit).clone());
+        Ok(Answer::World(World::new(world.state, world.version, private)))
     }
 
     fn score(
@@ -119,10 +202,11 @@ impl<'a> Records<'a> {
         value: i64,
         create: bool,
         if_version: Option<u64>,
+        bounds: Bounds,
     ) -> Result<Scored, Error> {
         let team = self.grant.team.as_ref().filter(|_| create).map(|team| Box::new(team.clone()));
-        let mutation = Mutation::Score { how, value, create, if_version, team };
-        self.guard
+        let mutation = Mutation::Score { how, value, create, if_version, bounds, team };
+        self.room
             .write(player, mutation)
             .map(|Applied { header, .. }| Scored::new(header.score, header.version))
     }
@@ -135,7 +219,7 @@ impl<'a> Records<'a> {
         let hold = self.holds.as_ref().map_or(Hold::No, |holds| holds.wanted(player));
         let applied = self.write(player, mutation(hold))?;
         if let Some(holds) = &mut self.holds {
-            holds.taken(&self.guard, player, applied.header.created);
+            holds.taken(&self.room, player, applied.header.created);
         }
         let record = self.record_after(player, &applied).into();
         Ok(Answer::Joined(Joined::new(applied.effect == Effect::Created, record)))
@@ -144,11 +228,11 @@ impl<'a> Records<'a> {
     /// Keeps the store call out of line, for all but the score writes.
     #[inline(never)]
     fn write(&mut self, player: &PlayerId, mutation: Mutation) -> Result<Applied, Error> {
-        self.guard.write(player, mutation)
+        self.room.write(player, mutation)
     }
 
     fn record_after<'r>(&self, player: &'r PlayerId, applied: &'r Applied) -> RecordRef<'r> {
-        applied.profile.record(player, applied.header, self.settings().order)
+        applied.profile.record(player, applied.header, self.room.settings().order)
     }
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use scorewire_protocol::{Answer, Encoding, Error, WatchCall, Watched};
 
 use super::caller::Member;
+use crate::access::grant::Grant;
 use crate::connection::ConnectionHandle;
 use crate::view::watches::{BoardQuery, Topic};
 
@@ -17,10 +18,11 @@ pub(crate) async fn run(
 ) -> Result<Answer, Error> {
     match call {
         WatchCall::Watch { what } => {
-            let topic = topic_of(what.watched());
+            let topic = topic_of(what.watched(), &member.grant)?;
             if member.quota.is_some() {
                 member.charge_rows(match &topic {
-                    Topic::Players => member.room.players() as usize,
+                    Topic::Players { .. } => member.room.players() as usize,
+                    Topic::World | Topic::Private(..) | Topic::Messages => 0,
                     Topic::Board(query) => member.room.view.current().await.size_of(query),
                 })?;
             }
@@ -31,13 +33,16 @@ pub(crate) async fn run(
     Ok(Answer::Done {})
 }
 
-fn topic_of(watched: Watched<'_>) -> Topic {
-    match watched {
-        Watched::Players {} => Topic::Players,
+fn topic_of(watched: Watched<'_>, grant: &Grant) -> Result<Topic, Error> {
+    Ok(match watched {
+        Watched::Players { patches } => Topic::Players { patches: *patches },
         Watched::Top { limit, offset } => Topic::Board(BoardQuery::Top { limit: *limit, offset: *offset }),
         Watched::Around { player, radius } => {
             Topic::Board(BoardQuery::Around { player: player.clone(), radius: *radius })
         }
         Watched::Teams {} => Topic::Board(BoardQuery::Teams),
-    }
+        Watched::World {} => Topic::World,
+        Watched::Private { player } => Topic::Private(player.clone(), grant.read_private(Some(player))?),
+        Watched::Messages {} => Topic::Messages,
+    })
 }

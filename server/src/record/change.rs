@@ -3,7 +3,9 @@
 //! A mutation is a pure function of the record, because a backend may run it many times, or on another thread. It
 //! sees no socket and no clock.
 
-use scorewire_protocol::{Error, ErrorCode, Nickname, Order, PlayerId, RoomName, StatePatch, Team};
+use scorewire_protocol::{
+    DocumentPatch, Error, ErrorCode, Nickname, Order, PlayerId, RoomName, StatePatch, Team,
+};
 use scorewire_store::{Change, Decision, Entry, View};
 
 use super::{Fields, Profile, ReadProfile, RecordHeader};
@@ -27,6 +29,7 @@ pub(crate) enum Mutation {
         value: i64,
         create: bool,
         if_version: Option<u64>,
+        bounds: Bounds,
         team: Option<Box<Team>>,
     },
     Join {
@@ -44,8 +47,8 @@ pub(crate) enum Mutation {
         created: u64,
     },
     Remove,
-    /// Puts back a record from storage.
-    Restore(Box<(RecordHeader, Profile)>),
+    /// Makes or replaces the record, with what storage or a transaction says of it.
+    Put(Box<(RecordHeader, Profile)>),
     /// Removes the record if it is offline, and has been since it had this many joins.
     DropAbsent {
         created: u64,
@@ -58,6 +61,13 @@ pub(crate) enum Scoring {
     Add,
     Set,
     Best,
+}
+
+/// The least and the most that an add may leave.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bounds {
+    min: i64,
+    max: i64,
 }
 
 /// Whether a join brings its player online.
@@ -74,6 +84,7 @@ pub(crate) struct Edit {
     nickname: Option<Option<Nickname>>,
     team: Option<Option<Team>>,
     state: Option<StatePatch>,
+    private: Option<DocumentPatch>,
 }
 
 /// What a write did, or why it did nothing.
@@ -94,6 +105,8 @@ pub(crate) struct Applied {
     pub(crate) was_online: bool,
     /// Whether a record that stays has another nickname.
     pub(crate) renamed: bool,
+    /// Whether private fields came, went or changed.
+    pub(crate) changed_private: bool,
     pub(crate) header: RecordHeader,
     /// Filled only for a join or an update, whose replies need it.
     pub(crate) profile: Profile,
@@ -114,7 +127,8 @@ pub(crate) enum Refusal {
     NoSeat,
     Conflict { version: u64, expected: u64 },
     Overflow { score: i64, by: i64 },
-    State(Box<Error>),
+    Outside { score: i64, by: i64, bounds: Bounds },
+    Merge(Box<Error>),
 }
 
 type Decided = Result<(Decision<Profile>, Applied), Refusal>;
@@ -127,10 +141,11 @@ impl Change for RecordChange {
     /// A score write to a present record is inlined into the store, so that its result stays in registers.
     #[inline(always)]
     fn decide(&self, current: Option<View<'_, Profile>>) -> (Decision<Profile>, Outcome) {
-        if let (&Mutation::Score { how, value, if_version, .. }, Some(view)) = (&self.mutation, &current)
+        if let (&Mutation::Score { how, value, if_version, bounds, .. }, Some(view)) =
+            (&self.mutation, &current)
             && let before = RecordHeader::from(view.words)
             && check_version(before, if_version).is_ok()
-            && let Ok(header) = self.score(before, how, value)
+            && let Ok(header) = self.score(before, how, value, bounds)
         {
             let (decision, applied) = write_header(before, header);
             return (decision, Outcome { applied, refusal: None });
@@ -141,6 +156,23 @@ impl Change for RecordChange {
 }
 
 impl RecordChange {
+    /// A change that puts `record`. It is made in `reused`, so that a run of them takes one allocation.
+    #[inline]
+    pub(crate) fn put_in(reused: &mut Option<Self>, record: (RecordHeader, Profile)) -> &Self {
+        match reused {
+            Some(Self { mutation: Mutation::Put(old), .. }) => **old = record,
+            _ => {
+                *reused = Some(Self {
+                    mutation: Mutation::Put(record.into()),
+                    stamp: 0,
+                    order: Order::Desc,
+                    seat: true,
+                })
+            }
+        }
+        reused.as_ref().expect("it was just set")
+    }
+
     #[inline(never)]
     fn decide_any(&self, current: Option<View<'_, Profile>>) -> (Decision<Profile>, Outcome) {
         let decided = match current {
@@ -158,9 +190,9 @@ impl RecordChange {
 
     fn change(&self, before: RecordHeader, profile: &Profile) -> Decided {
         match &self.mutation {
-            &Mutation::Score { how, value, if_version, .. } => {
+            &Mutation::Score { how, value, if_version, bounds, .. } => {
                 check_version(before, if_version)?;
-                Ok(write_header(before, self.score(before, how, value)?))
+                Ok(write_header(before, self.score(before, how, value, bounds)?))
             }
             Mutation::Join { edit, hold } => write_profile(before, hold.take(before), profile, edit),
             Mutation::Rejoin(hold) => write_profile(before, hold.take(before), profile, &Edit::default()),
@@ -171,32 +203,32 @@ impl RecordChange {
             &Mutation::Release { created } if created == before.created => {
                 Ok(write_header(before, RecordHeader { holds: before.holds - 1, ..before }))
             }
-            Mutation::Remove => Ok(remove(before)),
+            Mutation::Put(new) if new.1.is_same(profile) => Ok(write_header(before, new.0)),
+            Mutation::Put(new) => Ok(replace(before, profile, new.0, new.1.clone())),
+            Mutation::Remove => Ok(remove(before, profile)),
             &Mutation::DropAbsent { created, joins }
                 if (created, joins, 0) == (before.created, before.joins, before.holds) =>
             {
-                Ok(remove(before))
+                Ok(remove(before, profile))
             }
-            Mutation::Release { .. } | Mutation::DropAbsent { .. } | Mutation::Restore(_) => {
-                Err(Refusal::Missing)
-            }
+            Mutation::Release { .. } | Mutation::DropAbsent { .. } => Err(Refusal::Missing),
         }
     }
 
     fn create(&self) -> Decided {
         let blank = RecordHeader::blank(self.stamp);
         let (header, profile): (_, Profile) = match &self.mutation {
-            Mutation::Score { how, value, create: true, if_version, team } => {
+            Mutation::Score { how, value, create: true, if_version, bounds, team } => {
                 check_version(blank, *if_version)?;
                 (
-                    self.score(blank, *how, *value)?,
+                    self.score(blank, *how, *value, *bounds)?,
                     Fields { team: team.as_deref().cloned(), ..Fields::default() }.into(),
                 )
             }
             Mutation::Join { edit, hold } => {
                 (RecordHeader { version: 1, ..hold.take(blank) }, edit.apply(Fields::default())?.into())
             }
-            Mutation::Restore(stored) => (stored.0, stored.1.clone()),
+            Mutation::Put(new) => (new.0, new.1.clone()),
             Mutation::Score { create: false, .. }
             | Mutation::Update { .. }
             | Mutation::Rejoin(_)
@@ -208,18 +240,23 @@ impl RecordChange {
             return Err(Refusal::NoSeat);
         }
         let entry = Entry { words: header.into(), shared: profile.clone() };
+        let (effect, changed_private) = (Effect::Created, !profile.private().is_empty());
         Ok((
             Decision::Put(entry),
-            Applied { effect: Effect::Created, was_online: false, renamed: false, header, profile },
+            Applied { effect, was_online: false, renamed: false, changed_private, header, profile },
         ))
     }
 
     #[inline(always)]
-    fn score(&self, before: RecordHeader, how: Scoring, value: i64) -> Result<RecordHeader, Refusal> {
+    fn score(
+        &self,
+        before: RecordHeader,
+        how: Scoring,
+        value: i64,
+        bounds: Bounds,
+    ) -> Result<RecordHeader, Refusal> {
         let score = match (how, self.order) {
-            (Scoring::Add, _) => {
-                before.score.checked_add(value).ok_or(Refusal::Overflow { score: before.score, by: value })?
-            }
+            (Scoring::Add, _) => bounds.add(before.score, value)?,
             (Scoring::Best, Order::Desc) if before.scored => before.score.max(value),
             (Scoring::Best, Order::Asc) if before.scored => before.score.min(value),
             (Scoring::Set | Scoring::Best, _) => value,
@@ -251,7 +288,14 @@ fn write_header(before: RecordHeader, header: RecordHeader) -> (Decision<Profile
     let effect = if header.version == before.version { Effect::Kept } else { Effect::Changed };
     (
         decision,
-        Applied { effect, was_online: before.online(), renamed: false, header, profile: Profile::default() },
+        Applied {
+            effect,
+            was_online: before.online(),
+            renamed: false,
+            changed_private: false,
+            header,
+            profile: Profile::default(),
+        },
     )
 }
 
@@ -261,18 +305,49 @@ fn write_profile(before: RecordHeader, header: RecordHeader, old: &Profile, edit
         let (decision, applied) = write_header(before, header);
         return Ok((decision, Applied { profile, ..applied }));
     }
-    let header = RecordHeader { version: before.version.wrapping_add(1), ..header };
-    let entry = Entry { words: header.into(), shared: profile.clone() };
-    let renamed = profile.view().nickname != old.view().nickname;
-    Ok((
-        Decision::Put(entry),
-        Applied { effect: Effect::Changed, was_online: before.online(), renamed, header, profile },
-    ))
+    Ok(replace(before, old, RecordHeader { version: before.version.wrapping_add(1), ..header }, profile))
 }
 
-fn remove(before: RecordHeader) -> (Decision<Profile>, Applied) {
+fn replace(
+    before: RecordHeader,
+    old: &Profile,
+    header: RecordHeader,
+    profile: Profile,
+) -> (Decision<Profile>, Applied) {
+    let entry = Entry { words: header.into(), shared: profile.clone() };
+    let renamed = profile.view().nickname != old.view().nickname;
+    let (was_online, changed_private) = (before.online(), profile.private() != old.private());
+    (
+        Decision::Put(entry),
+        Applied { effect: Effect::Changed, was_online, renamed, changed_private, header, profile },
+    )
+}
+
+fn remove(before: RecordHeader, old: &Profile) -> (Decision<Profile>, Applied) {
     let (_, applied) = write_header(before, RecordHeader { holds: 0, ..before });
-    (Decision::Remove, Applied { effect: Effect::Removed, ..applied })
+    (
+        Decision::Remove,
+        Applied { effect: Effect::Removed, changed_private: !old.private().is_empty(), ..applied },
+    )
+}
+
+impl Bounds {
+    pub(crate) const NONE: Self = Self { min: i64::MIN, max: i64::MAX };
+
+    #[inline]
+    pub(crate) fn new(min: Option<i64>, max: Option<i64>) -> Self {
+        Self { min: min.unwrap_or(i64::MIN), max: max.unwrap_or(i64::MAX) }
+    }
+
+    #[inline(always)]
+    fn add(self, score: i64, by: i64) -> Result<i64, Refusal> {
+        let is_open_ended = || if by < 0 { self.min == i64::MIN } else { self.max == i64::MAX };
+        match score.checked_add(by) {
+            Some(sum) if (self.min..=self.max).contains(&sum) => Ok(sum),
+            None if is_open_ended() => Err(Refusal::Overflow { score, by }),
+            _ => Err(Refusal::Outside { score, by, bounds: self }),
+        }
+    }
 }
 
 impl Hold {
@@ -294,16 +369,23 @@ impl Edit {
         state: Option<StatePatch>,
     ) -> Box<Self> {
         let nickname = nickname.map(|nickname| (nickname.as_str() != player.as_str()).then_some(nickname));
-        Box::new(Self { nickname, team, state })
+        Box::new(Self { nickname, team, state, private: None })
+    }
+
+    pub(crate) fn with_private(mut self: Box<Self>, patch: Option<DocumentPatch>) -> Box<Self> {
+        self.private = patch;
+        self
     }
 
     fn apply(&self, old: Fields) -> Result<Fields, Refusal> {
+        let refuse = |error: Error| Refusal::Merge(error.into());
+        let private = old.private.merged(self.private.as_ref()).map_err(refuse)?;
         let state = match &self.state {
-            Some(patch) => old.state.merged(patch).map_err(|error| Refusal::State(error.into()))?,
+            Some(patch) => old.state.merged(patch).map_err(refuse)?,
             None => old.state,
         };
         let nickname = self.nickname.clone().unwrap_or(old.nickname);
-        Ok(Fields { nickname, team: self.team.clone().unwrap_or(old.team), state })
+        Ok(Fields { nickname, team: self.team.clone().unwrap_or(old.team), state, private })
     }
 }
 
@@ -319,12 +401,31 @@ impl Refusal {
             Self::Overflow { score, by } => {
                 ErrorCode::Overflow.because(format!("{score} + {by} does not fit in a signed 64-bit score"))
             }
-            Self::State(error) => *error,
+            Self::Outside { score, by, bounds: Bounds { min, max } } => {
+                let sum = i128::from(score) + i128::from(by);
+                let (side, bound) =
+                    if sum < min.into() { ("below \"min\"", min) } else { ("above \"max\"", max) };
+                ErrorCode::Conflict.because(format!("{player:?} would have {sum}, which is {side} ({bound})"))
+            }
+            Self::Merge(error) => *error,
         }
     }
 }
 
 impl Mutation {
+    /// An add that makes the record if it is missing.
+    #[cfg(any(test, fuzzing))]
+    pub(crate) fn add(value: i64) -> Self {
+        Self::Score {
+            how: Scoring::Add,
+            value,
+            create: true,
+            if_version: None,
+            bounds: Bounds::NONE,
+            team: None,
+        }
+    }
+
     pub(crate) fn may_remove(&self) -> bool {
         matches!(self, Self::Remove | Self::DropAbsent { .. })
     }

@@ -3,11 +3,14 @@
 //! A score write changes only the words, so it copies no text and allocates nothing.
 
 pub(crate) mod change;
+mod private;
 mod profile;
+pub(crate) mod world;
 
 use scorewire_protocol::Order;
 use scorewire_store::Words;
 
+pub(crate) use private::{Permit, Private};
 pub(crate) use profile::{Fields, Profile, ReadProfile, profile_of};
 
 /// The part of a record that a score write or a join changes without allocating.

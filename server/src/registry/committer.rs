@@ -4,26 +4,55 @@
 //! the next one. If a commit fails, the room is closed, so memory never stays ahead of storage.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use scorewire_protocol::Settings;
 use tokio::task::{spawn_blocking, yield_now};
 use tokio::time::{Instant, sleep_until};
 
+use crate::clock;
 use crate::connection::CloseReason;
+use crate::room::Room;
 use crate::room::progress::Stage;
 use crate::room::snapshot::Cut;
 use crate::storage::{Contents, Lease, Storage, StorageError};
-use crate::view::LazyView;
 
 /// How long a room in shared storage goes without a commit before its lease is checked instead.
 const VERIFY: Duration = Duration::from_secs(5);
+/// How many seconds apart, at least, the reminders of a room with players online are.
+const OCCUPIED_REMINDER: u64 = 60;
 
-/// Keeps the room of `view` until it is closed or storage fails, and returns the stage that it ends in.
-pub(super) async fn run(view: &Arc<LazyView>, storage: &dyn Storage) -> Stage {
-    let room = &view.room;
+struct Committer<'a> {
+    room: &'a Arc<Room>,
+    storage: &'a dyn Storage,
+    lease: &'a mut dyn Lease,
+    /// What storage has.
+    settings: Option<Settings>,
+    empty_since: Option<u64>,
+    online: u64,
+    /// The last reminder that this committer set.
+    reminder: Option<u64>,
+    verified: Instant,
+}
+
+/// Keeps `room` until it is closed or storage fails, and returns the stage that it ends in. `restored` is called once a
+/// stored room has its settings back.
+pub(super) async fn run(room: &Arc<Room>, storage: &dyn Storage, restored: impl FnOnce()) -> Stage {
     let (mut lease, result) = match storage.open_into(&room.name, room.clone()).await {
         Ok((mut lease, contents)) => {
-            let result = serve(view, &mut *lease, contents).await;
+            let (settings, empty_since) = (contents.settings.clone(), contents.empty_since);
+            let mut committer = Committer {
+                room,
+                storage,
+                lease: &mut *lease,
+                settings,
+                empty_since,
+                online: 0,
+                reminder: None,
+                verified: Instant::now(),
+            };
+            let result = committer.serve(contents, restored).await;
             (Some(lease), result)
         }
         Err(error) => (None, Err(error)),
@@ -39,48 +68,99 @@ pub(super) async fn run(view: &Arc<LazyView>, storage: &dyn Storage) -> Stage {
     if result.is_ok() { Stage::Gone } else { Stage::Failed }
 }
 
-async fn serve(view: &Arc<LazyView>, lease: &mut dyn Lease, contents: Contents) -> Result<(), StorageError> {
-    let (room, node_lease) = (&view.room, lease.node_lease());
-    room.bind(lease);
-    let (mut stored, mut stored_online) = (contents.settings.clone(), 0);
-    if stored.is_some() {
-        let loading = room.clone();
-        spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
-        view.follow_settings();
-    }
-    let mut verified = Instant::now();
-    room.progress.reach(Stage::Open);
-    loop {
-        let woken = room.progress.wake.notified();
-        match &node_lease {
-            None => woken.await,
-            Some(node_lease) => tokio::select! {
-                () = woken => {}
-                () = node_lease.ended() => return Err(StorageError::new("this node's lease has lapsed")),
-                () = sleep_until(verified + VERIFY) => {
-                    lease.verify().await?;
-                    verified = Instant::now();
-                    continue;
-                }
-            },
+impl Committer<'_> {
+    async fn serve(&mut self, contents: Contents, restored: impl FnOnce()) -> Result<(), StorageError> {
+        let room = self.room;
+        room.bind(self.lease);
+        if self.settings.is_some() {
+            let loading = room.clone();
+            spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
+            if room.expire(clock::now()).is_some() {
+                room.progress.wake.notify_one();
+            }
+            restored();
         }
-        // Connections that are ready to run get into this commit, and need not wait for the next.
-        yield_now().await;
-        let Cut { mut commit, epoch, closed } = room.cut();
-        if closed == Some(CloseReason::DELETED) {
-            lease.delete().await?;
-        } else if room.exists() {
-            commit.put.settings.take_if(|settings| stored.as_ref() == Some(settings));
-            stored = commit.put.settings.clone().or(stored);
-            let recounted = std::mem::replace(&mut stored_online, commit.online) != commit.online;
-            if !commit.is_empty() || (recounted && node_lease.is_some()) {
-                lease.commit(commit).await?;
-                verified = Instant::now();
+        self.verified = Instant::now();
+        room.progress.reach(Stage::Open);
+        loop {
+            self.wait_for_changes().await?;
+            // Connections that are ready to run get into this commit, and need not wait for the next.
+            yield_now().await;
+            let cut = room.cut();
+            let (epoch, closed) = (cut.epoch, cut.closed);
+            self.store(cut).await?;
+            room.progress.commit(epoch);
+            if closed.is_some() {
+                return Ok(());
             }
         }
-        room.progress.commit(epoch);
-        if closed.is_some() {
+    }
+
+    async fn wait_for_changes(&mut self) -> Result<(), StorageError> {
+        let Some(node_lease) = self.lease.node_lease() else {
+            self.room.progress.wake.notified().await;
             return Ok(());
+        };
+        loop {
+            tokio::select! {
+                () = self.room.progress.wake.notified() => return Ok(()),
+                () = node_lease.ended() => return Err(StorageError::new("this node's lease has lapsed")),
+                () = sleep_until(self.verified + VERIFY) => {}
+            }
+            if self.room.is_volatile() {
+                self.lease.announce(&self.room.listing()).await?;
+            } else {
+                self.lease.verify().await?;
+            }
+            self.verified = Instant::now();
         }
+    }
+
+    async fn store(&mut self, cut: Cut) -> Result<(), StorageError> {
+        let Cut { mut commit, exists, expiry, closed, .. } = cut;
+        let is_durable = commit.put.settings.as_ref().is_some_and(|settings| settings.durable);
+        let is_deleted = closed == Some(CloseReason::DELETED);
+        let is_asked = self.room.progress.reminded.swap(false, Relaxed);
+        // A reminder is set before the commit that needs it, and removed after the one that no longer does.
+        let expiry = expiry.filter(|_| is_durable);
+        if let Some(expiry) = expiry.filter(|_| !is_deleted) {
+            let now = clock::now();
+            let pause = if expiry.empty_since.is_some() { 0 } else { clock::after(now, OCCUPIED_REMINDER) };
+            self.remind(expiry.earliest(now).max(pause), is_asked || closed.is_some()).await?;
+        }
+        if is_deleted {
+            self.lease.delete().await?;
+        } else if !is_durable {
+            self.lease.announce(&self.room.listing()).await?;
+            self.verified = Instant::now();
+        } else if exists {
+            commit.put.settings.take_if(|settings| self.settings.as_ref() == Some(settings));
+            self.settings = commit.put.settings.clone().or(self.settings.take());
+            let empty_since = expiry.and_then(|expiry| expiry.empty_since);
+            if std::mem::replace(&mut self.empty_since, empty_since) != empty_since {
+                (commit.occupied, commit.put.empty_since) = (empty_since.is_none(), empty_since);
+            }
+            let recounted = std::mem::replace(&mut self.online, commit.online) != commit.online;
+            if !commit.is_empty() || (recounted && self.lease.node_lease().is_some()) {
+                self.lease.commit(commit).await?;
+                self.verified = Instant::now();
+            }
+        }
+        if (is_deleted || expiry.is_none())
+            && (self.reminder.take().is_some() || expiry.is_some() || is_asked)
+        {
+            // One that is left behind only has the room looked at once more.
+            self.storage.remind(&self.room.name, None).await.ok();
+        }
+        Ok(())
+    }
+
+    /// A reminder that comes too early does no harm, so most are not moved to a later time.
+    async fn remind(&mut self, at: u64, exactly: bool) -> Result<(), StorageError> {
+        if exactly || self.reminder.is_none_or(|set| at < set) {
+            self.storage.remind(&self.room.name, Some(at)).await?;
+            self.reminder = Some(at);
+        }
+        Ok(())
     }
 }

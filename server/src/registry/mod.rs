@@ -3,6 +3,7 @@
 //! A name has at most one room and one committer at a time, and a room is not unloaded while it has a handle.
 
 mod committer;
+mod expiry;
 
 use std::collections::BTreeMap;
 use std::ops::{Bound, Deref};
@@ -11,6 +12,7 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 use scorewire_protocol::{Error, ErrorCode, RoomName};
+use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use crate::connection::CloseReason;
@@ -37,6 +39,8 @@ struct Slot {
     view: Arc<LazyView>,
     handles: usize,
     last_use: Instant,
+    /// The timer of `delete_empty_after`, which stops when it is dropped.
+    expiry: Option<JoinSet<()>>,
 }
 
 /// Keeps a room in memory until dropped.
@@ -57,7 +61,10 @@ impl Registry {
             let room = self.find_or_start(name)?;
             if !room.is_closed() {
                 room.progress.loaded().await?;
-                return if room.lease_expired() { Err(CloseReason::NO_ROOM.error()) } else { Ok(room) };
+                // It may have been overdue for deletion.
+                if !room.is_deleted() {
+                    return if room.lease_expired() { Err(CloseReason::NO_ROOM.error()) } else { Ok(room) };
+                }
             }
             // However this one ends, the next is loaded afresh.
             room.progress.gone().await.ok();
@@ -78,14 +85,27 @@ impl Registry {
             let view = LazyView::new(room.clone());
             if let Some(storage) = self.env.storage.clone() {
                 let (registry, view) = (self.clone(), view.clone());
-                tokio::spawn(
-                    async move { registry.remove(&view.room, committer::run(&view, &*storage).await) },
-                );
+                tokio::spawn(async move {
+                    let stage =
+                        committer::run(&view.room, &*storage, || registry.follow_settings(&view)).await;
+                    registry.remove(&view.room, stage);
+                });
             }
-            Slot { room, view, handles: 0, last_use: Instant::now() }
+            Slot { room, view, handles: 0, last_use: Instant::now(), expiry: None }
         });
         slot.handles += 1;
         Ok(RoomHandle { room: slot.room.clone(), view: slot.view.clone(), registry: self.clone() })
+    }
+
+    /// Starts what a room's settings call for, and stops what they no longer do.
+    fn follow_settings(self: &Arc<Self>, view: &Arc<LazyView>) {
+        view.follow_settings();
+        if let Some(Slot { room, expiry, .. }) = self.rooms.lock().slot_of(&view.room) {
+            *expiry = None;
+            if room.settings(|settings| settings.delete_empty_after.is_some()) {
+                expiry.insert(JoinSet::new()).spawn(expiry::time(Arc::downgrade(self), room.clone()));
+            }
+        }
     }
 
     /// Closes a room. Its committer then takes it out of the registry; in memory there is none to wait for.
@@ -125,10 +145,19 @@ impl Registry {
         let rooms = self.rooms.lock();
         let open =
             |name: &RoomName| rooms.slots.get(name).filter(|slot| slot.room.progress.stage() == Stage::Open);
-        Ok(stored
-            .into_iter()
-            .map(|listed| open(&listed.room).map_or(listed, |slot| slot.room.listing()))
-            .collect())
+        let last = stored.last().filter(|_| stored.len() == limit).map(|listed| listed.room.clone());
+        let in_range = rooms
+            .slots
+            .range((start, Bound::Unbounded))
+            .take_while(|(name, _)| last.as_ref().is_none_or(|last| *name < last));
+        let volatile = in_range
+            .filter(|(_, slot)| slot.room.is_volatile())
+            .take(limit)
+            .map(|(_, slot)| slot.room.listing());
+        let stored =
+            stored.into_iter().map(|listed| open(&listed.room).map_or(listed, |slot| slot.room.listing()));
+        let by_name = BTreeMap::from_iter(stored.chain(volatile).map(|listed| (listed.room.clone(), listed)));
+        Ok(by_name.into_values().take(limit).collect())
     }
 
     /// Whether a room is open here, so that nobody need ask which node has it.
@@ -154,7 +183,7 @@ impl Registry {
             // Absences are timed in memory, so a room stays until it has dropped whom it must.
             let timing =
                 || room.players() > 0 && room.settings(|settings| settings.drop_offline_after.is_some());
-            if idle && room.progress.stage() == Stage::Open && !timing() {
+            if idle && room.progress.stage() == Stage::Open && !room.is_volatile() && !timing() {
                 room.close(CloseReason::NO_ROOM);
             }
         }
@@ -189,9 +218,9 @@ impl Rooms {
 }
 
 impl RoomHandle {
-    /// Changes the settings that a JSON object names, in the room and in its view.
+    /// Changes the settings that a JSON object names, in the room and in what follows them.
     pub(crate) fn configure(&self, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
-        self.room.change_settings(json).inspect(|_| self.view.follow_settings())
+        self.room.change_settings(json).inspect(|_| self.registry.follow_settings(&self.view))
     }
 }
 

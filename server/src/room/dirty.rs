@@ -14,12 +14,28 @@ use parking_lot::Mutex;
 use scorewire_protocol::PlayerId;
 use tokio::sync::Notify;
 
+use crate::record::change::Applied;
+
 static SHARDS: LazyLock<usize> =
     LazyLock::new(|| std::thread::available_parallelism().map_or(1, NonZero::get).min(16));
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
 thread_local! {
     static SHARD: usize = THREADS.fetch_add(1, Ordering::Relaxed) % *SHARDS;
+}
+
+/// What a view has to read again.
+pub(crate) struct ViewDirty {
+    pub(crate) written: DirtyKeys,
+    /// The keys of transactions. They are kept apart, since a view must read all of them before it shows any.
+    pub(crate) transacted: DirtyKeys,
+}
+
+/// What the next commit has to store.
+pub(super) struct CommitDirty {
+    pub(super) records: DirtyKeys,
+    /// Private fields are stored apart, so that a new score does not write them again.
+    pub(super) privates: DirtyKeys,
 }
 
 pub(crate) struct DirtyKeys {
@@ -35,8 +51,28 @@ struct Shard {
     filled: AtomicBool,
 }
 
+impl ViewDirty {
+    pub(crate) fn new(ticker: &Arc<Notify>) -> Self {
+        Self { written: DirtyKeys::new(ticker.clone()), transacted: DirtyKeys::new(ticker.clone()) }
+    }
+}
+
+impl CommitDirty {
+    pub(super) fn new(committer: &Arc<Notify>) -> Self {
+        Self { records: DirtyKeys::new(committer.clone()), privates: DirtyKeys::new(committer.clone()) }
+    }
+
+    #[inline]
+    pub(super) fn add(&self, player: &PlayerId, applied: &Applied) {
+        self.records.add(player);
+        if applied.changed_private {
+            self.privates.add(player);
+        }
+    }
+}
+
 impl DirtyKeys {
-    pub(crate) fn new(reader: Arc<Notify>) -> Self {
+    fn new(reader: Arc<Notify>) -> Self {
         Self { shards: (0..*SHARDS).map(|_| CachePadded::default()).collect(), reader }
     }
 

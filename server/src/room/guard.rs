@@ -5,32 +5,95 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use crossbeam_utils::sync::ShardedLockReadGuard;
-use scorewire_protocol::{Error, PlayerId, RecordRef, Settings};
+use scorewire_protocol::{Error, PlayerId, RoomName, Settings};
 use scorewire_store::Pinned;
 
+use super::access::RoomAccess;
 use super::dedup::{ClientHandle, ClientSpec};
+use super::gate::Shared;
+use super::messages::Addressed;
 use super::progress::PendingCommit;
 use super::{Gated, Room};
 use crate::RecordChange;
 use crate::record::change::{Applied, Effect, Mutation, Outcome, Refusal};
-use crate::record::{ReadProfile, RecordHeader};
+use crate::record::world::{World, WorldChange};
+use crate::record::{Profile, RecordHeader};
 
 pub(crate) struct RoomGuard<'a> {
     room: &'a Arc<Room>,
-    gate: ShardedLockReadGuard<'a, Gated>,
+    gate: Shared<'a, Gated>,
+    most_records: u64,
     _pinned: Pinned,
+}
+
+impl RoomAccess for RoomGuard<'_> {
+    fn name(&self) -> &RoomName {
+        &self.room.name
+    }
+
+    #[inline]
+    fn settings(&self) -> &Settings {
+        &self.gate.settings
+    }
+
+    #[inline]
+    fn read<T>(&self, player: &PlayerId, reader: impl FnOnce(RecordHeader, &Profile) -> T) -> Option<T> {
+        self.room.read(player, reader)
+    }
+
+    #[inline(always)]
+    fn write(&mut self, player: &PlayerId, mutation: Mutation) -> Result<Applied, Error> {
+        // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
+        let stamp = self.room.stamps.fetch_add(1, Relaxed);
+        let mut change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat: false };
+        let Outcome { applied, refusal } = match self.gate.settings.max_players {
+            Some(seats) => self.apply_within(seats, player, change),
+            None => {
+                change.seat = self.room.players() < self.most_records;
+                self.apply(player, &change)
+            }
+        };
+        if let Some(refusal) = refusal {
+            return Err(refusal.error(&self.room.name, player));
+        }
+        // Even a write that changed nothing is marked: it may have seen a change that is not marked yet, and
+        // the caller's next ranking read must see that too.
+        if let Some(dirty) = &self.gate.view_dirty {
+            dirty.written.add(player);
+        }
+        if let Some(dirty) = &self.gate.commit_dirty
+            && applied.effect != Effect::Kept
+        {
+            dirty.add(player, &applied);
+        }
+        Ok(applied)
+    }
+
+    fn forbid_new_records(&mut self) {
+        self.most_records = 0;
+    }
+
+    fn world(&self) -> World {
+        self.room.world()
+    }
+
+    fn change_world(&mut self, change: WorldChange<'_>) -> Result<u64, Error> {
+        let mut world = self.room.world.lock();
+        if let Some(after) = world.changed_by(change)? {
+            self.room.set_world(&mut world, after);
+        }
+        Ok(world.version)
+    }
+
+    fn enqueue(&mut self, message: Addressed) {
+        self.room.enqueue([message]);
+    }
 }
 
 impl<'a> RoomGuard<'a> {
     #[inline]
-    pub(super) fn new(room: &'a Arc<Room>, gate: ShardedLockReadGuard<'a, Gated>) -> Self {
-        Self { room, gate, _pinned: room.store.pin() }
-    }
-
-    #[inline]
-    pub(crate) fn settings(&self) -> &Settings {
-        &self.gate.settings
+    pub(super) fn new(room: &'a Arc<Room>, gate: Shared<'a, Gated>) -> Self {
+        Self { room, gate, most_records: room.env.max_records, _pinned: room.store.pin() }
     }
 
     /// What the replies to this batch's writes must wait for.
@@ -42,56 +105,12 @@ impl<'a> RoomGuard<'a> {
     /// Gives a session its client. A client that lasts makes the room exist.
     pub(crate) fn attach_client(&self, spec: ClientSpec) -> Result<ClientHandle, Error> {
         let lasting = spec.lasting;
-        let client = self.room.dedup.attach_client(spec)?;
+        let client = self
+            .room
+            .dedup
+            .attach_client(ClientSpec { lasting: lasting && self.gate.settings.durable, ..spec })?;
         self.room.exists.fetch_or(lasting, Relaxed);
         Ok(client)
-    }
-
-    /// Shows `reader` the record where it lies.
-    #[inline]
-    pub(crate) fn get<T>(
-        &self,
-        player: &PlayerId,
-        reader: impl FnOnce(RecordRef<'_>) -> T,
-    ) -> Result<T, Error> {
-        let (mut reader, mut found) = (Some(reader), None);
-        self.room.store.read(player, &mut |view| {
-            let record = view.shared.record(player, view.words.into(), self.gate.settings.order);
-            found = reader.take().map(|reader| reader(record));
-        });
-        found.ok_or_else(|| Refusal::Missing.error(&self.room.name, player))
-    }
-
-    pub(crate) fn header(&self, player: &PlayerId) -> Option<RecordHeader> {
-        self.room.read(player, |header, _| header)
-    }
-
-    #[inline(always)]
-    pub(crate) fn write(&mut self, player: &PlayerId, mutation: Mutation) -> Result<Applied, Error> {
-        // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
-        let stamp = self.room.stamps.fetch_add(1, Relaxed);
-        let mut change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat: false };
-        let Outcome { applied, refusal } = match self.gate.settings.max_players {
-            Some(seats) => self.apply_within(seats, player, change),
-            None => {
-                change.seat = self.room.players() < self.room.env.max_records;
-                self.apply(player, &change)
-            }
-        };
-        if let Some(refusal) = refusal {
-            return Err(refusal.error(&self.room.name, player));
-        }
-        // Even a write that changed nothing is marked: it may have seen a change that is not marked yet, and
-        // the caller's next ranking read must see that too.
-        if let Some(dirty) = &self.gate.view_dirty {
-            dirty.add(player);
-        }
-        if let Some(dirty) = &self.gate.commit_dirty
-            && applied.effect != Effect::Kept
-        {
-            dirty.add(player);
-        }
-        Ok(applied)
     }
 
     /// Writes to a record that stays take no lock here either. Only creations and removals take turns.
@@ -103,7 +122,7 @@ impl<'a> RoomGuard<'a> {
             }
         }
         let _turn = self.room.seating.lock();
-        change.seat = self.room.players() < seats.min(self.room.env.max_records);
+        change.seat = self.room.players() < seats.min(self.most_records);
         self.apply(player, &change)
     }
 
@@ -132,11 +151,7 @@ impl<'a> RoomGuard<'a> {
             self.room.renames.fetch_add(1, Release);
         }
         if applied.header.online() != applied.was_online {
-            self.room.online.fetch_add(if applied.was_online { -1 } else { 1 }, Relaxed);
-            if self.room.node_lease.get().is_some() {
-                // Other nodes list this count from storage.
-                self.room.progress.wake.notify_one();
-            }
+            self.room.count_online(&self.gate, if applied.was_online { -1 } else { 1 });
         }
     }
 }

@@ -1,22 +1,28 @@
-//! A room: its records, its settings and the clients that it remembers.
+//! A room: its records, its world, its settings and the clients that it remembers.
 //!
 //! The gate is a readers-writer lock around all of them. Batches of requests hold it shared, so they never wait for
-//! each other. A commit's cut, a change of settings and the room's closing hold it alone. No thread takes it twice,
-//! and none holds it across an `await` or I/O.
+//! each other. A transaction, a commit's cut, a change of settings and the room's closing hold it alone. No thread
+//! takes it twice, and none holds it across an `await` or I/O.
 
+pub(crate) mod access;
 pub(crate) mod dedup;
 pub(crate) mod dirty;
+mod gate;
 pub(crate) mod guard;
+#[cfg(test)]
+pub(crate) mod interleaving;
+pub(crate) mod messages;
 pub(crate) mod progress;
+pub(crate) mod settings;
 pub(crate) mod snapshot;
+pub(crate) mod transaction;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
-use std::sync::{Arc, OnceLock, PoisonError};
+use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
-use crossbeam_utils::sync::{ShardedLock, ShardedLockReadGuard, ShardedLockWriteGuard};
 use parking_lot::Mutex;
 use prometheus_client::metrics::histogram::Histogram;
 use scorewire_protocol::{Error, PlayerId, RoomName, Settings};
@@ -24,14 +30,18 @@ use scorewire_store::Store;
 use tokio::sync::Notify;
 
 use crate::connection::{CloseReason, ConnectionSet};
+use crate::record::world::World;
 use crate::record::{Profile, RecordHeader};
 use crate::storage::node_lease::NodeLease;
 use crate::storage::{self, Lease, Listing, Storage, WriteCheck};
-use crate::{Backend, RecordChange};
+use crate::{Backend, RecordChange, clock};
 use dedup::DedupTable;
-use dirty::DirtyKeys;
+use dirty::{CommitDirty, ViewDirty};
+use gate::{Alone, Gate};
 use guard::RoomGuard;
+use messages::{Addressed, MessageQueue};
 use progress::{PendingCommit, Progress, Stage};
+use transaction::ExclusiveGuard;
 
 /// How many records to prefetch at once.
 pub(crate) const AHEAD: usize = 64;
@@ -50,7 +60,7 @@ pub(crate) struct Room {
     pub(crate) env: Arc<RoomEnv>,
     store: Box<dyn Store<RecordChange>>,
     /// Each batch of requests holds this shared, so batches never wait for each other.
-    gate: ShardedLock<Gated>,
+    gate: Gate<Gated>,
     /// The source of tie stamps.
     stamps: CachePadded<AtomicU64>,
     /// Held to create or remove a record where seats are limited, so that `players` is exact there.
@@ -58,9 +68,15 @@ pub(crate) struct Room {
     /// Counted after the write, so a racing removal can take either below zero for a moment.
     players: AtomicI64,
     online: AtomicI64,
+    /// Under `delete_empty_after`, when a player last went offline or the setting came.
+    last_online: AtomicU64,
+    world: Mutex<World>,
+    pub(crate) messages: MessageQueue,
     renames: AtomicU64,
     /// Set by the first write. Until then the room lives only while someone uses it.
     exists: AtomicBool,
+    /// The opposite of the setting `durable`, for those who do not hold the gate.
+    volatile: AtomicBool,
     /// Set with the gate held alone.
     closed: OnceLock<CloseReason>,
     /// In a cluster, how long this node may serve the room.
@@ -72,15 +88,19 @@ pub(crate) struct Room {
     pub(crate) members: ConnectionSet,
     /// Asks the room's view, if it has one, for a tick.
     pub(crate) tick_request: Arc<Notify>,
+    /// Tells the view that its next tick may be due sooner than it thinks.
+    pub(crate) tick_change: Notify,
 }
 
 /// What changes only while no batch is running.
 struct Gated {
     settings: Settings,
     /// The keys that the view has to read again, while there is one.
-    view_dirty: Option<Arc<DirtyKeys>>,
+    view_dirty: Option<Arc<ViewDirty>>,
     /// The keys that the next commit has to store, if the room is stored.
-    commit_dirty: Option<DirtyKeys>,
+    commit_dirty: Option<CommitDirty>,
+    /// The world as of the last cut.
+    saved_world: World,
     /// The number of the commit that will hold the batches that run now.
     epoch: u64,
 }
@@ -90,23 +110,28 @@ impl Room {
         let stored = env.storage.is_some();
         let progress = Progress::new(if stored { Stage::Loading } else { Stage::Open });
         let committer = stored.then(|| progress.wake.clone());
-        let commit_dirty = committer.clone().map(DirtyKeys::new);
+        let commit_dirty = committer.as_ref().map(CommitDirty::new);
         Self {
             name,
             store: env.backend.create(),
             env,
-            gate: ShardedLock::new(Gated {
+            gate: Gate::new(Gated {
                 settings: Settings::default(),
                 view_dirty: None,
                 commit_dirty,
+                saved_world: World::default(),
                 epoch: 1,
             }),
             stamps: CachePadded::default(),
             seating: Mutex::new(()),
             players: AtomicI64::new(0),
             online: AtomicI64::new(0),
+            last_online: AtomicU64::new(0),
+            world: Mutex::default(),
+            messages: MessageQueue::default(),
             renames: AtomicU64::new(0),
             exists: AtomicBool::new(false),
+            volatile: AtomicBool::new(false),
             closed: OnceLock::new(),
             node_lease: OnceLock::new(),
             write_check: OnceLock::new(),
@@ -114,41 +139,26 @@ impl Room {
             progress,
             members: ConnectionSet::default(),
             tick_request: Arc::default(),
+            tick_change: Notify::new(),
         }
     }
 
     /// Holds the gate shared, for one batch of reads and writes. A thread must not hold it twice at once.
     #[inline]
     pub(crate) fn enter(self: &Arc<Self>) -> RoomGuard<'_> {
-        RoomGuard::new(self, self.shared())
+        RoomGuard::new(self, self.gate.shared())
     }
 
+    /// Holds the gate alone, for a run of transactions.
+    pub(crate) fn enter_alone(self: &Arc<Self>) -> ExclusiveGuard<'_> {
+        ExclusiveGuard::new(self, self.gate.alone())
+    }
+
+    /// Runs `read` while no transaction does. Plain writes go on.
     #[inline]
-    fn shared(&self) -> ShardedLockReadGuard<'_, Gated> {
-        self.gate.read().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    fn alone(&self) -> ShardedLockWriteGuard<'_, Gated> {
-        self.gate.write().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    #[inline]
-    pub(crate) fn settings<T>(&self, read: impl FnOnce(&Settings) -> T) -> T {
-        read(&self.shared().settings)
-    }
-
-    /// Changes the settings that a JSON object names, which also makes the room exist.
-    pub(crate) fn change_settings(self: &Arc<Self>, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
-        // A large or bad body is read before the gate closes, so that it holds nobody up for long.
-        Settings::default().changed_by(json)?;
-        self.check_storage()?;
-        let mut gate = self.alone();
-        if let Some(reason) = self.closed.get() {
-            return Err(reason.error());
-        }
-        gate.settings = gate.settings.changed_by(json)?;
-        self.exists.store(true, Relaxed);
-        Ok(self.pending_commit(&gate))
+    pub(crate) fn between_transactions<T>(&self, read: impl FnOnce() -> T) -> T {
+        let _gate = self.gate.shared();
+        read()
     }
 
     /// Asks for the present state to be committed, if the room is stored.
@@ -170,6 +180,9 @@ impl Room {
     /// Refuses a write that could not be stored, before it changes memory and the room has to be dropped.
     #[inline]
     pub(crate) fn check_storage(&self) -> Result<(), Error> {
+        if self.is_volatile() {
+            return Ok(());
+        }
         self.write_check.get().map_or(Ok(()), |check| check())?;
         // In a cluster, the node's lease is checked instead, once a frame.
         storage::check_health(self.env.storage.as_deref().filter(|_| self.node_lease.get().is_none()))
@@ -177,11 +190,15 @@ impl Room {
 
     /// Ends every session before any can run another request. The first reason stands, and is returned.
     pub(crate) fn close(&self, reason: CloseReason) -> CloseReason {
-        let _gate = self.alone();
+        self.close_alone(&self.gate.alone(), reason)
+    }
+
+    fn close_alone(&self, _: &Alone<'_, Gated>, reason: CloseReason) -> CloseReason {
         let reason = *self.closed.get_or_init(|| reason);
         self.progress.wake.notify_one();
         self.members.close(reason);
         self.tick_request.notify_one();
+        self.tick_change.notify_one();
         reason
     }
 
@@ -195,9 +212,47 @@ impl Room {
         self.closed.get().is_some()
     }
 
+    pub(crate) fn is_deleted(&self) -> bool {
+        self.closed.get() == Some(&CloseReason::DELETED)
+    }
+
     /// Starts or stops tracking written keys for a view. Batches that began before this have ended when it returns.
-    pub(crate) fn track_for_view(&self, dirty: Option<Arc<DirtyKeys>>) {
-        self.alone().view_dirty = dirty;
+    pub(crate) fn track_for_view(&self, dirty: Option<Arc<ViewDirty>>) {
+        self.gate.alone().view_dirty = dirty;
+    }
+
+    /// Lets a room with no storage be cut, as if it had one.
+    #[cfg(test)]
+    pub(crate) fn track_for_commits(&self) {
+        self.gate.alone().commit_dirty = Some(CommitDirty::new(&self.progress.wake));
+    }
+
+    pub(crate) fn world(&self) -> World {
+        self.world.lock().clone()
+    }
+
+    fn set_world(&self, locked: &mut World, world: World) {
+        *locked = world;
+        self.exists.store(true, Relaxed);
+        self.tick_request.notify_one();
+    }
+
+    fn enqueue(&self, messages: impl IntoIterator<Item = Addressed>) {
+        if self.messages.push(messages) {
+            self.tick_request.notify_one();
+        }
+    }
+
+    fn count_online(&self, gate: &Gated, change: i64) {
+        self.online.fetch_add(change, Relaxed);
+        let expires = gate.settings.delete_empty_after.is_some();
+        if expires && change < 0 {
+            self.last_online.fetch_max(clock::now(), Relaxed);
+        }
+        // Storage keeps since when such a room is empty, and other nodes list this count from there.
+        if expires || self.node_lease.get().is_some() {
+            self.progress.wake.notify_one();
+        }
     }
 
     pub(crate) fn keys(&self) -> Vec<PlayerId> {
@@ -220,10 +275,11 @@ impl Room {
     pub(crate) fn read<T>(
         &self,
         player: &PlayerId,
-        reader: impl Fn(RecordHeader, &Profile) -> T,
+        reader: impl FnOnce(RecordHeader, &Profile) -> T,
     ) -> Option<T> {
-        let mut found = None;
-        self.store.read(player, &mut |view| found = Some(reader(view.words.into(), view.shared)));
+        let (mut reader, mut found) = (Some(reader), None);
+        self.store
+            .read(player, &mut |view| found = reader.take().map(|read| read(view.words.into(), view.shared)));
         found
     }
 

@@ -3,7 +3,7 @@
 //! Commits are numbered by epoch and finish in order, so one number says which replies may leave.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 
 use scorewire_protocol::Error;
 use tokio::sync::{Notify, watch};
@@ -15,6 +15,8 @@ use crate::storage;
 pub(crate) struct Progress {
     /// Tells the committer that there may be something to commit.
     pub(crate) wake: Arc<Notify>,
+    /// The room's reminder has come up, so the committer has to set the next or remove it.
+    pub(crate) reminded: AtomicBool,
     /// Batches of this epoch and before are stored.
     committed: AtomicU64,
     /// Also signals each rise of `committed`.
@@ -39,7 +41,12 @@ pub(crate) struct PendingCommit {
 
 impl Progress {
     pub(super) fn new(stage: Stage) -> Self {
-        Self { wake: Arc::default(), committed: AtomicU64::new(0), stage: watch::Sender::new(stage) }
+        Self {
+            wake: Arc::default(),
+            reminded: AtomicBool::new(false),
+            committed: AtomicU64::new(0),
+            stage: watch::Sender::new(stage),
+        }
     }
 
     pub(crate) fn stage(&self) -> Stage {

@@ -6,18 +6,22 @@
 use std::sync::atomic::Ordering;
 use std::time::SystemTime;
 
-use scorewire_protocol::{Order, PlayerId};
+use scorewire_protocol::PlayerId;
 
-use super::{AHEAD, Room};
+use super::settings::Expiry;
+use super::{AHEAD, Gated, Room};
+use crate::clock;
 use crate::connection::CloseReason;
-use crate::record::change::{Mutation, RecordChange};
-use crate::record::{Profile, RecordHeader};
-use crate::storage::{Commit, Contents, Listing, RecordSink, StoredRecord};
+use crate::record::change::RecordChange;
+use crate::record::{Fields, Private, ReadProfile};
+use crate::storage::{Commit, Contents, Listing, RecordSink, StoredRecord, StoredWorld};
 
 /// What has changed since the last cut.
 pub(crate) struct Cut {
     pub(crate) commit: Commit,
     pub(crate) epoch: u64,
+    pub(crate) exists: bool,
+    pub(crate) expiry: Option<Expiry>,
     pub(crate) closed: Option<CloseReason>,
 }
 
@@ -32,16 +36,12 @@ impl RecordSink for Room {
         let next_stamp = records.iter().map(|record| record.stamp.saturating_add(1)).max();
         self.stamps.fetch_max(next_stamp.unwrap_or(0), Ordering::Relaxed);
         self.players.fetch_add(records.len() as i64, Ordering::Relaxed);
-        // One change serves for all, which spares each record an allocation.
-        let mutation = Mutation::Restore(Box::new((RecordHeader::blank(0), Profile::default())));
-        let mut change = RecordChange { mutation, stamp: 0, order: Order::Desc, seat: true };
+        let mut change = None;
         for records in records.chunks_mut(AHEAD) {
             self.prefetch(records.iter().map(|record| &record.player));
             for record in records {
-                if let Mutation::Restore(stored) = &mut change.mutation {
-                    **stored = (record.header(), std::mem::take(&mut record.profile));
-                }
-                self.store.apply(&record.player, &change);
+                let stored = (record.header(), std::mem::take(&mut record.profile));
+                self.store.apply(&record.player, RecordChange::put_in(&mut change, stored));
             }
         }
         records.clear();
@@ -51,19 +51,72 @@ impl RecordSink for Room {
 impl Room {
     /// Takes what was read of a stored room, beside the records that were given to it as a sink.
     pub(crate) fn restore(&self, contents: Contents) {
-        let Contents { settings, mut records, clients, failures } = contents;
-        self.alone().settings = settings.unwrap_or_default();
+        let Contents { settings, mut records, privates, world, empty_since, clients, failures, results } =
+            contents;
         self.reserve(records.len());
         self.take(&mut records);
+        let mut gate = self.gate.alone();
+        // A stored room is durable, whatever was put into its settings by hand.
+        gate.settings = settings.unwrap_or_default();
+        gate.settings.durable = true;
+        gate.saved_world = world.into();
+        *self.world.lock() = gate.saved_world.clone();
+        self.restore_privates(&gate, privates);
+        drop(gate);
+        // Where players were online when the room's last server stopped, they have its full time to come back.
+        self.last_online.store(empty_since.unwrap_or_else(clock::now), Ordering::Relaxed);
         self.exists.store(true, Ordering::Relaxed);
-        self.dedup.restore(clients, failures);
+        self.dedup.restore(clients, failures, results);
         self.dedup.sweep(SystemTime::now());
     }
 
+    fn restore_privates(&self, gate: &Gated, privates: Vec<(PlayerId, Private)>) {
+        let mut change = None;
+        for (player, private) in privates {
+            match self.copy_of(&player) {
+                Some((header, profile)) => {
+                    let profile = Fields { private, ..profile.fields() }.into();
+                    self.store.apply(&player, RecordChange::put_in(&mut change, (header, profile)));
+                }
+                // Its record was deleted by hand, and a later one must not inherit this.
+                None => gate.commit_dirty.iter().for_each(|dirty| dirty.privates.add(&player)),
+            }
+        }
+    }
+
     pub(crate) fn cut(&self) -> Cut {
-        let (mut commit, mut players) = (Commit::default(), Vec::<PlayerId>::new());
-        let mut gate = self.alone();
-        gate.commit_dirty.iter().for_each(|dirty| dirty.drain_into(&mut players));
+        let mut commit = Commit::default();
+        let mut gate = self.gate.alone();
+        if let Some(dirty) = &gate.commit_dirty {
+            let mut players = Vec::new();
+            dirty.records.drain_into(&mut players);
+            self.copy_records(&players, &mut commit);
+            players.clear();
+            dirty.privates.drain_into(&mut players);
+            for player in players {
+                match self.read(&player, |_, profile| profile.private()).filter(|private| !private.is_empty())
+                {
+                    Some(private) => commit.put.privates.push((player, private)),
+                    None => commit.removed_privates.push(player),
+                }
+            }
+            let saved = std::mem::replace(&mut gate.saved_world, self.world());
+            commit.put.world = StoredWorld::between(&saved, &gate.saved_world);
+            self.dedup.take_changes(&mut commit);
+        }
+        let Listing { players, online, .. } = self.listing();
+        (commit.put.settings, commit.players, commit.online) = (Some(gate.settings.clone()), players, online);
+        gate.epoch += 1;
+        Cut {
+            commit,
+            epoch: gate.epoch - 1,
+            exists: self.exists(),
+            expiry: self.expiry(&gate),
+            closed: self.closed.get().copied(),
+        }
+    }
+
+    fn copy_records(&self, players: &[PlayerId], commit: &mut Commit) {
         commit.put.records.reserve(players.len());
         for players in players.chunks(AHEAD) {
             self.prefetch(players.iter());
@@ -76,10 +129,5 @@ impl Room {
                 }
             }
         }
-        self.dedup.take_changes(&mut commit);
-        let Listing { players, online, .. } = self.listing();
-        (commit.put.settings, commit.players, commit.online) = (Some(gate.settings.clone()), players, online);
-        gate.epoch += 1;
-        Cut { commit, epoch: gate.epoch - 1, closed: self.closed.get().copied() }
     }
 }

@@ -6,8 +6,8 @@ use scorewire_protocol::{
     Answer, Effect, Error, ErrorCode, Op, Received, RecordRef, Reply, ReplyWriter, SharedAnswer, limits,
 };
 
-use crate::ops::records::{self, Responder};
-use crate::ops::{Response, boards};
+use crate::ops::handler::Responder;
+use crate::ops::{Response, boards, records};
 use crate::registry::RoomHandle;
 use crate::room::AHEAD;
 use crate::workers::Worker;
@@ -215,7 +215,7 @@ fn prefetch(room: &RoomHandle, requests: &[Received]) {
 /// Whether a reply is of the type that the table of ops promises for its request.
 fn is_as_declared(request: &Received, reply: &Reply) -> bool {
     match (&request.op, &reply.result) {
-        (Ok(op), Ok(answer)) => reply.duplicate || answer.kind() == op.info().reply,
+        (Ok(op), Ok(answer)) => reply.duplicate || answer.kind() == op.reply(),
         (_, Err(_)) | (Err(_), _) => true,
     }
 }
@@ -234,7 +234,7 @@ fn does_not_fit(id: u64) -> Reply {
 fn shortened(mut reply: Reply) -> Reply {
     reply.result = match reply.result {
         Ok(answer) => Ok(answer.brief()),
-        Err(error) => Err(error.code.because("the cause is left out, or the reply frame would pass 8 MiB")),
+        Err(error) => Err(error.reworded("the cause is left out, or the reply frame would pass 8 MiB")),
     };
     reply
 }

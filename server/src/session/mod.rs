@@ -5,26 +5,27 @@
 //! commit that the replies wait for. The op itself is left to `ops`.
 
 pub(crate) mod batch;
+mod run;
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use bytes::Bytes;
-use scorewire_protocol::{
-    Call, ClientId, Encoding, Error, ErrorCode, Http, Op, Received, Reply, RoomName, Sender,
-};
+use scorewire_protocol::{Call, ClientId, Encoding, Error, Op, Received, Reply, RoomName, Sender};
 use tokio::time::Instant;
 
 use crate::access::grant::Grant;
 use crate::access::quota::Quota;
 use crate::connection::{CloseReason, ConnectionHandle};
 use crate::node::Node;
-use crate::ops::caller::{Caller, Member, charge_request, stop_client};
+use crate::ops::caller::{Caller, Member, stop_client};
+use crate::ops::handler::TURN;
 use crate::ops::records::Records;
+use crate::ops::transactions::Transactions;
 use crate::ops::{Response, boards, login, watches};
-use crate::room::dedup::ClientHandle;
 use crate::room::progress::PendingCommit;
 use batch::{Batch, Replies};
+use run::{Next, Run, check_transport, needs_socket};
 
 /// How long a socket may stay without showing a token, where one is needed.
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
@@ -74,8 +75,8 @@ impl Session {
             self.handle().close(CloseReason::NO_ROOM);
         }
         let mut batch = Batch::new(requests, replies);
-        while let Some((id, op)) = self.run_records(&mut batch) {
-            if self.caller.member.is_some() && is_on_records(op) {
+        while let Some((id, op)) = self.run_gated(&mut batch) {
+            if self.caller.member.is_some() && is_gated(op) {
                 tokio::task::yield_now().await;
                 continue;
             }
@@ -98,56 +99,32 @@ impl Session {
     /// As `run`, but refuses each op that could have to wait.
     pub(crate) fn run_without_waiting(&mut self, requests: &[Received], replies: &mut impl Replies) {
         let mut batch = Batch::new(requests, replies);
-        while let Some((id, op)) = self.run_records(&mut batch) {
-            if !is_on_records(op) {
+        while let Some((id, op)) = self.run_gated(&mut batch) {
+            if !is_gated(op) {
                 batch.answer(self.caller.node.workers.current(), &Reply::new(id, Err(needs_socket(op))));
             }
         }
     }
 
-    /// Runs ops on records under one hold on the gate, and returns the first op that it leaves: one of another
-    /// family, or the next after a turn's worth of slow ones.
+    /// Runs the ops that never wait, each family's run under one hold on the gate. Returns the first op that it
+    /// leaves: one of another family, or the next after a turn's worth of slow ones.
     #[inline]
-    fn run_records<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Option<(u64, &'a Op)> {
+    fn run_gated<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Next<'a> {
         let Caller { node, handle, is_socket, member, pending_commit, .. } = &mut self.caller;
-        let worker = node.workers.current();
+        let (worker, is_socket) = (node.workers.current(), *is_socket);
         let mut next = batch.next(worker);
         let Some(Member { grant, holds, client, quota, room, .. }) = member else { return next };
         batch.look_ahead(room);
-        if !next.is_some_and(|(_, op)| is_on_records(op)) {
-            return next;
-        }
-        let mut records = Records::new(room.enter(), grant, holds.as_mut());
-        let (mut client, mut wrote) = (client.as_ref().map(ClientHandle::lock), false);
-        while let Some((id, op)) = next.filter(|(_, op)| is_on_records(op) && !records.should_yield()) {
-            let writes = op.is_write();
-            let mut run = || {
-                charge_request(handle, quota.as_deref())
-                    .and_then(|()| if writes { room.check_storage() } else { Ok(()) })
-                    .inspect_err(|error| client.iter().for_each(|_| stop_client(handle, error)))?;
-                wrote |= writes;
-                // Under an idempotency key the body is fixed, so a write's place in it is its number.
-                let number = if *is_socket { id } else { batch.position() };
-                let client = client.as_mut().filter(|_| writes);
-                if client.as_ref().map_or(Ok(false), |client| client.is_repeat(number))? {
-                    return records.repeat(op).map(|answer| batch.answer_duplicate(worker, id, answer));
+        let (quota, client) = (quota.as_deref(), client.as_ref());
+        let mut run = Run { worker, handle, is_socket, grant, quota, client, room, pending_commit, work: 0 };
+        while let Some((_, op)) = next.filter(|_| run.work < TURN) {
+            next = match op.call() {
+                Call::Records(_) => {
+                    run.through(Records::new(room.enter(), grant, holds.as_mut()), batch, next)
                 }
-                let outcome = check_transport(*is_socket, op)
-                    .and_then(|()| grant.permit(op, records.settings()))
-                    .and_then(|()| records.run(op, batch.responder(worker, id)));
-                if let Some(client) = client {
-                    client.record_outcome(number, outcome.as_ref().err());
-                }
-                outcome
+                Call::Transactions(_) => run_transactions(&mut run, batch, next),
+                Call::Login(_) | Call::Boards(_) | Call::Watches(_) => break,
             };
-            if let Err(error) = run() {
-                batch.answer(worker, &Reply::new(id, Err(error)));
-            }
-            next = batch.next(worker);
-            batch.look_ahead(room);
-        }
-        if wrote {
-            *pending_commit = records.pending_commit();
         }
         next
     }
@@ -166,8 +143,8 @@ impl Session {
                 permit(member, op)?;
                 Box::pin(watches::run(member, &caller.handle, encoding, call)).await.map(Response::Own)
             }
-            // A member's ops on records do not come here.
-            (Call::Records(_), _) | (_, None) => {
+            // A member's gated ops do not come here.
+            (Call::Records(_) | Call::Transactions(_), _) | (_, None) => {
                 caller.handle.close(CloseReason::UNAUTHORIZED);
                 Err(login::no_token())
             }
@@ -198,8 +175,10 @@ impl Session {
 
     /// Gives `send` some of the pushes that are due, and says whether more may be.
     pub(crate) async fn collect_pushes(&mut self, send: impl FnMut(Encoding, Bytes)) -> bool {
-        let Some(Member { watches, room, .. }) = &mut self.caller.member else { return false };
-        watches.collect(&room.view, send).await
+        let Some(Member { watches, holds: Some(holds), room, .. }) = &mut self.caller.member else {
+            return false;
+        };
+        watches.collect(&room.view, |player, created| holds.has(player, created), send).await
     }
 
     /// What to tell the peer when the session ends for this reason: a deletion only once it is stored.
@@ -216,9 +195,16 @@ impl Session {
     }
 }
 
+/// Whether an op runs under the room's gate, and so never waits.
 #[inline(always)]
-pub(crate) fn is_on_records(op: &Op) -> bool {
-    matches!(op.call(), Call::Records(_))
+pub(crate) fn is_gated(op: &Op) -> bool {
+    matches!(op.call(), Call::Records(_) | Call::Transactions(_))
+}
+
+/// Out of line, so that the loop of plain writes stays small.
+#[inline(never)]
+fn run_transactions<'a>(run: &mut Run<'_>, batch: &mut Batch<'a, impl Replies>, next: Next<'a>) -> Next<'a> {
+    run.through(Transactions::new(run.room.enter_alone(), run.grant), batch, next)
 }
 
 /// Checks a permission outside the gate, which is taken only if the room's settings can matter.
@@ -228,13 +214,4 @@ fn permit(Member { grant, room, .. }: &Member, op: &Op) -> Result<(), Error> {
     } else {
         room.settings(|settings| grant.permit(op, settings))
     }
-}
-
-#[inline]
-fn check_transport(is_socket: bool, op: &Op) -> Result<(), Error> {
-    if !is_socket && op.info().http == Http::Never { Err(needs_socket(op)) } else { Ok(()) }
-}
-
-fn needs_socket(op: &Op) -> Error {
-    ErrorCode::BadRequest.because(format!("\"{}\" needs a WebSocket", op.name()))
 }

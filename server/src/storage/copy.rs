@@ -52,7 +52,16 @@ async fn copy_room(from: &dyn Storage, to: &dyn Storage, room: &RoomName) -> any
         (Some(_), _) => Err(StorageError::new("the destination has it too")),
         // It was deleted after the listing.
         (None, None) => Ok(()),
-        (None, Some(_)) => lease.create(contents).await,
+        (None, Some(settings)) => {
+            // A server then looks at the room at once, and sets the reminder that it needs.
+            let reminded =
+                if settings.delete_empty_after.is_some() { to.remind(room, Some(0)).await } else { Ok(()) };
+            async {
+                reminded?;
+                lease.create(contents).await
+            }
+            .await
+        }
     };
     lease.release().await;
     Ok(written.map(|()| records)?)
@@ -76,6 +85,8 @@ async fn open(storage: &dyn Storage, room: &RoomName) -> Result<(Box<dyn Lease>,
 
 fn in_order(mut contents: Contents) -> Contents {
     contents.records.sort_unstable_by(|a, b| a.player.cmp(&b.player));
+    contents.privates.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    contents.results.sort_unstable_by(|a, b| (&a.client, a.last_id).cmp(&(&b.client, b.last_id)));
     contents.clients.sort_unstable_by(|a, b| a.key.cmp(&b.key));
     contents.failures.sort_unstable_by(|a, b| (&a.client, a.id).cmp(&(&b.client, b.id)));
     contents

@@ -2,19 +2,29 @@
 //!
 //! A new kind of thing to store is a new section, and needs no new format. `docs/storage.md` gives the keys and values.
 
-use anyhow::{Context, ensure};
-use scorewire_protocol::{Nickname, State, Team};
+use anyhow::{Context, bail, ensure};
+use scorewire_protocol::{Document, Nickname, State, Team};
 use serde::Serialize;
+use serde_json::value::RawValue;
 
-use super::{ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord};
-use crate::record::{Fields, ReadProfile, profile_of};
+use super::{ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord, StoredResults, StoredWorld};
+use crate::record::{Fields, Permit, Private, ReadProfile, profile_of};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Section {
     Records,
     Clients,
     Failures,
+    Private,
+    World,
+    Results,
+    /// What is known of the room as a whole, beside its settings.
+    Room,
 }
+
+struct ForStorage;
+
+impl Permit for ForStorage {}
 
 /// How a number of 2^63 or more is written. Either way is read.
 #[derive(Clone, Copy)]
@@ -28,13 +38,19 @@ pub(super) enum Large {
 pub(super) const UNKNOWN: &str = "a newer version of Scorewire wrote it";
 
 impl Section {
-    pub(super) const ALL: [Self; 3] = [Self::Records, Self::Clients, Self::Failures];
+    pub(super) const ALL: [Self; 7] =
+        [Self::Records, Self::Clients, Self::Failures, Self::Private, Self::World, Self::Results, Self::Room];
+    pub(super) const OF_RELEASE_1: [Self; 3] = [Self::Records, Self::Clients, Self::Failures];
 
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Records => "records",
             Self::Clients => "clients",
             Self::Failures => "failures",
+            Self::Private => "private",
+            Self::World => "world",
+            Self::Results => "results",
+            Self::Room => "room",
         }
     }
 
@@ -44,7 +60,7 @@ impl Section {
             Large::Unsigned => i128::from(number),
             Large::Negative => number.cast_signed().into(),
         };
-        let failure_key = |client: &ClientKey, id: u64| format!("{}\t{}", client_key(client), number(id));
+        let numbered_key = |client: &ClientKey, id: u64| format!("{}\t{}", client_key(client), number(id));
         let out = &mut Vec::new();
         match self {
             Self::Records => {
@@ -72,10 +88,47 @@ impl Section {
                 commit
                     .forgotten_failures
                     .iter()
-                    .for_each(|(client, id)| change(&failure_key(client, *id), None));
+                    .for_each(|(client, id)| change(&numbered_key(client, *id), None));
                 for Failure { client, id, error } in &commit.put.failures {
-                    change(&failure_key(client, *id), json(out, error));
+                    change(&numbered_key(client, *id), json(out, error));
                 }
+            }
+            Self::Private => {
+                commit.removed_privates.iter().for_each(|player| change(player.as_str(), None));
+                for (player, private) in &commit.put.privates {
+                    change(player.as_str(), json(out, private.open(&ForStorage)));
+                }
+            }
+            Self::World => {
+                let StoredWorld { state, private, version } = &commit.put.world;
+                state.iter().for_each(|state| change("state", json(out, state)));
+                private.iter().for_each(|private| change("private", json(out, private.open(&ForStorage))));
+                version.iter().for_each(|version| change("version", json(out, number(*version))));
+            }
+            Self::Results => {
+                commit
+                    .forgotten_results
+                    .iter()
+                    .for_each(|(client, id)| change(&numbered_key(client, *id), None));
+                for StoredResults { client, last_id, results } in &commit.put.results {
+                    let pairs = Vec::from_iter(
+                        results.iter().map(|(id, result)| format!("[{},{result}]", number(*id))),
+                    );
+                    change(
+                        &numbered_key(client, *last_id),
+                        Some(format!("[{}]", pairs.join(",")).as_bytes()),
+                    );
+                }
+            }
+            Self::Room => {
+                if commit.occupied {
+                    change("empty_since", None);
+                }
+                commit
+                    .put
+                    .empty_since
+                    .iter()
+                    .for_each(|since| change("empty_since", json(out, number(*since))));
             }
         }
     }
@@ -95,10 +148,19 @@ impl Section {
                 contents.clients.push(StoredClient { key, incarnation, last_id, last_seen, body });
             }
             Self::Failures => {
-                let (client, id) = key.rsplit_once('\t').context("it has no id")?;
-                let (client, id) = (read_client_key(client)?, unsigned(id.parse()?)?);
+                let (client, id) = read_numbered_key(key)?;
                 contents.failures.push(Failure { client, id, error: serde_json::from_str(value)? });
             }
+            Self::Private => contents.privates.push((key.parse()?, read_private(value)?)),
+            Self::World => match key {
+                "state" => contents.world.state = Some(Document::new(value)?),
+                "private" => contents.world.private = Some(read_private(value)?),
+                "version" => contents.world.version = Some(unsigned(value.parse()?)?),
+                _ => bail!(UNKNOWN),
+            },
+            Self::Results => contents.results.push(read_results(key, value)?),
+            Self::Room if key == "empty_since" => contents.empty_since = Some(unsigned(value.parse()?)?),
+            Self::Room => bail!(UNKNOWN),
         }
         Ok(())
     }
@@ -120,6 +182,27 @@ fn read_client_key(text: &str) -> anyhow::Result<ClientKey> {
     Ok(ClientKey { scope: scope.into(), name: name.into() })
 }
 
+fn read_numbered_key(text: &str) -> anyhow::Result<(ClientKey, u64)> {
+    let (client, id) = text.rsplit_once('\t').context("it has no id")?;
+    Ok((read_client_key(client)?, unsigned(id.parse()?)?))
+}
+
+/// The error goes to the log, so it quotes nothing of the value.
+fn read_private(value: &str) -> anyhow::Result<Private> {
+    Document::new(value).ok().map(Private::new).context("it is no JSON object within the limits")
+}
+
+/// Results may hold private fields too.
+fn read_results(key: &str, value: &str) -> anyhow::Result<StoredResults> {
+    let (client, last_id) = read_numbered_key(key)?;
+    let pairs: Vec<(i128, &RawValue)> =
+        serde_json::from_str(value).ok().context("it is no list of ids and results")?;
+    // A segment has one entry on each line, and a line break in JSON can only be white space.
+    let results =
+        pairs.into_iter().map(|(id, result)| Ok((unsigned(id)?, result.get().replace('\n', " ").into())));
+    Ok(StoredResults { client, last_id, results: results.collect::<anyhow::Result<_>>()? })
+}
+
 fn unsigned(number: i128) -> anyhow::Result<u64> {
     ensure!((i64::MIN.into()..=u64::MAX.into()).contains(&number), "{number} does not fit in 64 bits");
     Ok(number as u64)
@@ -128,8 +211,11 @@ fn unsigned(number: i128) -> anyhow::Result<u64> {
 #[cold]
 fn read_record(player: &str, value: &str) -> anyhow::Result<StoredRecord> {
     let (score, version, stamp, scored, nickname, team, state) = serde_json::from_str(value)?;
-    let (version, stamp, profile) =
-        (unsigned(version)?, unsigned(stamp)?, Fields { nickname, team, state }.into());
+    let (version, stamp, profile) = (
+        unsigned(version)?,
+        unsigned(stamp)?,
+        Fields { nickname, team, state, private: Private::default() }.into(),
+    );
     Ok(StoredRecord { player: player.parse()?, score, version, stamp, scored, profile })
 }
 

@@ -48,6 +48,9 @@ fn store_again(db: &Connection, contents: &Contents) {
     let from_redis = layout::read(layout::changes(&commit).puts.into_iter().map(as_text).collect()).unwrap();
     for mut again in [tables::load(db, &name, None).unwrap(), from_redis] {
         again.records.sort_by(|a, b| a.player.cmp(&b.player));
+        assert_eq!((&again.world, again.empty_since), (&contents.world, contents.empty_since));
+        assert_eq!(again.privates.len(), contents.privates.len());
+        assert!(again.privates.iter().all(|private| contents.privates.contains(private)));
         assert_eq!((&again.settings, &again.records), (&commit.put.settings, &commit.put.records));
     }
 }

@@ -1,6 +1,7 @@
 //! Where rooms last: one trait, and what passes through it. Storage keeps current values, and at most a
 //! bounded journal.
 
+mod contents;
 pub(crate) mod copy;
 mod entries;
 #[cfg(any(test, fuzzing))]
@@ -16,15 +17,22 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use async_trait::async_trait;
-use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Settings};
+use scorewire_protocol::{Error, ErrorCode, RoomName};
 use serde::Serialize;
 
-use crate::record::{Profile, RecordHeader};
 use crate::{RedisConfig, StartError};
+pub(crate) use contents::{
+    ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord, StoredResults, StoredWorld,
+};
 use node_lease::NodeLease;
 use redis::Redis;
 use redis::nodes::Contact;
 use sqlite::Sqlite;
+
+/// How many due rooms are taken at once.
+const DUE_ROOMS: usize = 256;
+/// After how many milliseconds a reminder comes up again, unless it has been set or removed meanwhile.
+const REMINDER_RETRY: u64 = 30_000;
 
 pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
     let folder = path.clone();
@@ -54,6 +62,12 @@ pub(crate) trait Storage: Send + Sync {
 
     /// Up to `limit` stored rooms, by name, from `start` on.
     async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError>;
+
+    /// Sets the time at which a room has to be looked at even if nobody uses it, or removes its reminder.
+    async fn remind(&self, room: &RoomName, at: Option<u64>) -> Result<(), StorageError>;
+
+    /// Some of the rooms whose reminders are due, and that no other server has open.
+    async fn take_due(&self, now: u64) -> Result<Vec<RoomName>, StorageError>;
 
     /// Whether a commit can be expected to succeed.
     fn is_healthy(&self) -> bool;
@@ -89,6 +103,11 @@ pub(crate) trait Lease: Send + Sync {
 
     /// Deletes the room, as lastingly as a commit.
     async fn delete(&mut self) -> Result<(), StorageError>;
+
+    /// Tells other servers of a room that is kept in memory only. Repeat it every few seconds.
+    async fn announce(&mut self, _listing: &Listing) -> Result<(), StorageError> {
+        Ok(())
+    }
 
     /// Fails if storage no longer has this lease or its last commit, as after a failover that lost writes.
     async fn verify(&self) -> Result<(), StorageError> {
@@ -157,91 +176,4 @@ pub(crate) struct Listing {
     pub(crate) room: RoomName,
     pub(crate) players: u64,
     pub(crate) online: u64,
-}
-
-/// A whole room when it is read, and what is new in it when it is written.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Contents {
-    /// A stored room always has settings, so its first commit carries them.
-    pub(crate) settings: Option<Settings>,
-    pub(crate) records: Vec<StoredRecord>,
-    pub(crate) clients: Vec<StoredClient>,
-    pub(crate) failures: Vec<Failure>,
-}
-
-/// The changes between two consistent states of a room. Deletions apply before `put`.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Commit {
-    pub(crate) removed: Vec<PlayerId>,
-    pub(crate) forgotten_clients: Vec<ClientKey>,
-    pub(crate) forgotten_failures: Vec<(ClientKey, u64)>,
-    pub(crate) put: Contents,
-    /// How many records the room has afterwards.
-    pub(crate) players: u64,
-    /// How many of them are online, for the listings of other nodes.
-    pub(crate) online: u64,
-}
-
-impl Commit {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.removed.is_empty()
-            && self.forgotten_clients.is_empty()
-            && self.forgotten_failures.is_empty()
-            && self.put == Contents::default()
-    }
-}
-
-/// The lasting part of a record: not who holds it online.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct StoredRecord {
-    pub(crate) player: PlayerId,
-    pub(crate) score: i64,
-    pub(crate) version: u64,
-    pub(crate) stamp: u64,
-    pub(crate) scored: bool,
-    pub(crate) profile: Profile,
-}
-
-impl StoredRecord {
-    pub(crate) fn new(player: PlayerId, header: RecordHeader, profile: Profile) -> Self {
-        let RecordHeader { score, version, stamp, scored, .. } = header;
-        Self { player, score, version, stamp, scored, profile }
-    }
-
-    pub(crate) fn header(&self) -> RecordHeader {
-        RecordHeader {
-            score: self.score,
-            version: self.version,
-            scored: self.scored,
-            ..RecordHeader::blank(self.stamp)
-        }
-    }
-}
-
-/// Names a client, or an idempotency key, within a room.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) struct ClientKey {
-    /// Whose it is: the token's role, then `:` and its subject if it has one.
-    pub(crate) scope: Arc<str>,
-    /// `client:` or `key:`, then the name that the caller chose.
-    pub(crate) name: Arc<str>,
-}
-
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct StoredClient {
-    pub(crate) key: ClientKey,
-    pub(crate) incarnation: String,
-    pub(crate) last_id: u64,
-    /// Milliseconds since 1970.
-    pub(crate) last_seen: u64,
-    /// For an idempotency key, the SHA-256 of its body in hex.
-    pub(crate) body: Option<String>,
-}
-
-/// A client's write that was refused, and must be refused again if it is repeated.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Failure {
-    pub(crate) client: ClientKey,
-    pub(crate) id: u64,
-    pub(crate) error: Error,
 }

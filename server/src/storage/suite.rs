@@ -6,10 +6,10 @@ mod servers;
 
 use std::collections::BTreeMap;
 
-use scorewire_protocol::{Order, State};
+use scorewire_protocol::{Document, Order, PlayerId, Settings, State};
 
 use super::*;
-use crate::record::Fields;
+use crate::record::{Fields, Private, RecordHeader};
 
 /// A room as the maps that its commits describe.
 #[derive(Debug, Default, PartialEq)]
@@ -18,6 +18,10 @@ struct Model {
     records: BTreeMap<PlayerId, StoredRecord>,
     clients: BTreeMap<ClientKey, StoredClient>,
     failures: BTreeMap<(ClientKey, u64), Failure>,
+    privates: BTreeMap<PlayerId, Private>,
+    results: BTreeMap<(ClientKey, u64), StoredResults>,
+    world: StoredWorld,
+    empty_since: Option<u64>,
 }
 
 impl Model {
@@ -25,7 +29,19 @@ impl Model {
         self.records.retain(|player, _| !commit.removed.contains(player));
         self.clients.retain(|key, _| !commit.forgotten_clients.contains(key));
         self.failures.retain(|key, _| !commit.forgotten_failures.contains(key));
-        let Contents { settings, records, clients, failures } = commit.put;
+        self.privates.retain(|player, _| !commit.removed_privates.contains(player));
+        self.results.retain(|key, _| !commit.forgotten_results.contains(key));
+        let Contents { settings, records, privates, world, empty_since, clients, failures, results } =
+            commit.put;
+        self.privates.extend(privates);
+        self.results
+            .extend(results.into_iter().map(|results| ((results.client.clone(), results.last_id), results)));
+        self.empty_since = empty_since.or(self.empty_since.filter(|_| !commit.occupied));
+        self.world = StoredWorld {
+            state: world.state.or(self.world.state.take()),
+            private: world.private.or(self.world.private.take()),
+            version: world.version.or(self.world.version),
+        };
         self.settings = settings.or(self.settings.take());
         self.records.extend(records.into_iter().map(|record| (record.player.clone(), record)));
         self.clients.extend(clients.into_iter().map(|client| (client.key.clone(), client)));
@@ -64,7 +80,7 @@ fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
         commit.put.records.push(StoredRecord::new(
             player.parse().unwrap(),
             header,
-            Fields { nickname, team, state }.into(),
+            Fields { nickname, team, state, ..Fields::default() }.into(),
         ));
     }
     commit.removed.extend([name(rng).parse().unwrap(), format!("bulk{}", rng.usize(..600)).parse().unwrap()]);
@@ -83,6 +99,20 @@ fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
         error: ErrorCode::Conflict.because(name(rng)),
     });
     commit.forgotten_failures.push((key(rng), u64::MAX));
+    let document = |rng: &mut fastrand::Rng| {
+        Document::new(&format!(r#"{{"a\n":"{}"}}"#, "x".repeat([1, 65_000][rng.usize(..2)]))).unwrap()
+    };
+    commit.put.privates.push((name(rng).parse().unwrap(), Private::new(document(rng))));
+    commit.removed_privates.push(name(rng).parse().unwrap());
+    commit.put.world = StoredWorld {
+        state: rng.bool().then(|| document(rng)),
+        private: rng.bool().then(|| Private::new(document(rng))),
+        version: rng.bool().then(|| rng.u64(..)),
+    };
+    (commit.occupied, commit.put.empty_since) = (rng.bool(), rng.bool().then(|| rng.u64(..)));
+    let results = vec![(rng.u64(..), r#"{"results":[]}"#.into()), (u64::MAX, r#"{"results":[{}]}"#.into())];
+    commit.put.results.push(StoredResults { client: key(rng), last_id: u64::MAX, results });
+    commit.forgotten_results.push((key(rng), u64::MAX));
     commit
 }
 
@@ -113,6 +143,12 @@ async fn check(storage: &dyn Storage) {
     assert_eq!(storage.list(Bound::Unbounded, 9).await.unwrap(), [listed(1), listed(2)]);
     assert_eq!(storage.list(Bound::Included(&rooms[1]), 1).await.unwrap(), [listed(1)]);
     assert_eq!(storage.list(Bound::Excluded(&rooms[1]), 9).await.unwrap(), [listed(2)]);
+    for (room, at) in [(0, Some(5)), (1, Some(u64::MAX)), (2, Some(1)), (2, None), (0, Some(10))] {
+        storage.remind(&rooms[room], at).await.unwrap();
+    }
+    for (now, due) in [(9, 0), (10, 1), (11, 0), (10 + REMINDER_RETRY, 1)] {
+        assert_eq!(storage.take_due(now).await.unwrap(), rooms[..due], "at {now}");
+    }
     assert!(storage.is_healthy());
     storage.close().await;
     assert!(storage.open(&rooms[1]).await.is_err());

@@ -10,12 +10,13 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use foldhash::fast::RandomState;
-use hashbrown::HashSet;
+use hashbrown::{HashMap, HashSet};
 use scorewire_protocol::{
-    Encoding, PlayerChange, PlayerId, PlayersPush, Push, Removal, Team, encode_push, limits,
+    Encoding, PathTable, PlayerChange, PlayerId, PlayersPush, Push, Removal, State, Team, encode_push, limits,
 };
 use tokio::time::Instant;
 
+use super::frame::Frame;
 use super::rows::{ChangeMask, Row, Rows};
 use crate::record::{Profile, ReadProfile, RecordHeader};
 
@@ -31,12 +32,10 @@ const FRAME_BUDGET: usize = limits::PUSH_BYTES - 256;
 /// A frame's sequence number. The ring keeps a frame while a cursor shares its mark, or an earlier one.
 type Mark = Arc<u64>;
 
-struct Frame {
+struct Sealed {
     mark: Mark,
-    push: Push,
+    frame: Frame,
     bytes: usize,
-    json: Option<Bytes>,
-    binary: Option<Bytes>,
 }
 
 #[derive(Default)]
@@ -52,12 +51,17 @@ pub(super) struct Feed {
     /// Rows that have changed. Removals are sealed first, because a player may be removed and made again in one tick.
     removed: Vec<u32>,
     changed: Vec<u32>,
-    ring: VecDeque<Frame>,
+    /// While someone watches with patches, the states that changed rows had when they were last sealed.
+    old_states: HashMap<u32, State, RandomState>,
+    paths: PathTable,
+    ring: VecDeque<Sealed>,
     ring_bytes: usize,
     /// The mark of the frame that will be sealed next.
     next: Mark,
     /// Shared with every cursor, to count them.
     subscription: Arc<()>,
+    /// The same, for the cursors that take patches.
+    patch_subscription: Arc<()>,
 }
 
 /// One watcher's progress.
@@ -66,12 +70,22 @@ pub(super) struct Cursor {
     mark: Option<Mark>,
     /// During a snapshot, the rows below this number have been sent.
     paged_to: Option<u32>,
+    /// How many paths the watcher has been told.
+    known_paths: usize,
+    patch_subscription: Option<Arc<()>>,
     _subscription: Arc<()>,
 }
 
 impl Feed {
-    pub(super) fn subscribe(&self) -> Cursor {
-        Cursor { mark: None, paged_to: None, _subscription: self.subscription.clone() }
+    pub(super) fn subscribe(&self, patches: bool) -> Cursor {
+        let patch_subscription = patches.then(|| self.patch_subscription.clone());
+        Cursor {
+            mark: None,
+            paged_to: None,
+            known_paths: 0,
+            patch_subscription,
+            _subscription: self.subscription.clone(),
+        }
     }
 
     /// Whether nobody has watched for a while. One that no watcher ever used has cost nothing, and may go at once.
@@ -105,7 +119,18 @@ impl Feed {
         let (number, changes) = match (known, record) {
             (_, Some((header, profile))) => {
                 let number = known.unwrap_or_else(|| self.rows.add(player.clone()));
-                (number, self.rows[number].update(header, profile) | ChangeMask::NEW.when(known.is_none()))
+                let row = &mut self.rows[number];
+                // A row that is new, or whose state has changed in this tick already, has no state that watchers know.
+                let is_patched = known.is_some()
+                    && !row.changes.has(ChangeMask::STATE)
+                    && Arc::strong_count(&self.patch_subscription) > 1;
+                let (changes, old) = row.update(header, profile);
+                if let Some(old) =
+                    old.filter(|_| is_patched && self.is_live && changes.has(ChangeMask::STATE))
+                {
+                    self.old_states.insert(number, old.view().state.cloned().unwrap_or_default());
+                }
+                (number, changes | ChangeMask::NEW.when(known.is_none()))
             }
             (Some(number), None) => {
                 // Watchers know the player by this number until the next patch, so it is freed then.
@@ -134,10 +159,10 @@ impl Feed {
     /// Drops the frames that no cursor needs, and the oldest ones while the ring is over its bound.
     pub(super) fn trim(&mut self) {
         let bound = RING_BYTES.max(2 * self.rows.len() * ROW_OVERHEAD);
-        while let Some(frame) =
-            self.ring.pop_front_if(|frame| Arc::strong_count(&frame.mark) == 1 || self.ring_bytes > bound)
+        while let Some(sealed) =
+            self.ring.pop_front_if(|sealed| Arc::strong_count(&sealed.mark) == 1 || self.ring_bytes > bound)
         {
-            self.ring_bytes -= frame.bytes;
+            self.ring_bytes -= sealed.bytes;
         }
     }
 
@@ -152,6 +177,7 @@ impl Feed {
     /// Seals one frame's worth of changes, and says whether more is left.
     pub(super) fn seal_frame(&mut self) -> bool {
         let (rows, mut push, mut bytes) = (&mut self.rows, PlayersPush::default(), 0);
+        let mut patches = Vec::new();
         while let Some(number) =
             self.removed.pop_if(|number| fits(&mut bytes, &rows[*number], ChangeMask::NONE))
         {
@@ -165,61 +191,58 @@ impl Feed {
                 self.changed.pop_if(|number| fits(&mut bytes, &rows[*number], rows[*number].changes))
         {
             let changes = std::mem::replace(&mut rows[number].changes, ChangeMask::NONE);
-            push.changed.push(change_of(number, &rows[number], changes));
+            let change = change_of(number, &rows[number], changes);
+            if let Some(state) = &change.state
+                && let Some(patch) = self.old_states.remove(&number).and_then(|old| old.patch_to(state))
+                && patch.as_json().len() < state.as_json().len()
+            {
+                patches.push((push.changed.len(), patch));
+            }
+            push.changed.push(change);
         }
         let more = !self.removed.is_empty() || !self.changed.is_empty();
         // An update that has begun needs its last frame, even an empty one.
-        let begun = matches!(self.ring.back(), Some(Frame { push: Push::Players(last), .. }) if last.more);
+        let begun = self.ring.back().is_some_and(|last| last.frame.push.more);
         if !push.changed.is_empty() || !push.removed.is_empty() || (begun && !more) {
             push.more = more;
             let following = Mark::new(*self.next + 1);
             let mark = std::mem::replace(&mut self.next, following);
-            self.ring.push_back(Frame { mark, push: Push::Players(push), bytes, json: None, binary: None });
+            self.ring.push_back(Sealed { mark, frame: Frame::new(push, patches), bytes });
             self.ring_bytes += bytes;
         }
         if !more {
-            (self.removed, self.changed) = Default::default();
+            (self.removed, self.changed, self.old_states) = Default::default();
         }
         more
     }
 
     /// The next frame for a watcher, or `None` when it is up to date.
     pub(super) fn advance(&mut self, cursor: &mut Cursor, encoding: Encoding) -> Option<Bytes> {
-        let oldest = *self.ring.front().map_or(&self.next, |frame| &frame.mark).as_ref();
+        let oldest = *self.ring.front().map_or(&self.next, |sealed| &sealed.mark).as_ref();
         let Some(at) = cursor.mark.as_ref().and_then(|mark| mark.checked_sub(oldest)) else {
             cursor.mark = Some(self.next.clone());
             return Some(page(&self.rows, cursor, None, encoding));
         };
         // Patches go before the next page, because a page is at least as new as every sealed patch.
         for at in at as usize..self.ring.len() {
-            cursor.mark = Some(self.ring.get(at + 1).map_or(&self.next, |frame| &frame.mark).clone());
-            let frame = &mut self.ring[at];
-            match cursor.paged_to {
-                None => return Some(frame.encoded(encoding)),
-                Some(paged_to) => match frame.below(paged_to) {
-                    Some(push) => return Some(encode_push(encoding, &push).into()),
-                    None => continue,
-                },
+            let frame = &mut self.ring[at].frame;
+            let encoded = match cursor.paged_to {
+                None => {
+                    Some(frame.encoded(encoding, cursor.patch_subscription.as_ref().map(|_| &mut self.paths)))
+                }
+                Some(paged_to) => frame.below(paged_to).map(|push| encode_push(encoding, &push).into()),
+            };
+            let uses_paths = cursor.patch_subscription.is_some() && encoding == Encoding::Binary;
+            if uses_paths && cursor.known_paths < self.paths.count() {
+                let first = std::mem::replace(&mut cursor.known_paths, self.paths.count());
+                return Some(self.paths.spell_from(first).into());
+            }
+            cursor.mark = Some(self.ring.get(at + 1).map_or(&self.next, |sealed| &sealed.mark).clone());
+            if encoded.is_some() {
+                return encoded;
             }
         }
         cursor.paged_to.map(|start| page(&self.rows, cursor, Some(start), encoding))
-    }
-}
-
-impl Frame {
-    fn encoded(&mut self, encoding: Encoding) -> Bytes {
-        let cached = if encoding == Encoding::Json { &mut self.json } else { &mut self.binary };
-        cached.get_or_insert_with(|| encode_push(encoding, &self.push).into()).clone()
-    }
-
-    /// The part of this frame about rows that a snapshot has already sent, if there is any.
-    fn below(&self, paged_to: u32) -> Option<Push> {
-        let Push::Players(whole) = &self.push else { return None };
-        let mut part = PlayersPush::default();
-        part.more = true;
-        part.removed.extend(whole.removed.iter().filter(|removal| removal.number < paged_to).cloned());
-        part.changed.extend(whole.changed.iter().filter(|change| change.number < paged_to).cloned());
-        (!part.removed.is_empty() || !part.changed.is_empty()).then_some(Push::Players(part))
     }
 }
 

@@ -37,7 +37,8 @@ impl View {
         }
         self.await_board().await;
         let known = self.backlog.len();
-        self.dirty.drain_into(&mut self.backlog);
+        self.dirty.written.drain_into(&mut self.backlog);
+        self.dirty.transacted.drain_into(&mut self.backlog);
         self.feed.iter_mut().for_each(|feed| feed.mark_stale(&self.backlog[known..]));
         if !self.is_ranked() && self.absences.is_none() {
             self.backlog.clear();
@@ -50,6 +51,20 @@ impl View {
         if self.revision != revision {
             self.pushes.clear();
         }
+    }
+
+    /// Runs `read` on a view that holds each transaction wholly or not at all. The backlog must be empty.
+    #[inline]
+    pub(super) fn settled<T>(&mut self, room: &Room, read: impl FnOnce(&mut Self) -> T) -> T {
+        debug_assert!(self.backlog.is_empty());
+        room.between_transactions(|| {
+            self.dirty.transacted.drain_into(&mut self.backlog);
+            if !self.backlog.is_empty() {
+                self.feed.iter_mut().for_each(|feed| feed.mark_stale(&self.backlog));
+                self.fold_slice(room, usize::MAX);
+            }
+            read(self)
+        })
     }
 
     /// Reads the records that the feed has stale. Only a tick does, so that its rows are what was last sealed.
@@ -70,6 +85,11 @@ impl View {
                 slice = pause(room).await;
             }
         }
+        self.settled(room, |view| {
+            if let Some(feed) = &mut view.feed {
+                feed.take_stale().iter().for_each(|player| feed.observe(player, room.copy_of(player)));
+            }
+        });
     }
 
     /// Waits for a board that is being built. No key is folded meanwhile, since that board would miss it.
@@ -174,8 +194,9 @@ mod tests {
     use super::*;
     use crate::node::Node;
     use crate::record::ReadProfile;
-    use crate::record::change::{Edit, Mutation, Scoring};
+    use crate::record::change::{Edit, Mutation};
     use crate::registry::RoomHandle;
+    use crate::room::access::RoomAccess;
 
     /// Enough that every prefetch runs.
     const PLAYERS: usize = 20_000;
@@ -184,12 +205,8 @@ mod tests {
         player.to_string().parse().unwrap()
     }
 
-    fn add(value: i64) -> Mutation {
-        Mutation::Score { how: Scoring::Add, value, create: true, if_version: None, team: None }
-    }
-
     fn add_to(room: &Arc<Room>, players: usize) {
-        (0..players).for_each(|player| drop(room.enter().write(&id(player), add(1))));
+        (0..players).for_each(|player| drop(room.enter().write(&id(player), Mutation::add(1))));
     }
 
     async fn large_room() -> RoomHandle {
@@ -224,7 +241,9 @@ mod tests {
             edit: Edit::new(&id(player), "new".parse().ok(), None, None),
             if_version: None,
         };
-        for (player, mutation) in [(0, Mutation::Remove), (1, add(-1)), (3, add(1)), (3, rename(3))] {
+        for (player, mutation) in
+            [(0, Mutation::Remove), (1, Mutation::add(-1)), (3, Mutation::add(1)), (3, rename(3))]
+        {
             room.enter().write(&id(player), mutation).unwrap();
         }
         let page = view.top(&room, 3, 0);
@@ -262,7 +281,7 @@ mod tests {
                     edit: Edit::new(&player, step.to_string().parse().ok(), None, None),
                     if_version: None,
                 },
-                _ => add(rng.i64(-2..4)),
+                _ => Mutation::add(rng.i64(-2..4)),
             };
             room.enter().write(&player, mutation).ok();
             let mut view = room.view.current().await;
@@ -283,7 +302,7 @@ mod tests {
         room.configure(br#"{"order": "asc"}"#).unwrap();
         futures_util::FutureExt::now_or_never(room.view.current());
         for player in 0..PLAYERS {
-            room.enter().write(&id(player), add(-(player as i64))).unwrap();
+            room.enter().write(&id(player), Mutation::add(-(player as i64))).unwrap();
         }
         let ranked = room.view.current().await.top(&room, PLAYERS as u32, 0).entries;
         assert!(ranked.into_iter().map(|entry| entry.player).eq((0..PLAYERS).rev().map(id)));
@@ -303,7 +322,7 @@ mod tests {
                         edit: Edit::new(&player, None, Some(team), None),
                         if_version: None,
                     },
-                    _ => add(rng.i64(-20..20)),
+                    _ => Mutation::add(rng.i64(-20..20)),
                 };
                 room.enter().write(&player, mutation).ok();
             }
@@ -315,7 +334,7 @@ mod tests {
             records.sort_by_key(|(now, ..)| (-now.score, now.stamp));
             let ranked = view.top(&room, PLAYERS as u32, 0).entries;
             assert!(ranked.iter().map(|entry| &entry.player).eq(records.iter().map(|(.., player)| player)));
-            let totals = view.teams();
+            let totals = view.teams(&room);
             assert_eq!(totals.teams.len(), 2);
             for total in totals.teams {
                 let members = records.iter().filter(|(_, team, _)| team.as_ref() == Some(&total.team));

@@ -3,11 +3,19 @@
 //! Writes only mark their keys as dirty. A tick or a ranking read folds those keys into the view first, so a
 //! thousand writes to one player cost one move on the board. A room has a view only while it is used, and the view has
 //! only the parts that are used: a board once it is read, and a copy of the records while someone watches them.
+//!
+//! A fold reads records without the gate, and so may catch a transaction halfway. Whatever is shown is therefore
+//! *settled* first: while no transaction runs, the keys of all that have run are folded too.
 
 mod absences;
 mod board;
+mod documents;
 mod feed;
 mod fold;
+mod frame;
+mod log;
+#[cfg(test)]
+mod models;
 mod pages;
 mod rows;
 mod ticker;
@@ -24,10 +32,12 @@ use tokio::task::{JoinHandle, spawn_blocking};
 
 use crate::connection::ConnectionSet;
 use crate::room::Room;
-use crate::room::dirty::DirtyKeys;
+use crate::room::dirty::ViewDirty;
 use absences::Absences;
 use board::Board;
+use documents::WorldFeed;
 use feed::Feed;
+use log::MessageLog;
 use pages::TopCache;
 use watches::BoardQuery;
 
@@ -44,7 +54,7 @@ pub(crate) struct LazyView {
 }
 
 pub(crate) struct View {
-    dirty: Arc<DirtyKeys>,
+    dirty: Arc<ViewDirty>,
     /// Players who may be stale. It lives here so that a cancelled fold loses nothing.
     backlog: Vec<PlayerId>,
     /// The absences are new, and have yet to see every record.
@@ -57,6 +67,8 @@ pub(crate) struct View {
     tops: TopCache,
     /// Present while someone watches `players`, and for a while after.
     feed: Option<Feed>,
+    world: WorldFeed,
+    messages: MessageLog,
     /// Present while the room drops offline players.
     absences: Option<Absences>,
     ticks: u64,
@@ -125,7 +137,7 @@ impl LazyView {
 impl View {
     fn start(lazy: &Arc<LazyView>) -> Box<Self> {
         // Tracking starts before any records are listed, so no write falls between the two.
-        let dirty = Arc::new(DirtyKeys::new(lazy.room.tick_request.clone()));
+        let dirty = Arc::new(ViewDirty::new(&lazy.room.tick_request));
         lazy.room.track_for_view(Some(dirty.clone()));
         tokio::spawn(ticker::run(lazy.clone()));
         Box::new(Self {
@@ -137,6 +149,8 @@ impl View {
             board: Board::empty(Order::Desc),
             tops: TopCache::default(),
             feed: None,
+            world: WorldFeed::default(),
+            messages: MessageLog::default(),
             absences: None,
             ticks: 0,
             revision: 0,
@@ -152,8 +166,8 @@ impl View {
         }
     }
 
-    pub(crate) fn teams(&self) -> Teams {
-        self.board.teams()
+    pub(crate) fn teams(&mut self, room: &Room) -> Teams {
+        self.settled(room, |view| view.board.teams())
     }
 
     /// The most entries that `top` would give.

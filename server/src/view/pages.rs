@@ -68,12 +68,13 @@ impl View {
                 .position(player)
                 .map(|middle| middle.saturating_sub(radius as usize)..middle + 1 + radius as usize)
         };
-        self.page(room, positions).map(|(page, _)| page)
+        self.settled(room, |view| view.page(room, positions)).map(|(page, _)| page)
     }
 
     fn top_with_last(&mut self, room: &Room, limit: u32, offset: u64) -> (Page, Place) {
         let start = usize::try_from(offset).unwrap_or(usize::MAX);
-        self.page(room, |_| Some(start..start.saturating_add(limit as usize))).expect("the range is given")
+        let positions = |_: &Board| Some(start..start.saturating_add(limit as usize));
+        self.settled(room, |view| view.page(room, positions)).expect("the range is given")
     }
 
     /// The page at these positions, and its last place.

@@ -22,9 +22,9 @@ pub(super) struct Row {
 }
 
 impl Row {
-    /// Takes a record's values, and says which of them differ.
+    /// Takes a record's values, and says which of them differ. Also returns the profile, if it was replaced.
     #[inline]
-    pub(super) fn update(&mut self, header: RecordHeader, profile: Profile) -> ChangeMask {
+    pub(super) fn update(&mut self, header: RecordHeader, profile: Profile) -> (ChangeMask, Option<Profile>) {
         let mut changes = ChangeMask::SCORE.when(self.score != header.score)
             | ChangeMask::ONLINE.when(self.online != header.online());
         (self.score, self.online) = (header.score, header.online());
@@ -34,9 +34,9 @@ impl Row {
                 | ChangeMask::NICKNAME.when(old.nickname != new.nickname)
                 | ChangeMask::TEAM.when(old.team != new.team)
                 | ChangeMask::STATE.when(old.state != new.state);
-            self.profile = profile;
+            return (changes, Some(std::mem::replace(&mut self.profile, profile)));
         }
-        changes
+        (changes, None)
     }
 }
 

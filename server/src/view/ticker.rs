@@ -1,16 +1,17 @@
 //! A room's tick: fold the dirty keys, drop who is away too long, seal the patches, and notify the watchers.
 //!
-//! Ticks are at least `--tick` apart and happen only when asked for, so a quiet room costs nothing and its
+//! Ticks are at least the room's `tick` apart and happen only when asked for, so a quiet room costs nothing and its
 //! first change goes out at once.
 
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::task::{spawn_blocking, yield_now};
-use tokio::time::{Instant, sleep_until, timeout_at};
+use tokio::time::{Instant, timeout_at};
 
 use super::{LazyView, SLICE, View, drop_aside};
 use crate::room::Room;
+use crate::room::access::RoomAccess;
 
 /// How often a view that nobody watches is folded, to keep its dirty keys few and its next read quick.
 const UNWATCHED_FOLD: Duration = Duration::from_secs(1);
@@ -49,14 +50,17 @@ pub(super) async fn run(lazy: Arc<LazyView>) {
         drop(slot);
         lazy.watchers.notify();
         timeout_at(wake_at, room.tick_request.notified()).await.ok();
-        if !room.is_closed() {
-            sleep_until(start + room.env.tick).await;
+        while !room.is_closed() && timeout_at(start + room.tick(), room.tick_change.notified()).await.is_ok()
+        {
         }
     }
 }
 
 impl View {
-    async fn tick(&mut self, room: &Arc<Room>, patience: Option<Duration>) {
+    pub(super) async fn tick(&mut self, room: &Arc<Room>, patience: Option<Duration>) {
+        // Messages are taken first, so that this tick shows all that was written before any of them.
+        self.messages.append(room.messages.take());
+        self.world.observe(room.world().state);
         self.catch_up(room).await;
         if let Some(patience) = patience {
             // Absences that begin during this tick wait for the next, or steady writes could keep it going.

@@ -3,11 +3,15 @@
 use std::sync::Arc;
 
 use bytes::Bytes;
-use scorewire_protocol::{Encoding, PlayerId, Push, WatchKind, encode_push, limits};
+use scorewire_protocol::{Document, Encoding, PlayerId, Push, WatchKind, encode_push, limits};
 
+use super::documents::advance_private;
 use super::feed::Cursor;
+use super::log::LogCursor;
 use super::{LazyView, View};
+use crate::access::grant::PrivateAccess;
 use crate::connection::{ConnectionHandle, Registration};
+use crate::record::ReadProfile;
 use crate::room::Room;
 
 /// The most teams in a push, which keeps it under the limit of a reply frame whatever their names.
@@ -15,8 +19,11 @@ const PUSHED_TEAMS: usize = 40_000;
 
 /// What a watch follows.
 pub(crate) enum Topic {
-    Players,
+    Players { patches: bool },
     Board(BoardQuery),
+    World,
+    Private(PlayerId, PrivateAccess),
+    Messages,
 }
 
 /// A read of the board, whose answer is pushed whenever it changes.
@@ -29,6 +36,7 @@ pub(crate) enum BoardQuery {
 
 #[derive(Default)]
 pub(crate) struct Watches {
+    /// The one on messages is last, since they follow the state that was written before them.
     watches: Vec<ActiveWatch>,
     registration: Option<Registration>,
 }
@@ -48,6 +56,15 @@ enum WatchState {
         query: BoardQuery,
         sent: Option<(u64, Bytes)>,
     },
+    World {
+        sent: Option<Document>,
+    },
+    Private {
+        player: PlayerId,
+        permit: PrivateAccess,
+        sent: Option<Document>,
+    },
+    Messages(LogCursor),
 }
 
 impl Watches {
@@ -61,7 +78,16 @@ impl Watches {
     ) {
         let mut view = lazy.lock().await;
         let state = match topic {
-            Topic::Players => WatchState::Players(view.feed.get_or_insert_default().subscribe()),
+            Topic::Players { patches } => {
+                WatchState::Players(view.feed.get_or_insert_default().subscribe(patches))
+            }
+            Topic::World => WatchState::World { sent: None },
+            Topic::Private(player, permit) => WatchState::Private { player, permit, sent: None },
+            // A watch that takes the place of another goes on where that one is, so that no message falls between them.
+            Topic::Messages => match self.watches.pop_if(|watch| watch.kind == kind) {
+                Some(earlier) => earlier.state,
+                None => WatchState::Messages(view.messages.subscribe(&lazy.room.messages)),
+            },
             Topic::Board(query) => {
                 view.want_board();
                 WatchState::Board { query, sent: None }
@@ -70,6 +96,7 @@ impl Watches {
         self.stop(kind);
         self.watches.reserve_exact(1);
         self.watches.push(ActiveWatch { kind, encoding, due: view.ticks + 1, state });
+        self.watches.sort_by_key(|watch| watch.kind == WatchKind::Messages);
         self.registration.get_or_insert_with(|| lazy.watchers.add(handle));
         lazy.room.tick_request.notify_one();
     }
@@ -82,9 +109,11 @@ impl Watches {
     }
 
     /// Gives `send` the pushes that are due, about a frame's worth at most, and says whether more may be due.
+    /// `holds` says whether the connection holds a record, by its player and its creation stamp.
     pub(crate) async fn collect(
         &mut self,
         lazy: &Arc<LazyView>,
+        holds: impl Fn(&PlayerId, u64) -> bool,
         mut send: impl FnMut(Encoding, Bytes),
     ) -> bool {
         if self.watches.is_empty() {
@@ -96,16 +125,29 @@ impl Watches {
         for ActiveWatch { encoding, due, state, .. } in
             self.watches.iter_mut().filter(|watch| watch.due <= ticks)
         {
+            let (encoding, room) = (*encoding, &lazy.room);
+            let mut send = |push| send(encoding, push);
             match state {
-                WatchState::Players(cursor) => more = view.send_players(cursor, *encoding, &mut send),
+                WatchState::Players(cursor) => {
+                    more = send_some(|| view.feed.as_mut()?.advance(cursor, encoding), send)
+                }
+                WatchState::Messages(cursor) => {
+                    more = more || send_some(|| view.messages.advance(cursor, encoding, &holds), send)
+                }
+                WatchState::World { sent } => view.world.advance(sent, encoding).into_iter().for_each(send),
+                WatchState::Private { player, permit, sent } => {
+                    *due = ticks + 1;
+                    let private = room.read(player, |_, profile| profile.private()).unwrap_or_default();
+                    advance_private(sent, private.open(permit), encoding).into_iter().for_each(send);
+                }
                 WatchState::Board { query, sent } => {
                     *due = ticks + 1;
                     if sent.as_ref().is_some_and(|(revision, _)| *revision == view.revision) {
                         continue;
                     }
-                    let (revision, push) = view.push_for(&lazy.room, query, *encoding);
+                    let (revision, push) = view.push_for(room, query, encoding);
                     if sent.replace((revision, push.clone())).is_none_or(|(_, last)| last != push) {
-                        send(*encoding, push);
+                        send(push);
                     }
                 }
             }
@@ -114,25 +156,19 @@ impl Watches {
     }
 }
 
-impl View {
-    fn send_players(
-        &mut self,
-        cursor: &mut Cursor,
-        encoding: Encoding,
-        send: &mut impl FnMut(Encoding, Bytes),
-    ) -> bool {
-        let mut bytes = 0;
-        // Binary frames are small for the work that they take, so an eighth of a full frame ends the turn.
-        while bytes < limits::PUSH_BYTES / 8 {
-            let Some(frame) = self.feed.as_mut().and_then(|feed| feed.advance(cursor, encoding)) else {
-                return false;
-            };
-            bytes += frame.len();
-            send(encoding, frame);
-        }
-        true
+/// Sends the frames that `next` gives, for one turn, and says whether there may be more.
+fn send_some(mut next: impl FnMut() -> Option<Bytes>, mut send: impl FnMut(Bytes)) -> bool {
+    let mut bytes = 0;
+    // Binary frames are small for the work that they take, so an eighth of a full frame ends the turn.
+    while bytes < limits::PUSH_BYTES / 8 {
+        let Some(frame) = next() else { return false };
+        bytes += frame.len();
+        send(frame);
     }
+    true
+}
 
+impl View {
     /// The most rows that a push for `query` would have.
     pub(crate) fn size_of(&self, query: &BoardQuery) -> usize {
         match *query {
@@ -153,7 +189,7 @@ impl View {
                 Push::Around(self.around(room, player, *radius).unwrap_or_else(|| self.top(room, 0, 0)))
             }
             BoardQuery::Teams => {
-                let mut teams = self.teams();
+                let mut teams = self.teams(room);
                 teams.teams.truncate(PUSHED_TEAMS);
                 Push::Teams(teams)
             }

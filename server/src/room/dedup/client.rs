@@ -1,16 +1,18 @@
-//! One remembered client: its last id, its refusals, its socket, and what of that is not stored yet.
+//! One remembered client: its last id, its refusals, its results, its socket, and what of that is not stored yet.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use parking_lot::{Mutex, MutexGuard};
-use scorewire_protocol::{Error, ErrorCode, limits};
+use scorewire_protocol::{Answer, Error, ErrorCode, limits};
 use tokio::sync::Notify;
 
 use super::Clients;
+use super::results::RecentResults;
+use crate::clock;
 use crate::connection::{CloseReason, ConnectionHandle};
-use crate::storage::{ClientKey, Commit, Failure, StoredClient};
+use crate::storage::{ClientKey, Commit, Failure, StoredClient, StoredResults};
 
 /// The bytes of messages that one client of a player keeps with its refusals. Past it, only their codes are kept.
 const PLAYER_MESSAGE_BYTES: usize = 16 << 10;
@@ -26,6 +28,7 @@ struct Changes {
     changed: Vec<Arc<Client>>,
     forgotten_clients: Vec<ClientKey>,
     forgotten_failures: Vec<(ClientKey, u64)>,
+    forgotten_results: Vec<(ClientKey, u64)>,
 }
 
 pub(super) struct Client {
@@ -44,7 +47,9 @@ struct State {
     failures: VecDeque<(u64, Error)>,
     /// What their messages take.
     message_bytes: usize,
-    /// The refusals up to this id have been given to a commit.
+    /// Few clients have any, and a room may remember very many clients.
+    results: Option<Box<RecentResults>>,
+    /// The refusals and results up to this id have been given to a commit.
     saved_id: u64,
     /// It is on the list of changed clients.
     listed: bool,
@@ -73,17 +78,17 @@ impl Unsaved {
         Arc::new(Self { changes: Mutex::default(), committer })
     }
 
-    /// Call it after the records have been put in `commit`.
+    /// Call it after the records and the world have been put in `commit`, and before the settings.
     pub(super) fn take_into(&self, commit: &mut Commit) {
         let mut queued = self.changes.lock();
         // Forgetting alone makes no commit, so that a room can be read while storage is full.
-        if queued.changed.is_empty() && commit.put.records.is_empty() && commit.removed.is_empty() {
+        if queued.changed.is_empty() && commit.is_empty() {
             return;
         }
         let changes = std::mem::take(&mut *queued);
         drop(queued);
-        (commit.forgotten_clients, commit.forgotten_failures) =
-            (changes.forgotten_clients, changes.forgotten_failures);
+        (commit.forgotten_clients, commit.forgotten_failures, commit.forgotten_results) =
+            (changes.forgotten_clients, changes.forgotten_failures, changes.forgotten_results);
         for client in changes.changed {
             client.lock().save(commit);
         }
@@ -107,6 +112,7 @@ impl Client {
             last_seen: UNIX_EPOCH.checked_add(Duration::from_millis(last_seen)).unwrap_or(UNIX_EPOCH),
             failures: VecDeque::new(),
             message_bytes: 0,
+            results: None,
             saved_id: last_id,
             listed: false,
             forgotten: false,
@@ -126,6 +132,11 @@ impl Client {
         }
         guard.state.message_bytes += error.message.len();
         guard.state.failures.push_back((id, error));
+    }
+
+    /// Puts back stored results. They must come oldest first.
+    pub(super) fn restore_results(&self, stored: StoredResults) {
+        self.state.lock().results.get_or_insert_default().restore(stored);
     }
 
     pub(super) fn refusals(&self) -> usize {
@@ -235,7 +246,7 @@ impl ClientGuard<'_> {
         match failures.binary_search_by_key(&id, |(failed, _)| *failed).map(|at| &failures[at].1) {
             Err(_) => Ok(true),
             Ok(bare) if bare.message.is_empty() => {
-                Err(bare.code.because("this write was refused when it was first sent"))
+                Err(bare.reworded("this write was refused when it was first sent"))
             }
             Ok(error) => Err(error.clone()),
         }
@@ -251,13 +262,23 @@ impl ClientGuard<'_> {
             self.state.message_bytes -= error.message.len();
             self.unsave_failure(old);
         }
-        if let Some(Error { code, message, .. }) = refusal {
-            let fits = self.state.message_bytes + message.len() <= self.most_message_bytes;
-            let kept = code.because(if fits { message.as_str() } else { "" });
+        if let Some(error) = refusal {
+            let fits = self.state.message_bytes + error.message.len() <= self.most_message_bytes;
+            let kept = error.reworded(if fits { &error.message } else { "" });
             self.state.message_bytes += kept.message.len();
             self.state.failures.push_back((id, kept));
         }
         self.changed();
+    }
+
+    /// Keeps the answer to the write with this new id, as long as it is among the latest.
+    pub(crate) fn remember(&mut self, id: u64, answer: &Answer) {
+        let json = serde_json::to_string(answer).expect("an answer is valid JSON");
+        self.state.results.get_or_insert_default().push(id, json.into());
+    }
+
+    pub(crate) fn remembered(&self, id: u64) -> Option<Answer> {
+        self.state.results.as_ref()?.get(id)
     }
 
     /// Replaces the refusals with one mark, up to which no outcome is known any more. Returns how many went.
@@ -308,6 +329,8 @@ impl ClientGuard<'_> {
         // Under one lock, so that no commit takes the refusals and leaves the client.
         let (key, mut changes) = (&self.client.key, unsaved.changes.lock());
         changes.forgotten_failures.extend(self.state.failures.iter().map(|(id, _)| (key.clone(), *id)));
+        let results = self.state.results.iter().flat_map(|results| results.stored());
+        changes.forgotten_results.extend(results.map(|id| (key.clone(), id)));
         changes.forgotten_clients.push(key.clone());
     }
 
@@ -321,11 +344,12 @@ impl ClientGuard<'_> {
         let failure =
             |(id, error): &(u64, Error)| Failure { client: key.clone(), id: *id, error: error.clone() };
         commit.put.failures.extend(new_failures.map(failure));
+        state.results.iter_mut().for_each(|results| results.save(key, state.saved_id, commit));
         commit.put.clients.push(StoredClient {
             key: key.clone(),
             incarnation: incarnation.clone(),
             last_id: state.last_id,
-            last_seen: state.last_seen.duration_since(UNIX_EPOCH).unwrap_or_default().as_millis() as u64,
+            last_seen: clock::millis(state.last_seen),
             body: body.clone(),
         });
         state.saved_id = state.last_id;

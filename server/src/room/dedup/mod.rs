@@ -1,9 +1,10 @@
 //! What a room remembers of its clients, so that a repeated write counts once.
 //!
-//! A client's writes have rising ids, so its last id says which were taken. Only refusals are kept one by
+//! A client's writes have rising ids, so its last id says which were taken. Only refusals and the latest results are kept one by
 //! one. Locks are taken in this order: the room's gate, the clients, one client's state, the unsaved changes.
 
 mod client;
+mod results;
 
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
@@ -15,7 +16,7 @@ use scorewire_protocol::{Error, ErrorCode, limits};
 use tokio::sync::Notify;
 
 use crate::connection::ConnectionHandle;
-use crate::storage::{ClientKey, Commit, Failure, StoredClient};
+use crate::storage::{ClientKey, Commit, Failure, StoredClient, StoredResults};
 pub(crate) use client::ClientHandle;
 use client::{Client, Unsaved, new_client};
 
@@ -67,7 +68,12 @@ impl DedupTable {
         Self { clients: Arc::default(), unsaved }
     }
 
-    pub(super) fn restore(&self, stored: Vec<StoredClient>, mut failures: Vec<Failure>) {
+    pub(super) fn restore(
+        &self,
+        stored: Vec<StoredClient>,
+        mut failures: Vec<Failure>,
+        mut results: Vec<StoredResults>,
+    ) {
         let mut clients = self.clients.lock();
         for client in stored {
             clients.insert(Client::new(client, self.unsaved.clone()));
@@ -76,6 +82,12 @@ impl DedupTable {
         for Failure { client, id, error } in failures {
             if let Some(client) = clients.find(&client) {
                 client.restore_failure(id, error);
+            }
+        }
+        results.sort_unstable_by_key(|results| results.last_id);
+        for results in results {
+            if let Some(client) = clients.find(&results.client) {
+                client.restore_results(results);
             }
         }
     }

@@ -49,6 +49,28 @@ impl Keys {
         tokio::spawn(async move { keys.connection.run::<()>(&indexing).await.ok() });
     }
 
+    /// Takes a name out of the index, unless its room has the field `proof` by then.
+    pub(super) async fn remove_from_index(&self, room: &RoomName, proof: &str) -> Result<(), StorageError> {
+        self.connection.run::<()>(redis::cmd("ZREM").arg(self.index()).arg(room.as_str())).await?;
+        // That was not fenced: had this node been frozen just before it, another may have made the room again.
+        if self.connection.run(redis::cmd("HEXISTS").arg(self.room(room)).arg(proof)).await? {
+            self.add_to_index(room).await?;
+        }
+        Ok(())
+    }
+
+    /// Waits for replicas too: without its reminder, a room that nobody uses again would never be deleted.
+    pub(super) async fn remind(&self, room: &RoomName, at: Option<u64>) -> Result<(), StorageError> {
+        let key = self.reminders();
+        let Some(at) = at else {
+            return self.connection.run(redis::cmd("ZREM").arg(key).arg(room.as_str())).await;
+        };
+        let wait = self.replicas.as_deref().map(Replicas::for_commit);
+        self.for_writes()
+            .run_replicated(redis::cmd("ZADD").arg(&key).arg(at).arg(room.as_str()), &key, wait)
+            .await
+    }
+
     fn indexing(&self, room: &RoomName) -> Cmd {
         redis::cmd("ZADD").arg(self.index()).arg(0).arg(room.as_str()).clone()
     }
@@ -63,5 +85,9 @@ impl Keys {
 
     pub(super) fn index(&self) -> String {
         format!("{}rooms", self.prefix)
+    }
+
+    pub(super) fn reminders(&self) -> String {
+        format!("{}due", self.prefix)
     }
 }

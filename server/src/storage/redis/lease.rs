@@ -16,16 +16,21 @@ use super::layout;
 use super::replicas::Replicas;
 use super::target::PATIENCE;
 use crate::storage::node_lease::NodeLease;
-use crate::storage::{Commit, Contents, Lease, StorageError, WriteCheck};
+use crate::storage::{Commit, Contents, Lease, Listing, StorageError, WriteCheck};
 
 /// How many fields one command reads while a room loads, so that a large room does not stall Redis.
 const SCAN_FIELDS: usize = 5000;
 const SCANS: usize = 3;
 /// The most rows of each kind in one commit while a room is created, for the same reason.
 const CREATED_ROWS: usize = 10_000;
+/// The same for rows of up to 64 KiB.
+const CREATED_LARGE_ROWS: usize = 500;
 /// How long a release is waited for. The replies to a failed commit wait as long, and so does the room's next load.
 const RELEASE_WAIT: Duration = Duration::from_millis(250);
+/// How many milliseconds the hash of a room in memory outlasts its last announcement.
+const ANNOUNCEMENT: u64 = 60_000;
 
+static ANNOUNCE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("announce.lua")));
 static COMMIT: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("commit.lua")));
 static RELEASE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("release.lua")));
 
@@ -36,6 +41,7 @@ pub(super) struct RedisLease {
     token: String,
     node_lease: Arc<NodeLease>,
     commits: u64,
+    announced: bool,
     /// The replicas that must have the claim do. Until then, a task keeps asking.
     confirmed: Arc<AtomicBool>,
     confirming: JoinSet<()>,
@@ -45,7 +51,16 @@ impl RedisLease {
     /// For the node that has just claimed `room` with `token`.
     pub(super) fn new(keys: Arc<Keys>, room: RoomName, token: String, node_lease: Arc<NodeLease>) -> Self {
         let confirmed = Arc::new(AtomicBool::new(true));
-        Self { keys, room, token, node_lease, commits: 0, confirmed, confirming: JoinSet::new() }
+        Self {
+            keys,
+            room,
+            token,
+            node_lease,
+            commits: 0,
+            announced: false,
+            confirmed,
+            confirming: JoinSet::new(),
+        }
     }
 
     /// Keeps the room from taking writes until the replicas have its claim.
@@ -117,34 +132,24 @@ impl RedisLease {
 
     /// A room exists once it has settings, so they come last.
     async fn create_in_parts(&mut self, mut rest: Contents) -> Result<(), StorageError> {
-        fn some<T>(rows: &mut Vec<T>) -> Vec<T> {
-            rows.split_off(rows.len().saturating_sub(CREATED_ROWS))
+        fn some<T>(rows: &mut Vec<T>, most: usize) -> Vec<T> {
+            rows.split_off(rows.len().saturating_sub(most))
         }
         let (settings, players) = (rest.settings.take(), rest.records.len() as u64);
         while rest != Contents::default() {
-            let (records, clients, failures) =
-                (some(&mut rest.records), some(&mut rest.clients), some(&mut rest.failures));
-            let put = Contents { settings: None, records, clients, failures };
+            let put = Contents {
+                settings: None,
+                records: some(&mut rest.records, CREATED_ROWS),
+                privates: some(&mut rest.privates, CREATED_LARGE_ROWS),
+                world: std::mem::take(&mut rest.world),
+                empty_since: rest.empty_since.take(),
+                clients: some(&mut rest.clients, CREATED_ROWS),
+                failures: some(&mut rest.failures, CREATED_ROWS),
+                results: some(&mut rest.results, CREATED_LARGE_ROWS),
+            };
             self.commit(Commit { put, ..Commit::default() }).await?;
         }
         self.commit(Commit { put: Contents { settings, ..rest }, players, ..Commit::default() }).await
-    }
-
-    async fn remove_from_index(&self) -> Result<(), StorageError> {
-        self.keys
-            .connection
-            .run::<()>(redis::cmd("ZREM").arg(self.keys.index()).arg(self.room.as_str()))
-            .await?;
-        // That was not fenced: had this node been frozen just before it, another may have made the room again.
-        if self
-            .keys
-            .connection
-            .run(redis::cmd("HEXISTS").arg(self.keys.room(&self.room)).arg("settings"))
-            .await?
-        {
-            self.keys.add_to_index(&self.room).await?;
-        }
-        Ok(())
     }
 }
 
@@ -177,7 +182,16 @@ impl Lease for RedisLease {
     async fn delete(&mut self) -> Result<(), StorageError> {
         self.apply(None, Vec::new()).await?;
         // The room is gone either way, and a listing passes over a name that is left behind.
-        self.remove_from_index().await.ok();
+        self.keys.remove_from_index(&self.room, "settings").await.ok();
+        Ok(())
+    }
+
+    async fn announce(&mut self, listing: &Listing) -> Result<(), StorageError> {
+        let args = (&self.token, listing.players, listing.online, ANNOUNCEMENT);
+        still_held(self.keys.connection.eval(&ANNOUNCE, &self.keys.room(&self.room), &args, None).await?)?;
+        if !std::mem::replace(&mut self.announced, true) {
+            self.keys.add_to_index(&self.room).await?;
+        }
         Ok(())
     }
 

@@ -21,7 +21,7 @@ use scorewire_protocol::RoomName;
 use tokio::task::AbortHandle;
 
 use super::node_lease::NodeLease;
-use super::{Contents, Lease, Listing, Storage, StorageError};
+use super::{Contents, DUE_ROOMS, Lease, Listing, REMINDER_RETRY, Storage, StorageError};
 use crate::RedisConfig;
 use connection::{Connector, Script};
 use keys::Keys;
@@ -36,6 +36,7 @@ const TRIES: usize = 3;
 const RESERVATION: u64 = 15_000;
 
 static CLAIM: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("claim.lua")));
+static DUE: LazyLock<Script> = LazyLock::new(|| Script::new(include_str!("due.lua")));
 
 pub(crate) struct Redis {
     keys: Arc<Keys>,
@@ -136,15 +137,30 @@ impl Redis {
     async fn listing(&self, name: &str) -> Result<Option<Listing>, StorageError> {
         let room: RoomName = name.parse().map_err(StorageError::new)?;
         let mut read = redis::cmd("HMGET");
-        read.arg(self.keys.room(&room)).arg(&["settings", "players", "online", "owner"]);
-        let (settings, players, online, owner): (Option<String>, Option<u64>, Option<u64>, Option<String>) =
+        read.arg(self.keys.room(&room)).arg(&["settings", "players", "online", "owner", "volatile"]);
+        let [settings, players, online, owner, volatile]: [Option<String>; 5] =
             self.keys.connection.run(&read).await?;
-        let is_served = owner.is_some_and(|token| self.nodes.find_known(node_of(&token)).is_some());
-        Ok(settings.and(players).map(|players| Listing {
-            room,
-            players,
-            online: online.filter(|_| is_served).unwrap_or(0),
-        }))
+        if settings.is_none() && owner.is_none() {
+            // A room in memory leaves its name behind when it ends with its node.
+            let (keys, room) = (self.keys.clone(), room.clone());
+            tokio::spawn(async move { keys.remove_from_index(&room, "owner").await.ok() });
+        }
+        let holder = owner.filter(|token| self.nodes.find_known(node_of(token)).is_some());
+        let in_memory =
+            volatile.as_deref().and_then(|text| text.strip_prefix(holder.as_ref()?)?.strip_prefix(' '));
+        let count = |text: Option<&str>| text.map(str::parse).transpose().map_err(StorageError::new);
+        let players = count(settings.and(players.as_deref()).or(in_memory))?;
+        let online = count(holder.and(online.as_deref()))?.unwrap_or(0);
+        Ok(players.map(|players| Listing { room, players, online }))
+    }
+
+    /// The room, unless another node serves it and so keeps its time.
+    async fn unless_elsewhere(&self, name: &str) -> Result<Option<RoomName>, StorageError> {
+        let (room, this): (RoomName, _) = (name.parse().map_err(StorageError::new)?, self.node_lease()?);
+        let owner: Option<String> =
+            self.keys.connection.run(redis::cmd("HGET").arg(self.keys.room(&room)).arg("owner")).await?;
+        let holder = owner.and_then(|token| self.nodes.find_known(node_of(&token)));
+        Ok(holder.is_none_or(|node| node.id == this.id).then_some(room))
     }
 }
 
@@ -181,6 +197,21 @@ impl Storage for Redis {
             );
         }
         Ok(rooms)
+    }
+
+    async fn remind(&self, room: &RoomName, at: Option<u64>) -> Result<(), StorageError> {
+        self.keys.remind(room, at).await
+    }
+
+    async fn take_due(&self, now: u64) -> Result<Vec<RoomName>, StorageError> {
+        self.node_lease()?;
+        let args = (now, now + REMINDER_RETRY, DUE_ROOMS);
+        let names: Vec<String> = self.keys.connection.eval(&DUE, &self.keys.reminders(), &args, None).await?;
+        Ok(try_join_all(names.iter().map(|name| self.unless_elsewhere(name)))
+            .await?
+            .into_iter()
+            .flatten()
+            .collect())
     }
 
     fn is_healthy(&self) -> bool {

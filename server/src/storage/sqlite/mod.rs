@@ -7,6 +7,7 @@ mod compaction;
 mod compactor;
 pub(crate) mod folder;
 mod journal;
+mod reminders;
 pub(super) mod schema;
 mod segment;
 pub(super) mod tables;
@@ -29,6 +30,7 @@ use tokio::task::spawn_blocking;
 
 use super::{Commit, Contents, FolderStatus, Lease, Listing, RecordSink, Storage, StorageError};
 use folder::Folder;
+use reminders::Reminders;
 use writer::{Job, Work, Writer};
 
 /// How many rooms load at once, so that a large one does not hold up the rest.
@@ -41,6 +43,7 @@ pub(crate) struct Sqlite {
     status: Arc<Mutex<FolderStatus>>,
     turns: Semaphore,
     idle_readers: Mutex<Vec<Connection>>,
+    reminders: Mutex<Reminders>,
 }
 
 #[derive(Clone)]
@@ -59,6 +62,10 @@ impl Sqlite {
         let (database, healthy) = (folder.database.clone(), Arc::new(AtomicBool::new(true)));
         let status = Arc::<Mutex<FolderStatus>>::default();
         let writer = Writer::new(folder, healthy.clone(), status.clone())?;
+        let mut reminders = Reminders::default();
+        for (room, at) in tables::expiring_rooms(&folder::open_reader(&database)?)? {
+            reminders.set(&room, Some(at));
+        }
         let (jobs, queue) = mpsc::channel();
         std::thread::Builder::new().name("storage".into()).spawn(move || writer.run(queue))?;
         Ok(Self {
@@ -68,6 +75,7 @@ impl Sqlite {
             status,
             turns: Semaphore::new(READERS),
             idle_readers: Mutex::default(),
+            reminders: Mutex::new(reminders),
         })
     }
 
@@ -115,6 +123,15 @@ impl Storage for Sqlite {
     async fn list(&self, start: Bound<&RoomName>, limit: usize) -> Result<Vec<Listing>, StorageError> {
         let start = start.cloned();
         self.read(move |db| tables::list(db, start.as_ref(), limit)).await
+    }
+
+    async fn remind(&self, room: &RoomName, at: Option<u64>) -> Result<(), StorageError> {
+        self.reminders.lock().set(room, at);
+        Ok(())
+    }
+
+    async fn take_due(&self, now: u64) -> Result<Vec<RoomName>, StorageError> {
+        Ok(self.reminders.lock().take_due(now))
     }
 
     fn is_healthy(&self) -> bool {

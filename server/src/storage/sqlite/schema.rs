@@ -26,7 +26,7 @@ pub(crate) fn create(db: &Connection) -> rusqlite::Result<()> {
 pub(crate) fn upgrade(db: &mut Connection) -> anyhow::Result<()> {
     let db = db.transaction_with_behavior(TransactionBehavior::Immediate)?;
     db.execute_batch(TABLES)?;
-    for section in Section::ALL {
+    for section in Section::OF_RELEASE_1 {
         move_rows(&db, section)?;
         db.execute_batch(&format!("DROP TABLE {}", section.name()))?;
     }
@@ -49,6 +49,7 @@ fn move_rows(db: &Connection, section: Section) -> anyhow::Result<()> {
             ("scope || char(9) || name", "json_array(incarnation, last_id, last_seen, body)".into())
         }
         Section::Failures => ("scope || char(9) || name || char(9) || id", json("error")),
+        Section::Private | Section::World | Section::Results | Section::Room => return Ok(()),
     };
     let rooms = db
         .prepare(&format!("SELECT DISTINCT room FROM {}", section.name()))?

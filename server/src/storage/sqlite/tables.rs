@@ -4,10 +4,11 @@ use std::ops::Bound;
 
 use anyhow::{Context, bail, ensure};
 use rusqlite::{Connection, OptionalExtension, Params, Row, params};
-use scorewire_protocol::RoomName;
+use scorewire_protocol::{RoomName, Settings};
 
 use super::journal::Journal;
 use super::segment::{Cutter, Entry, Unsorted};
+use crate::clock;
 use crate::storage::entries::{Large, Section, UNKNOWN};
 use crate::storage::{Commit, Contents, Listing, RecordSink};
 
@@ -156,6 +157,27 @@ pub(super) fn list(db: &Connection, start: Bound<&RoomName>, limit: usize) -> an
             online: 0,
         })
     })
+}
+
+/// Each room that has `delete_empty_after`, with the time at which it may be due. A damaged room is passed over.
+pub(super) fn expiring_rooms(db: &Connection) -> anyhow::Result<Vec<(RoomName, u64)>> {
+    let sql = "SELECT rooms.name, settings, sections.id FROM rooms
+               LEFT JOIN sections ON sections.room = rooms.id AND sections.name = ?
+               WHERE instr(settings, 'delete_empty_after')";
+    let read = |row: &Row<'_>| {
+        let (settings, mut contents): (Settings, _) =
+            (serde_json::from_str(text(row, 1)?)?, Contents::default());
+        if let Some(section) = row.get(2)? {
+            read_section(db, section, |entry| Section::Room.read(&entry.key, entry.value, &mut contents))?;
+        }
+        // A room in which players were online starts its time when it is loaded, and so is due for that at once.
+        let due = contents
+            .empty_since
+            .zip(settings.delete_empty_after)
+            .map(|(since, after)| clock::after(since, after));
+        anyhow::Ok((text(row, 0)?.parse()?, due.unwrap_or(0)))
+    };
+    Ok(select(db, sql, [Section::Room.name()], |row| Ok(read(row).ok()))?.into_iter().flatten().collect())
 }
 
 fn room_id(db: &Connection, name: &str) -> rusqlite::Result<Option<i64>> {

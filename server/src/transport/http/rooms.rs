@@ -7,7 +7,7 @@ use axum::extract::State;
 use axum::http::StatusCode;
 use axum::http::request::Parts;
 use axum::response::Response;
-use scorewire_protocol::{Error, Paging, RoomName, Settings};
+use scorewire_protocol::{Error, Field, Order, Paging, RoomName, Settings};
 use serde::Serialize;
 
 use super::extract::{RoomRequest, WholeBody, bearer, query_after, quota_of};
@@ -18,12 +18,19 @@ use crate::node::Node;
 use crate::room::Room;
 use crate::storage::Listing;
 
+/// It has every setting, where the stored form leaves out those at their defaults.
 #[derive(Serialize)]
 struct Summary {
     #[serde(flatten)]
     counts: Listing,
-    #[serde(flatten)]
-    settings: Settings,
+    order: Order,
+    max_players: Option<u64>,
+    drop_offline_after: Option<u64>,
+    player_writes: Vec<Field>,
+    durable: bool,
+    delete_empty_after: Option<u64>,
+    tick: u128,
+    locked: bool,
 }
 
 #[derive(Serialize)]
@@ -77,5 +84,26 @@ fn charge(quota: Option<&Quota>, rows: usize) -> Result<(), Error> {
 }
 
 fn summary(room: &Room) -> Response {
-    json(&Summary { counts: room.listing(), settings: room.settings(Settings::clone) })
+    let Settings {
+        order,
+        max_players,
+        drop_offline_after,
+        player_writes,
+        durable,
+        delete_empty_after,
+        locked,
+        ..
+    } = room.settings(Settings::clone);
+    let (counts, tick) = (room.listing(), room.tick().as_millis());
+    json(&Summary {
+        counts,
+        order,
+        max_players,
+        drop_offline_after,
+        player_writes,
+        durable,
+        delete_empty_after,
+        tick,
+        locked,
+    })
 }

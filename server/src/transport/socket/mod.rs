@@ -27,7 +27,7 @@ use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use crate::connection::CloseReason;
 use crate::node::Node;
 use crate::room::AHEAD;
-use crate::session::{Session, is_on_records};
+use crate::session::{Session, is_gated};
 use crate::transport::stream::Stream;
 use outbox::{Outbox, Outgoing};
 use websocket::{Disconnect, WebSocket};
@@ -195,13 +195,13 @@ impl Connection {
         }
     }
 
-    /// Adds to a lone request on a record those like it that have arrived too, and says whether there were any.
+    /// Adds to a lone gated request those like it that have arrived too, and says whether there were any.
     #[inline]
     fn gather_run(&mut self) -> bool {
         // A run's replies all wait for its commit and fail with it, which those of reads must not.
         let is_stored = self.node.storage.is_some();
         let kind_of = |request: &Received| {
-            request.op.as_ref().ok().filter(|op| is_on_records(op)).map(|op| is_stored && op.is_write())
+            request.op.as_ref().ok().filter(|op| is_gated(op)).map(|op| is_stored && op.is_write())
         };
         let (requests, reader) = (&mut self.requests, &mut self.socket.reader);
         let Some(kind) = kind_of(&requests[0]).filter(|_| self.session.is_member()) else { return false };

@@ -1,0 +1,113 @@
+//! `atomic`: its requests run as they would alone, but through a transaction.
+
+use scorewire_protocol::{
+    Answer, Call, Document, Error, ErrorCode, Op, RecordRef, Results, Settings, TransactionCall, limits,
+};
+
+use super::handler::{Handler, Responder};
+use super::records::Records;
+use crate::access::grant::Grant;
+use crate::room::progress::PendingCommit;
+use crate::room::transaction::{ExclusiveGuard, Transaction};
+
+/// The most that a result takes beside its JSON objects: its names, with every byte escaped, and its numbers.
+const RESULT_OVERHEAD: usize = 1024;
+
+/// One caller's hold on a room, for a run of transactions.
+pub(crate) struct Transactions<'a> {
+    guard: ExclusiveGuard<'a>,
+    grant: &'a Grant,
+    work: usize,
+}
+
+impl<'a> Transactions<'a> {
+    pub(crate) fn new(guard: ExclusiveGuard<'a>, grant: &'a Grant) -> Self {
+        Self { guard, grant, work: 0 }
+    }
+}
+
+impl Handler for Transactions<'_> {
+    #[inline(always)]
+    fn takes(op: &Op) -> bool {
+        matches!(op.call(), Call::Transactions(_))
+    }
+
+    fn run<R: Responder>(
+        &mut self,
+        op: &Op,
+        to: R,
+        remember: impl FnOnce(&Answer),
+    ) -> Result<R::Answered, Error> {
+        let Call::Transactions(call) = op.call() else { unreachable!("{} is of another family", op.name()) };
+        let TransactionCall::Atomic { requests } = call;
+        let mut records = Records::new(self.guard.begin(), self.grant, None);
+        let results = run_each(&mut records, requests);
+        let (transaction, work) = records.finish();
+        self.work += work + requests.len().max(1);
+        let answer = Answer::Results(Results::new(results?));
+        transaction.apply();
+        remember(&answer);
+        Ok(to.answer(answer))
+    }
+
+    fn repeat(&mut self, _: &Op, remembered: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error> {
+        self.work += 8;
+        Ok(remembered().unwrap_or(Answer::Done {}))
+    }
+
+    fn work(&self) -> usize {
+        self.work
+    }
+
+    fn settings(&self) -> &Settings {
+        self.guard.settings()
+    }
+
+    fn pending_commit(&self) -> Option<PendingCommit> {
+        self.guard.pending_commit()
+    }
+}
+
+fn run_each(records: &mut Records<'_, Transaction<'_>>, requests: &[Op]) -> Result<Vec<Answer>, Error> {
+    let (mut results, mut bytes) = (Vec::with_capacity(requests.len()), 0);
+    for (index, op) in requests.iter().enumerate() {
+        // A decoder lets no other op in, but a caller in this process may have built the request itself.
+        if !op.info().in_atomic {
+            return Err(ErrorCode::BadRequest
+                .because(format!("\"atomic\" cannot hold {}", op.name()))
+                .at(index));
+        }
+        let result = records.call(op, AsAnswer).map_err(|error| error.at(index))?;
+        bytes += RESULT_OVERHEAD + json_bytes(&result);
+        if bytes > limits::RESULT_BYTES {
+            return Err(ErrorCode::TooLarge.because("the results would pass 7 MiB").at(index));
+        }
+        results.push(result);
+    }
+    Ok(results)
+}
+
+fn json_bytes(result: &Answer) -> usize {
+    let size = |private: &Option<Document>| private.as_ref().map_or(0, |private| private.as_json().len());
+    match result {
+        Answer::Record(record) => record.state.as_json().len() + size(&record.private),
+        Answer::World(world) => world.state.as_json().len() + size(&world.private),
+        _ => 0,
+    }
+}
+
+/// Hands an answer back, to be one of the results.
+struct AsAnswer;
+
+impl Responder for AsAnswer {
+    type Answered = Answer;
+
+    #[inline]
+    fn answer(self, answer: Answer) -> Answer {
+        answer
+    }
+
+    fn record(self, record: RecordRef<'_>) -> Answer {
+        Answer::Record(record.into())
+    }
+}

@@ -1,0 +1,90 @@
+//! A room's settings: changing them, and what they say of its tick and its end.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use scorewire_protocol::{Error, ErrorCode, Settings};
+
+use super::progress::PendingCommit;
+use super::{Gated, Room};
+use crate::clock;
+use crate::connection::CloseReason;
+
+/// Where a room stands with its `delete_empty_after`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Expiry {
+    seconds: u64,
+    /// `None` while someone is online.
+    pub(crate) empty_since: Option<u64>,
+}
+
+impl Expiry {
+    /// The earliest time at which the room can be due for deletion.
+    pub(crate) fn earliest(self, now: u64) -> u64 {
+        clock::after(self.empty_since.unwrap_or(now), self.seconds)
+    }
+}
+
+impl Room {
+    #[inline]
+    pub(crate) fn settings<T>(&self, read: impl FnOnce(&Settings) -> T) -> T {
+        read(&self.gate.shared().settings)
+    }
+
+    /// Changes the settings that a JSON object names, which also makes the room exist.
+    pub(crate) fn change_settings(self: &Arc<Self>, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
+        // A large or bad body is read before the gate closes, so that it holds nobody up for long.
+        Settings::default().changed_by(json)?;
+        self.check_storage()?;
+        let mut gate = self.gate.alone();
+        if let Some(reason) = self.closed.get() {
+            return Err(reason.error());
+        }
+        let settings = gate.settings.changed_by(json)?;
+        if settings.durable != gate.settings.durable && self.exists() {
+            return Err(ErrorCode::Conflict.because("\"durable\" cannot change once the room exists"));
+        }
+        // A room that turns volatile waits for this one commit, which tells the other nodes of it.
+        let pending_commit = self.pending_commit(&gate);
+        if !settings.durable {
+            gate.commit_dirty = None;
+            self.volatile.store(true, Relaxed);
+        }
+        if gate.settings.delete_empty_after.is_none() {
+            self.last_online.store(clock::now(), Relaxed);
+        }
+        gate.settings = settings;
+        self.exists.store(true, Relaxed);
+        self.tick_change.notify_one();
+        Ok(pending_commit)
+    }
+
+    /// Whether the room is kept in memory only, although the server may have storage.
+    #[inline]
+    pub(crate) fn is_volatile(&self) -> bool {
+        self.volatile.load(Relaxed)
+    }
+
+    /// The least time between two pushes.
+    pub(crate) fn tick(&self) -> Duration {
+        self.settings(|settings| settings.tick)
+            .map_or(self.env.tick, |tick| Duration::from_millis(tick.into()))
+    }
+
+    /// Deletes the room if nobody has been online for as long as it allows. Otherwise, says where it stands.
+    pub(crate) fn expire(&self, now: u64) -> Option<Expiry> {
+        let gate = self.gate.alone();
+        let expiry = self.expiry(&gate)?;
+        if expiry.empty_since.is_some() && expiry.earliest(now) <= now {
+            self.close_alone(&gate, CloseReason::DELETED);
+        }
+        Some(expiry)
+    }
+
+    /// It is exact only with the gate held alone.
+    pub(super) fn expiry(&self, gate: &Gated) -> Option<Expiry> {
+        let empty_since = (self.online.load(Relaxed) <= 0).then(|| self.last_online.load(Relaxed));
+        gate.settings.delete_empty_after.map(|seconds| Expiry { seconds, empty_since })
+    }
+}

@@ -1,0 +1,96 @@
+//! A run of a frame's requests under one hold on the room's gate: the quota, the permission, and counting a write once.
+
+use scorewire_protocol::{Error, ErrorCode, Http, Op, Reply};
+
+use super::batch::{Batch, Replies};
+use crate::access::grant::Grant;
+use crate::access::quota::Quota;
+use crate::connection::ConnectionHandle;
+use crate::ops::caller::{charge, stop_client};
+use crate::ops::handler::{Handler, TURN};
+use crate::registry::RoomHandle;
+use crate::room::dedup::ClientHandle;
+use crate::room::progress::PendingCommit;
+use crate::workers::Worker;
+
+/// A request with its id, or the end of the frame.
+pub(super) type Next<'a> = Option<(u64, &'a Op)>;
+
+pub(super) struct Run<'a> {
+    pub(super) worker: &'a Worker,
+    pub(super) handle: &'a ConnectionHandle,
+    pub(super) is_socket: bool,
+    pub(super) grant: &'a Grant,
+    pub(super) quota: Option<&'a Quota>,
+    pub(super) client: Option<&'a ClientHandle>,
+    pub(super) room: &'a RoomHandle,
+    pub(super) pending_commit: &'a mut Option<PendingCommit>,
+    /// How much of this turn the earlier handlers have taken.
+    pub(super) work: usize,
+}
+
+impl Run<'_> {
+    /// Runs `next` and the requests after it, and returns the first that `handler` does not take or has no time for.
+    #[inline(always)]
+    pub(super) fn through<'a, H: Handler>(
+        &mut self,
+        mut handler: H,
+        batch: &mut Batch<'a, impl Replies>,
+        mut next: Next<'a>,
+    ) -> Next<'a> {
+        let Self { worker, handle, is_socket, grant, quota, room, work, .. } = *self;
+        let (mut client, mut wrote) = (self.client.map(ClientHandle::lock), false);
+        while let Some((id, op)) = next.filter(|(_, op)| H::takes(op) && work + handler.work() < TURN) {
+            let writes = op.is_write();
+            let mut run = || {
+                let cost = quota.map_or(1, |quota| quota.cost_of(op));
+                // A client resends what is refused for its rate, so one that could never pass is refused for good.
+                let affordable =
+                    quota.filter(|_| client.is_some()).map_or(Ok(()), |quota| quota.check_affordable(cost));
+                charge(handle, quota, if affordable.is_ok() { cost } else { 1 })
+                    .and_then(|()| if writes { room.check_storage() } else { Ok(()) })
+                    .inspect_err(|error| client.iter().for_each(|_| stop_client(handle, error)))?;
+                wrote |= writes;
+                // Under an idempotency key the body is fixed, so a write's place in it is its number.
+                let number = if is_socket { id } else { batch.position() };
+                let mut client = client.as_mut().filter(|_| writes);
+                if let Some(client) = &client
+                    && client.is_repeat(number)?
+                {
+                    let answer = handler.repeat(op, || client.remembered(number))?;
+                    batch.answer_duplicate(worker, id, answer);
+                    return Ok(());
+                }
+                let remember =
+                    |answer: &_| client.iter_mut().for_each(|client| client.remember(number, answer));
+                let outcome = affordable
+                    .and_then(|()| check_transport(is_socket, op))
+                    .and_then(|()| grant.permit(op, handler.settings()))
+                    .and_then(|()| handler.run(op, batch.responder(worker, id), remember));
+                if let Some(client) = client {
+                    client.record_outcome(number, outcome.as_ref().err());
+                }
+                outcome
+            };
+            if let Err(error) = run() {
+                batch.answer(worker, &Reply::new(id, Err(error)));
+            }
+            next = batch.next(worker);
+            batch.look_ahead(room);
+        }
+        if wrote {
+            *self.pending_commit = handler.pending_commit();
+        }
+        self.work += handler.work();
+        next
+    }
+}
+
+#[inline]
+pub(super) fn check_transport(is_socket: bool, op: &Op) -> Result<(), Error> {
+    if !is_socket && op.info().http == Http::Never { Err(needs_socket(op)) } else { Ok(()) }
+}
+
+pub(super) fn needs_socket(op: &Op) -> Error {
+    ErrorCode::BadRequest.because(format!("\"{}\" needs a WebSocket", op.name()))
+}

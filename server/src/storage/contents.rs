@@ -1,0 +1,144 @@
+//! A room, and a change to it, in the form that passes to and from storage.
+
+use std::sync::Arc;
+
+use scorewire_protocol::{Document, Error, PlayerId, Settings};
+
+use crate::record::world::World;
+use crate::record::{Private, Profile, RecordHeader};
+
+/// A whole room when it is read, and what is new in it when it is written.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Contents {
+    /// A stored room always has settings, so its first commit carries them.
+    pub(crate) settings: Option<Settings>,
+    pub(crate) records: Vec<StoredRecord>,
+    pub(crate) privates: Vec<(PlayerId, Private)>,
+    pub(crate) world: StoredWorld,
+    /// Under `delete_empty_after`, since when nobody has been online, in milliseconds since 1970.
+    pub(crate) empty_since: Option<u64>,
+    pub(crate) clients: Vec<StoredClient>,
+    pub(crate) failures: Vec<Failure>,
+    pub(crate) results: Vec<StoredResults>,
+}
+
+/// The changes between two consistent states of a room. Deletions apply before `put`.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Commit {
+    pub(crate) removed: Vec<PlayerId>,
+    pub(crate) removed_privates: Vec<PlayerId>,
+    /// The stored `empty_since` no longer holds.
+    pub(crate) occupied: bool,
+    pub(crate) forgotten_clients: Vec<ClientKey>,
+    pub(crate) forgotten_failures: Vec<(ClientKey, u64)>,
+    pub(crate) forgotten_results: Vec<(ClientKey, u64)>,
+    pub(crate) put: Contents,
+    /// How many records the room has afterwards.
+    pub(crate) players: u64,
+    /// How many of them are online, for the listings of other nodes.
+    pub(crate) online: u64,
+}
+
+impl Commit {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.removed.is_empty()
+            && self.removed_privates.is_empty()
+            && !self.occupied
+            && self.forgotten_clients.is_empty()
+            && self.forgotten_failures.is_empty()
+            && self.forgotten_results.is_empty()
+            && self.put == Contents::default()
+    }
+}
+
+/// The lasting part of a record: not who holds it online. Its private fields are stored apart.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct StoredRecord {
+    pub(crate) player: PlayerId,
+    pub(crate) score: i64,
+    pub(crate) version: u64,
+    pub(crate) stamp: u64,
+    pub(crate) scored: bool,
+    pub(crate) profile: Profile,
+}
+
+impl StoredRecord {
+    pub(crate) fn new(player: PlayerId, header: RecordHeader, profile: Profile) -> Self {
+        let RecordHeader { score, version, stamp, scored, .. } = header;
+        Self { player, score, version, stamp, scored, profile }
+    }
+
+    pub(crate) fn header(&self) -> RecordHeader {
+        RecordHeader {
+            score: self.score,
+            version: self.version,
+            scored: self.scored,
+            ..RecordHeader::blank(self.stamp)
+        }
+    }
+}
+
+/// Names a client, or an idempotency key, within a room.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct ClientKey {
+    /// Whose it is: the token's role, then `:` and its subject if it has one.
+    pub(crate) scope: Arc<str>,
+    /// `client:` or `key:`, then the name that the caller chose.
+    pub(crate) name: Arc<str>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct StoredClient {
+    pub(crate) key: ClientKey,
+    pub(crate) incarnation: String,
+    pub(crate) last_id: u64,
+    /// Milliseconds since 1970.
+    pub(crate) last_seen: u64,
+    /// For an idempotency key, the SHA-256 of its body in hex.
+    pub(crate) body: Option<String>,
+}
+
+/// A client's write that was refused, and must be refused again if it is repeated.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Failure {
+    pub(crate) client: ClientKey,
+    pub(crate) id: u64,
+    pub(crate) error: Error,
+}
+
+/// The results that one commit stored for a client, each as its id and its JSON.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct StoredResults {
+    pub(crate) client: ClientKey,
+    /// The id of the last.
+    pub(crate) last_id: u64,
+    pub(crate) results: Vec<(u64, Arc<str>)>,
+}
+
+/// The parts of a world. Each is stored by itself, and only when it has changed.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct StoredWorld {
+    pub(crate) state: Option<Document>,
+    pub(crate) private: Option<Private>,
+    pub(crate) version: Option<u64>,
+}
+
+impl StoredWorld {
+    pub(crate) fn between(before: &World, after: &World) -> Self {
+        Self {
+            state: (after.state != before.state).then(|| after.state.clone()),
+            private: (after.private != before.private).then(|| after.private.clone()),
+            version: (after.version != before.version).then_some(after.version),
+        }
+    }
+}
+
+impl From<StoredWorld> for World {
+    fn from(StoredWorld { state, private, version }: StoredWorld) -> Self {
+        Self {
+            state: state.unwrap_or_default(),
+            private: private.unwrap_or_default(),
+            version: version.unwrap_or(0),
+        }
+    }
+}
