@@ -2,7 +2,7 @@
 # Starts each target's corpus from the manual's examples and the tests' sample of stored rooms.
 set -euo pipefail
 cd "$(dirname "$0")"
-mkdir -p corpus/{binary_requests,json_requests,server_frames,stored_rooms}
+mkdir -p corpus/{binary_requests,json_requests,patches,server_frames,stored_rooms}
 
 # Writes each example of a page that starts with a mark to a file of its own.
 seed() {
@@ -22,5 +22,8 @@ seed binary '>' binary_requests
 seed binary '<' server_frames
 seed protocol '>' json_requests
 seed protocol '<' server_frames
-printf '{"order":"asc","max_players":8,"drop_offline_after":null,"player_writes":["score"]}' >corpus/json_requests/settings
+seed rooms '>' json_requests
+seed rooms '<' server_frames
+printf '%s\n' '{"at":{"x":1,"y":-2.5},"bag":[null],"name":"Ann"}' '{"at":{"x":300}}' '{"bag":null}' >corpus/patches/moves
+printf '{"order":"asc","max_players":8,"drop_offline_after":null,"player_writes":["score"],"tick":20}' >corpus/json_requests/settings
 cp ../server/tests/samples/edges.txt corpus/stored_rooms/

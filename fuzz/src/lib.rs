@@ -4,8 +4,8 @@
 
 use scorewire::LocalRoom;
 use scorewire_protocol::{
-    Decoder, Encoding, Form, Received, Reply, ReplyWriter, Request, ServerFrame, decode_requests,
-    encode_push, encode_requests,
+    Answer, Decoder, Encoding, Form, PathTable, PlayerChange, PlayersPush, Push, Received, Reply, ReplyKind,
+    ReplyWriter, Request, ServerFrame, State, StatePatch, decode_requests, encode_push, encode_requests,
 };
 
 const BOTH: [Encoding; 2] = [Encoding::Json, Encoding::Binary];
@@ -57,11 +57,46 @@ pub fn check_server_frame(decoder: &mut Decoder, encoding: Encoding, frame: &[u8
     }
 }
 
+/// Each line is a patch to one state. What a watcher with `patches` is pushed in binary must give it the same state.
+pub fn check_patches(lines: &str) {
+    let (mut state, mut paths, mut decoder) = (State::default(), PathTable::default(), Decoder::default());
+    let push_of = |change| {
+        let mut push = PlayersPush::default();
+        push.changed.push(change);
+        push
+    };
+    let blank = PlayerChange::new(0, "ann".parse().unwrap());
+    let mut whole = blank.clone();
+    (whole.nickname, whole.team, whole.score, whole.online) =
+        ("ann".parse().ok(), Some(None), Some(0), Some(true));
+    whole.state = Some(state.clone());
+    decoder.decode(Encoding::Binary, &encode_push(Encoding::Binary, &Push::Players(push_of(whole)))).unwrap();
+    for patch in lines.lines().filter_map(|line| StatePatch::new(line).ok()) {
+        let Ok(after) = state.merged(&patch) else { continue };
+        assert_eq!(State::new(after.as_json()).as_ref(), Ok(&after));
+        let patch = state.patch_to(&after).expect("a merge leaves no null member");
+        assert_eq!(state.merged(&patch).as_ref(), Ok(&after));
+        if patch.as_json().len() < after.as_json().len() {
+            let (mut change, known) = (blank.clone(), paths.count());
+            change.state_patch = Some(patch);
+            let push = push_of(change);
+            let frame = paths.encode(&push).expect("it changes only a part of a state");
+            decoder.decode(Encoding::Binary, &paths.spell_from(known)).unwrap();
+            assert_eq!(decoder.decode(Encoding::Binary, &frame), Ok(ServerFrame::Push(Push::Players(push))));
+        }
+        state = after;
+    }
+}
+
 fn check_replies(form: Form, replies: Vec<Reply>) {
     for encoding in BOTH {
         let mut frame = ReplyWriter::new(encoding, form, Vec::new());
         replies.iter().for_each(|reply| frame.push(reply));
-        let again = Decoder::default().decode(encoding, &frame.finish());
+        let mut decoder = Decoder::default();
+        decoder.expect(
+            replies.iter().map(|it| it.result.as_ref().map_or(ReplyKind::Done, Answer::kind)).collect(),
+        );
+        let again = decoder.decode(encoding, &frame.finish());
         assert_eq!(again, Ok(ServerFrame::Replies(form, replies.clone())));
     }
 }

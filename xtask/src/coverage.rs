@@ -37,6 +37,8 @@ fn needs_of_op(name: &str) -> Vec<Need> {
         ));
         needs.push(need("a JavaScript test", "clients/js/test", format!("room.{}(", camel_case(name))));
         if name != ON_DROP {
+            // The Rust client's `send` queues any op.
+            let name = if name == "send" { "send_message" } else { name };
             needs.push(need("a Rust method", "clients/rust/src/client.rs", format!("fn {name}(")));
             needs.push(need("its Rust documentation", "docs/rust-client.md", format!("`{name}(")));
             needs.push(need("a test of the Rust client", "clients/rust/tests", format!("client.{name}(")));
@@ -49,7 +51,7 @@ fn needs_of_watch(name: &str) -> Vec<Need> {
     let need = |what, place, text| Need { subject: format!("the watch \"{name}\""), what, place, text };
     let method = camel_case(&format!("watch_{name}"));
     vec![
-        need("a test", "server/tests/server/pushes.rs", format!("\"{name}\"")),
+        need("a test", "server/tests/server", format!(r#""what": "{name}""#)),
         need("a JavaScript method", "clients/js/src/room.ts", format!("  {method}(")),
         need("its JavaScript documentation", "docs/js-client.md", format!("`{method}(")),
         need("a JavaScript test", "clients/js/test", format!("room.{method}(")),

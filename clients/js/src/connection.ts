@@ -29,7 +29,7 @@ export interface Socket {
 interface Reply {
   readonly ok?: object;
   readonly duplicate?: boolean;
-  readonly error?: { readonly code: ServerErrorCode; readonly message: string };
+  readonly error?: { readonly code: ServerErrorCode; readonly message: string; readonly index?: number };
 }
 
 export interface Push {
@@ -174,7 +174,7 @@ export class Connection {
     for (const [at, request] of frame.entries()) {
       // A frame that is refused whole gets one error in place of the array.
       const { ok, error, duplicate } = (Array.isArray(replies) ? replies[at] : replies) ?? {};
-      const refusal = error && new ScorewireError(error.code, error.message);
+      const refusal = error && new ScorewireError(error.code, error.message, { index: error.index });
       if (refusal ? isAboutTheConnection(refusal, request) : !ok) {
         this.#frames.unshift(frame.slice(at));
         this.#expectClose(refusal ?? disconnected("the server left a request unanswered"));
@@ -184,7 +184,8 @@ export class Connection {
       this.hasServed ||= !request.internal;
       if (refusal) request.reject(refusal);
       else if (duplicate && OPS[request.op].reply !== "Done" && Object.keys(ok ?? {}).length === 0) {
-        request.reject(new ScorewireError("gone", `the "${request.op}" counted, but its record is now gone`));
+        const what = request.op === "atomic" ? "results are" : "record is";
+        request.reject(new ScorewireError("gone", `the "${request.op}" counted, but its ${what} now gone`));
       } else request.accept(ok ?? {});
     }
     this.#flush();

@@ -15,10 +15,13 @@ export type ErrorCode =
 export class ScorewireError extends Error {
   override readonly name = "ScorewireError";
   readonly code: ErrorCode;
+  /** For an `atomic`, which of its requests failed, from 0. */
+  declare readonly index?: number;
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions & { index?: number }) {
     super(message, options);
     this.code = code;
+    if (options?.index !== undefined) this.index = options.index;
   }
 }
 

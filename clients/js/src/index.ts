@@ -10,21 +10,39 @@
  * @module
  */
 
+export type {
+  AddOptions,
+  AroundOptions,
+  MessagesOptions,
+  PlayersOptions,
+  Profile,
+  ReadOptions,
+  ResultOf,
+  ScoreOptions,
+  SendOptions,
+  TopOptions,
+  Update,
+  WorldUpdate,
+} from "./arguments.js";
 export type { Socket } from "./connection.js";
 export { type ErrorCode, ScorewireError } from "./errors.js";
 export type { Change, Player } from "./mirror.js";
 export type { Options, Status } from "./options.js";
 export type {
+  AtomicRequest,
   BoardEntry,
   Joined,
+  Message,
   Page,
   PlayerRecord,
   Scored,
   Teams,
   TeamTotal,
+  Versioned,
   WatchKind,
+  World,
 } from "./protocol.js";
-export type { AroundOptions, Profile, Room, ScoreOptions, TopOptions, Update } from "./room.js";
+export type { Room } from "./room.js";
 export { connect } from "./room.js";
 export type { TokenSource } from "./token.js";
 export type { Json, Score, State } from "./values.js";

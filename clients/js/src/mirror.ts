@@ -1,5 +1,6 @@
 // A copy of a room's records, kept by `players` pushes.
 
+import { isSameJson, merged } from "./patch.js";
 import type { PlayersPush } from "./protocol.js";
 import type { Score, State } from "./values.js";
 
@@ -34,9 +35,10 @@ export class Mirror {
       for (const player of this.players.keys()) staged.set(player, undefined);
     }
     for (const player of removed) staged.set(player, undefined);
-    for (const change of changed) {
+    for (const { state_patch, ...change } of changed) {
       const known = (staged.has(change.player) ? staged : this.players).get(change.player);
-      staged.set(change.player, { ...known, ...change } as Player);
+      const patched = state_patch && { state: merged(known?.state, state_patch) };
+      staged.set(change.player, { ...known, ...change, ...patched } as Player);
     }
     return more ? undefined : this.#commit();
   }
@@ -59,17 +61,4 @@ function isSame(a: Player, b: Player): boolean {
   const plainFields =
     a.score === b.score && a.online === b.online && a.nickname === b.nickname && a.team === b.team;
   return plainFields && isSameJson(a.state, b.state);
-}
-
-/** Compares the values themselves: a number too large for a double is read as `Infinity`, and cannot be written. */
-function isSameJson(a: unknown, b: unknown): boolean {
-  if (Object.is(a, b)) return true;
-  if (typeof a !== "object" || typeof b !== "object" || !a || !b) return false;
-  // The server sorts the keys, so equal objects list them in one order.
-  const [ours, theirs] = [Object.entries(a), Object.entries(b)];
-  return (
-    Array.isArray(a) === Array.isArray(b) &&
-    ours.length === theirs.length &&
-    ours.every(([key, value], at) => key === theirs[at]?.[0] && isSameJson(value, theirs[at]?.[1]))
-  );
 }

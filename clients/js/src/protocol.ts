@@ -1,7 +1,7 @@
 // The shapes and numbers of the wire protocol.
 // `cargo xtask generate` writes this file from the protocol crate, so change that instead.
 
-import type { Score, State } from "./values.js";
+import type { Json, Score, State } from "./values.js";
 
 /** The answer to `hello`. */
 export interface Welcome {
@@ -41,6 +41,8 @@ export interface PlayerRecord {
   readonly state: State;
   /** The room is ascending and no score has been written, so `score` is no result and has no rank. */
   readonly unranked?: boolean;
+  /** The fields that only this player and hosts may read, where a `get` asked for them. */
+  readonly private?: State;
 }
 
 /** The answer to a score write. */
@@ -65,6 +67,28 @@ export interface Teams {
   readonly teams: readonly TeamTotal[];
 }
 
+/** What belongs to a room and to no player. */
+export interface World {
+  /** The part that everyone may read. */
+  readonly state: State;
+  /** 0 at first, and one more for each write that changed either part. */
+  readonly version: number;
+  /** The part that only hosts may read, where it was asked for. */
+  readonly private?: State;
+}
+
+/** The answer to a write that tells only of the new version. */
+export interface Versioned {
+  /** The version after the write. */
+  readonly version: number;
+}
+
+/** The answer to `atomic`. */
+export interface Results {
+  /** The answer to each of its requests, in order. */
+  readonly results: readonly object[];
+}
+
 /** Changes to a copy of the room: drop the copy on `reset`, delete `removed`, then merge `changed`. */
 export interface PlayersPush {
   /** A snapshot starts here. */
@@ -75,6 +99,24 @@ export interface PlayersPush {
   readonly changed: readonly PlayerChange[];
   /** Players whose records are gone. */
   readonly removed: readonly string[];
+}
+
+/** The whole of a watched document, or a change to it. */
+export interface DocumentPush {
+  /** `state` replaces the copy. Otherwise `patch` changes it. */
+  readonly reset: boolean;
+  /** The whole document. */
+  readonly state?: State;
+  /** A merge patch. */
+  readonly patch?: State;
+}
+
+/** The messages that were sent since the last push. */
+export interface MessagesPush {
+  /** How many were lost before these, because the watcher fell far behind. */
+  readonly missed: number;
+  /** Oldest first. */
+  readonly messages: readonly Message[];
 }
 
 /** One line of the ranking. */
@@ -115,6 +157,18 @@ export interface PlayerChange {
   readonly online?: boolean;
   /** The whole state, if it changed. */
   readonly state?: State;
+  /** A merge patch in place of `state`, for a watch with `patches`. */
+  readonly state_patch?: State;
+}
+
+/** One event, as a watcher gets it. */
+export interface Message {
+  /** The player whose token sent it. A host's message has none. */
+  readonly from: string | null;
+  /** What kind of message it is. */
+  readonly type: string;
+  /** What it carries, or `null`. */
+  readonly data: Json;
 }
 
 /** The fields of each op. */
@@ -127,16 +181,24 @@ export interface Requests {
   readonly leave: { player: string };
   /** Deletes the record and ends every hold on it. A record made later starts at version 1. */
   readonly remove: { player: string };
-  /** Reads the record. */
-  readonly get: { player: string };
-  /** Adds to the score. */
-  readonly add: { player: string; by: Score; create?: boolean; if_version?: number };
+  /** Reads the record, and its `private` if that is asked for. */
+  readonly get: { player: string; private?: boolean };
+  /** Adds to the score, unless that would take it below `min` or above `max`. */
+  readonly add: { player: string; by: Score; create?: boolean; if_version?: number; min?: Score; max?: Score };
   /** Replaces the score. */
   readonly set: { player: string; score: Score; create?: boolean; if_version?: number };
   /** Keeps the better score. A record's first is always taken. */
   readonly best: { player: string; score: Score; create?: boolean };
-  /** Changes nickname, team or state. `state` is a merge patch (RFC 7396). */
-  readonly update: { player: string; nickname?: string; team?: string | null; state?: object; if_version?: number };
+  /** Changes the record. `state` and `private` are merge patches (RFC 7396). With `quiet`, the `ok` is `{version}`. */
+  readonly update: { player: string; nickname?: string; team?: string | null; state?: object; if_version?: number; private?: object; quiet?: boolean };
+  /** Reads the world, and its `private` if that is asked for. */
+  readonly get_world: { private?: boolean };
+  /** Changes the world. `state` and `private` are merge patches. */
+  readonly update_world: { state?: object; private?: object; if_version?: number };
+  /** Sends a message to all who watch `messages`, or only to the players in `to`. */
+  readonly send: { type: string; data?: unknown; to?: readonly string[] };
+  /** Runs the requests in order, so that all take effect or none does. */
+  readonly atomic: { requests: readonly AtomicRequest[] };
   /** Reads up to `limit` entries of the ranking, after the best `offset`. */
   readonly top: { limit?: number; offset?: number };
   /** Reads the player's entry, and up to `radius` on each side. */
@@ -160,6 +222,10 @@ export interface Answers {
   readonly set: Scored;
   readonly best: Scored;
   readonly update: PlayerRecord;
+  readonly get_world: World;
+  readonly update_world: Versioned;
+  readonly send: object;
+  readonly atomic: Results;
   readonly top: Page;
   readonly around: Page;
   readonly teams: Teams;
@@ -169,14 +235,20 @@ export interface Answers {
 
 /** The fields of each watch. */
 export interface Watches {
-  /** Every record. */
-  readonly players: object;
+  /** Every record. With `patches`, a change of its state may come as a patch. */
+  readonly players: { patches?: boolean };
   /** A page of the ranking. */
   readonly top: { limit?: number; offset?: number };
   /** A player's neighbours in the ranking. */
   readonly around: { player: string; radius?: number };
   /** Every team's total. */
   readonly teams: object;
+  /** The world's `state`. */
+  readonly world: object;
+  /** A record's `private`. Only that player and hosts may watch it. */
+  readonly private: { player: string };
+  /** Each message that is sent from now on. */
+  readonly messages: object;
 }
 
 /** What each watch is pushed. */
@@ -185,15 +257,35 @@ export interface Pushes {
   readonly top: Page;
   readonly around: Page;
   readonly teams: Teams;
+  readonly world: DocumentPush;
+  readonly private: DocumentPush;
+  readonly messages: MessagesPush;
 }
 
 export type Op = keyof Requests;
+
+export type AtomicOp =
+  | "remove"
+  | "get"
+  | "add"
+  | "set"
+  | "best"
+  | "update"
+  | "get_world"
+  | "update_world"
+  | "send";
+
+/** One of the requests of an `atomic`. */
+export type AtomicRequest = { [O in AtomicOp]: { readonly op: O } & Requests[O] }[AtomicOp];
 
 export type WatchKind =
   | "players"
   | "top"
   | "around"
-  | "teams";
+  | "teams"
+  | "world"
+  | "private"
+  | "messages";
 
 export type WatchRequest = { [K in WatchKind]: { readonly what: K } & Watches[K] }[WatchKind];
 
@@ -222,6 +314,10 @@ export const OPS = {
   set: { effect: "write", reply: "Scored" },
   best: { effect: "write", reply: "Scored" },
   update: { effect: "write", reply: "Record" },
+  get_world: { effect: "read", reply: "World" },
+  update_world: { effect: "write", reply: "Versioned" },
+  send: { effect: "write", reply: "Done" },
+  atomic: { effect: "write", reply: "Results" },
   top: { effect: "read", reply: "Page" },
   around: { effect: "read", reply: "Page" },
   teams: { effect: "read", reply: "Teams" },
@@ -244,6 +340,15 @@ export const LIMITS = {
   REPLY_BYTES: 8388608,
   PUSH_BYTES: 65536,
   REMEMBERED_IDS: 8192,
+  DOCUMENT_BYTES: 65536,
+  DOCUMENT_PATCH_BYTES: 524288,
+  TYPE_BYTES: 64,
+  DATA_BYTES: 16384,
+  DATA_DEPTH: 32,
+  RECIPIENTS: 256,
+  ATOMIC_REQUESTS: 256,
+  RESULT_BYTES: 7340032,
+  REMEMBERED_RESULT_BYTES: 65536,
 } as const;
 
 /** The server's close codes. */

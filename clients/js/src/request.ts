@@ -37,12 +37,8 @@ export function isWrite(op: Op): boolean {
 /** Encodes a request, or throws if it could not arrive as the caller meant it. */
 export function encode(op: Op, given: object): Pick<Request, "op" | "json" | "bytes" | "replyBytes"> {
   const fields = given as Fields;
-  for (const name of ["by", "score"]) {
-    const value = fields[name];
-    if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
-      throw new ScorewireError("bad_request", `"${name}" is past 2^53 and may be rounded: pass a bigint`);
-    }
-  }
+  checkScores(fields);
+  for (const [index, step] of stepsOf(fields).entries()) checkScores(step, index);
   if (fields.id !== undefined) throw new ScorewireError("bad_request", 'unknown field "id"');
   const json = stringify({ ...fields, op });
   // Three bytes for each UTF-16 unit is an upper bound, and spares small requests the count.
@@ -51,15 +47,39 @@ export function encode(op: Op, given: object): Pick<Request, "op" | "json" | "by
   return { op, json, bytes, replyBytes: replyBytes(op, fields) };
 }
 
-function replyBytes(op: Op, { limit, radius }: Fields): number {
+function checkScores(fields: Fields, index?: number): void {
+  for (const name of ["by", "score", "min", "max"]) {
+    const value = fields[name];
+    if (Number.isInteger(value) && !Number.isSafeInteger(value)) {
+      throw new ScorewireError("bad_request", `"${name}" is past 2^53 and may be rounded: pass a bigint`, {
+        index,
+      });
+    }
+  }
+}
+
+/** The requests of an `atomic`. What is no request is left for the server to refuse. */
+export function stepsOf({ requests }: Fields): Fields[] {
+  return Array.isArray(requests) ? requests.map((step: Fields | undefined) => ({ ...step })) : [];
+}
+
+function replyBytes(op: Op, fields: Fields): number {
+  const { limit, radius } = fields;
   switch (OPS[op].reply) {
     case "Done":
     case "Welcome":
     case "Scored":
+    case "Versioned":
       return ENTRY_BYTES;
     case "Record":
     case "Joined":
-      return RECORD_BYTES;
+      return RECORD_BYTES + (op === "get" && fields.private ? LIMITS.DOCUMENT_BYTES : 0);
+    case "World":
+      return ENTRY_BYTES + 2 * LIMITS.DOCUMENT_BYTES;
+    case "Results":
+      return stepsOf(fields)
+        .filter((step) => Object.hasOwn(OPS, String(step.op)) && step.op !== "atomic")
+        .reduce((sum, step) => sum + replyBytes(step.op as Op, step), ENTRY_BYTES);
     case "Page":
       return op === "around"
         ? ENTRY_BYTES * (2 + 2 * Math.abs(Number(radius) || 5))

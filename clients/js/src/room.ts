@@ -1,53 +1,42 @@
 // The room as a game sees it: its requests, and the joins and watches that a new connection restores.
 
+import type {
+  AddOptions,
+  AroundOptions,
+  MessagesOptions,
+  PlayersOptions,
+  Profile,
+  ReadOptions,
+  ResultOf,
+  ScoreOptions,
+  SendOptions,
+  TopOptions,
+  Update,
+  WorldUpdate,
+} from "./arguments.js";
 import type { Connection, Push } from "./connection.js";
 import { notify, ScorewireError } from "./errors.js";
 import { type Change, Mirror, type Player } from "./mirror.js";
 import { type Options, type Settings, type Status, socketUrl, withDefaults } from "./options.js";
+import { isSameJson, pushed } from "./patch.js";
 import type {
+  AtomicRequest,
   Joined,
+  Message,
   Page,
   PlayerRecord,
   Pushes,
   Scored,
   Teams,
+  Versioned,
   Watches,
   WatchKind,
   WatchRequest,
+  World,
 } from "./protocol.js";
+import { stepsOf } from "./request.js";
 import { Session } from "./session.js";
-import type { Score } from "./values.js";
-
-/** A record keeps each field that is left out. */
-export interface Profile {
-  readonly nickname?: string;
-  /** `null` clears it. */
-  readonly team?: string | null;
-}
-
-export interface Update extends Profile {
-  /** A merge patch: objects merge, `null` deletes a field, and anything else replaces it. */
-  readonly state?: object;
-  /** Applies the write only at this version; otherwise it fails with `conflict`. */
-  readonly if_version?: number;
-}
-
-export interface ScoreOptions extends Pick<Update, "if_version"> {
-  /** Makes the record if it is missing. */
-  readonly create?: boolean;
-}
-
-export interface TopOptions {
-  /** Default: 10. */
-  readonly limit?: number;
-  /** How many of the best to skip. */
-  readonly offset?: number;
-}
-
-export interface AroundOptions {
-  /** Neighbours on each side. Default: 5. */
-  readonly radius?: number;
-}
+import type { Score, State } from "./values.js";
 
 interface Watch {
   readonly fields: WatchRequest;
@@ -62,6 +51,7 @@ export class Room {
   readonly #session: Session;
   readonly #settings: Settings;
   readonly #mirror = new Mirror();
+  readonly #documents: Record<"world" | "private", State> = { world: {}, private: {} };
   /** The players held online, each with the profile to make its record from if the server loses it. */
   readonly #held = new Map<string, Profile>();
   readonly #watches = new Map<WatchKind, Watch>();
@@ -99,6 +89,16 @@ export class Room {
     return this.#mirror.players;
   }
 
+  /** The world's public part, kept current by {@link watchWorld}. A change replaces the object. */
+  get world(): State {
+    return this.#documents.world;
+  }
+
+  /** The private fields that {@link watchPrivate} keeps current. A change replaces the object. */
+  get private(): State {
+    return this.#documents.private;
+  }
+
   /** Makes the record if it is missing, and holds the player online until `leave` or `close`. */
   join(player: string, profile: Profile = {}): Promise<Joined> {
     const given = { ...profile };
@@ -115,11 +115,11 @@ export class Room {
     await this.#session.request("remove", { player }, () => this.#held.delete(String(player)));
   }
 
-  get(player: string): Promise<PlayerRecord> {
-    return this.#session.request("get", { player });
+  get(player: string, options?: ReadOptions): Promise<PlayerRecord> {
+    return this.#session.request("get", { ...options, player });
   }
 
-  add(player: string, by: Score, options?: ScoreOptions): Promise<Scored> {
+  add(player: string, by: Score, options?: AddOptions): Promise<Scored> {
     return this.#session.request("add", { ...options, player, by });
   }
 
@@ -132,11 +132,39 @@ export class Room {
     return this.#session.request("best", { ...options, player, score });
   }
 
-  update(player: string, update: Update): Promise<PlayerRecord> {
+  /** With `quiet`, the answer is only the new version. */
+  update(player: string, update: Update & { readonly quiet: true }): Promise<Versioned>;
+  update(player: string, update: Update): Promise<PlayerRecord>;
+  update(player: string, update: Update): Promise<Versioned> {
     const given = { ...update };
-    return this.#session.request("update", { ...given, player }, () => {
-      if (this.#held.has(String(player))) this.#hold(player, given);
+    return this.#session.request("update", { ...given, player }, () => this.#updateHeld(player, given));
+  }
+
+  getWorld(options?: ReadOptions): Promise<World> {
+    return this.#session.request("get_world", { ...options });
+  }
+
+  updateWorld(update: WorldUpdate): Promise<Versioned> {
+    return this.#session.request("update_world", { ...update });
+  }
+
+  /** Sends a message to all who watch messages, this connection included. `data` is any JSON value. */
+  async send(type: string, data?: unknown, options?: SendOptions): Promise<void> {
+    await this.#session.request("send", { ...options, type, data });
+  }
+
+  /** Runs requests so that all take effect or none does. An error has the `index` of the one that failed. */
+  async atomic<const R extends readonly AtomicRequest[]>(
+    requests: R,
+  ): Promise<{ readonly results: { readonly [I in keyof R]: ResultOf<R[I]> } }> {
+    const steps = stepsOf({ requests });
+    const answer = await this.#session.request("atomic", { requests }, () => {
+      for (const step of steps) {
+        if (step.op === "remove") this.#held.delete(String(step.player));
+        if (step.op === "update") this.#updateHeld(String(step.player), step);
+      }
     });
+    return answer as never;
   }
 
   top(options?: TopOptions): Promise<Page> {
@@ -155,9 +183,10 @@ export class Room {
   /** Fills {@link players} and keeps it current. Resolves once it is full. */
   watchPlayers(
     listener?: (players: ReadonlyMap<string, Player>, changes: readonly Change[]) => void,
+    options?: PlayersOptions,
   ): Promise<void> {
     let first = true;
-    return this.#watch("players", {}, (push) => {
+    return this.#watch("players", { ...options }, (push) => {
       const changes = this.#mirror.take(push);
       if (!changes) return false;
       if (first || changes.length > 0) notify(listener, this.players, changes);
@@ -181,6 +210,26 @@ export class Room {
     return this.#watchRead("teams", {}, listener);
   }
 
+  /** Fills {@link world} and keeps it current. Resolves once it is full. */
+  watchWorld(listener?: (world: State) => void): Promise<void> {
+    return this.#watchDocument("world", {}, listener);
+  }
+
+  /** As {@link watchWorld}, for {@link private}. It is empty while the player has no record. */
+  watchPrivate(player: string, listener?: (fields: State) => void): Promise<void> {
+    return this.#watchDocument("private", { player }, listener);
+  }
+
+  /** Calls back with each message that is sent from now on, after the state that was written before it. */
+  watchMessages(listener: (message: Message) => void, options?: MessagesOptions): Promise<void> {
+    if (typeof listener !== "function") return Promise.reject(notAFunction());
+    return this.#watch("messages", {}, ({ missed, messages }) => {
+      if (missed > 0) notify(options?.onMissed, missed);
+      for (const message of messages) notify(listener, message);
+      return true;
+    });
+  }
+
   async unwatch(what: WatchKind): Promise<void> {
     await this.#session.request("unwatch", { what }, () => this.#endWatch(what));
   }
@@ -198,13 +247,34 @@ export class Room {
     });
   }
 
+  #updateHeld(player: string, profile: Profile): void {
+    if (this.#held.has(String(player))) this.#hold(player, profile);
+  }
+
+  #watchDocument<K extends "world" | "private">(
+    what: K,
+    fields: Watches[K],
+    listener?: (copy: State) => void,
+  ): Promise<void> {
+    let first = true;
+    return this.#watch(what, fields, (push) => {
+      const now = pushed(this.#documents[what], push);
+      // A new connection starts with the whole document, which may be just what the copy has.
+      if (first || !isSameJson(this.#documents[what], now)) {
+        this.#documents[what] = now;
+        notify(listener, now);
+      }
+      first = false;
+      return true;
+    });
+  }
+
   async #watchRead<K extends WatchKind>(
     what: K,
     fields: Watches[K],
     listener: (answer: Pushes[K]) => void,
   ): Promise<void> {
-    if (typeof listener !== "function")
-      throw new ScorewireError("bad_request", "the listener is not a function");
+    if (typeof listener !== "function") throw notAFunction();
     await this.#watch(what, fields, ({ push: _, ...answer }) => {
       notify(listener, answer as unknown as Pushes[K]);
       return true;
@@ -227,6 +297,8 @@ export class Room {
           onPush: (push) => take(push as Push & Pushes[K]) && resolve(),
           end: (error) => (error && error.code !== "closed" ? reject(error) : resolve()),
         });
+        // Messages have no first state to wait for.
+        if (what === "messages") resolve();
       };
       this.#session.request("watch", fields, begin).catch(reject);
     });
@@ -263,6 +335,10 @@ export class Room {
       ),
     ]);
   }
+}
+
+function notAFunction(): ScorewireError {
+  return new ScorewireError("bad_request", "the listener is not a function");
 }
 
 /** Joins again without undoing what others did meanwhile: a missing record is made only from `profile`. */

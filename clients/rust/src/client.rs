@@ -6,7 +6,8 @@ use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
 use scorewire_protocol::{
-    Answer, ErrorCode, Join, Joined, Op, Page, PlayerId, Query, Record, ScoreWrite, Scored, Teams, Update,
+    Answer, ErrorCode, Join, Joined, NewMessage, Op, Page, PlayerId, Query, Record, Results, ScoreWrite,
+    Scored, Teams, Update, Versioned, World, WorldRead, WorldUpdate,
 };
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::AbortHandle;
@@ -14,6 +15,7 @@ use tokio::task::AbortHandle;
 use crate::driver::Command;
 use crate::feed::Feed;
 use crate::pending::Call;
+use crate::sizes::check_size;
 use crate::{Error, Status};
 
 /// A connection to one room that mends itself. Clones share it.
@@ -79,6 +81,11 @@ impl Client {
         expect!(Record, self.call(Op::Get(player.as_ref().parse()?)).await?)
     }
 
+    /// Reads the record with its private fields, which only that player and hosts may.
+    pub async fn get_private(&self, player: impl AsRef<str>) -> Result<Record, Error> {
+        expect!(Record, self.call(Op::GetPrivate(player.as_ref().parse()?)).await?)
+    }
+
     /// Adds to the score.
     pub fn add(&self, player: impl AsRef<str>, by: i64) -> ScoreCall {
         self.score(Op::Add, player.as_ref(), by)
@@ -99,9 +106,38 @@ impl Client {
         ScoreCall { client: self.clone(), op, write }
     }
 
-    /// Changes nickname, team or state.
-    pub async fn update(&self, update: Update) -> Result<Record, Error> {
+    /// Changes nickname, team, state or private fields. It asks for the record even if `update` is quiet.
+    pub async fn update(&self, mut update: Update) -> Result<Record, Error> {
+        update.quiet = false;
         expect!(Record, self.call(Op::Update(update)).await?)
+    }
+
+    /// The same, but it asks only for the new version.
+    pub async fn update_quietly(&self, update: Update) -> Result<Versioned, Error> {
+        expect!(Versioned, self.call(Op::Update(update.quiet())).await?)
+    }
+
+    /// Reads the world.
+    pub async fn get_world(&self, read: WorldRead) -> Result<World, Error> {
+        expect!(World, self.call(Op::GetWorld(read)).await?)
+    }
+
+    /// Changes the world.
+    pub async fn update_world(&self, update: WorldUpdate) -> Result<Versioned, Error> {
+        expect!(Versioned, self.call(Op::UpdateWorld(update)).await?)
+    }
+
+    /// Sends a message to those who watch messages.
+    pub async fn send_message(&self, message: NewMessage) -> Result<(), Error> {
+        self.call(Op::Send(message)).await.map(drop)
+    }
+
+    /// Runs requests so that all take effect or none does. A refusal has the `index` of the one that failed.
+    pub async fn atomic(&self, requests: impl IntoIterator<Item = Op>) -> Result<Results, Error> {
+        match self.call(Op::Atomic(requests.into_iter().collect())).await? {
+            Answer::Done {} => Err(Error::ResultsGone),
+            answer => expect!(Results, answer),
+        }
     }
 
     /// Reads up to `limit` entries of the ranking, after the best `offset`.
@@ -136,6 +172,7 @@ impl Client {
 
     pub(crate) async fn queue(&self, op: Op, feed: Option<Box<Feed>>) -> Result<Pending, Error> {
         op.check()?;
+        check_size(&op)?;
         let (caller, answer) = oneshot::channel();
         let sent = self.0.commands.send(Command::Call(Call { op, caller: Some(caller), feed })).await;
         sent.map_err(|_| self.close_reason().unwrap_or(Error::Stopped))?;
@@ -198,6 +235,16 @@ impl ScoreCall {
     /// Applies an `add` or a `set` only at this version.
     pub fn if_version(self, version: u64) -> Self {
         Self { write: self.write.map(|write| write.if_version(version)), ..self }
+    }
+
+    /// Refuses an `add` with `conflict` if it would leave the score below `min`.
+    pub fn min(self, min: i64) -> Self {
+        Self { write: self.write.map(|write| write.min(min)), ..self }
+    }
+
+    /// Refuses an `add` with `conflict` if it would leave the score above `max`.
+    pub fn max(self, max: i64) -> Self {
+        Self { write: self.write.map(|write| write.max(max)), ..self }
     }
 }
 

@@ -1,9 +1,12 @@
 //! The driver's end of a watch: it takes pushes, and keeps the state that a watcher shows.
 
-use scorewire_protocol::{Page, Push, Teams};
+use std::sync::{Mutex, PoisonError};
+
+use scorewire_protocol::{Document, Page, Push, Teams};
 use tokio::sync::watch;
 
 use crate::Players;
+use crate::inbox::Inbox;
 use crate::mirror::Mirror;
 
 #[derive(Debug)]
@@ -11,6 +14,9 @@ pub(crate) enum Feed {
     Players(watch::Sender<Players>, Mirror),
     Page(watch::Sender<Page>),
     Teams(watch::Sender<Teams>),
+    Document(watch::Sender<Document>),
+    /// The mutex lets the reader take messages out.
+    Messages(watch::Sender<Mutex<Inbox>>),
 }
 
 impl Feed {
@@ -21,6 +27,14 @@ impl Feed {
             }
             (Self::Page(sender), Push::Top(page) | Push::Around(page)) => drop(sender.send_replace(page)),
             (Self::Teams(sender), Push::Teams(teams)) => drop(sender.send_replace(teams)),
+            (Self::Document(sender), Push::World(push) | Push::Private(push)) => {
+                // A server sends no patch that would take a document past its limit.
+                sender.send_if_modified(|copy| push.applied_to(copy).map(|now| *copy = now).is_ok());
+            }
+            (Self::Messages(sender), Push::Messages(push)) => {
+                sender
+                    .send_modify(|inbox| inbox.get_mut().unwrap_or_else(PoisonError::into_inner).push(push));
+            }
             _ => {}
         }
     }
@@ -30,6 +44,8 @@ impl Feed {
             Self::Players(sender, _) => sender.is_closed(),
             Self::Page(sender) => sender.is_closed(),
             Self::Teams(sender) => sender.is_closed(),
+            Self::Document(sender) => sender.is_closed(),
+            Self::Messages(sender) => sender.is_closed(),
         }
     }
 }

@@ -31,8 +31,10 @@ mod driver;
 mod endpoint;
 mod error;
 mod feed;
+mod inbox;
 mod mirror;
 mod pending;
+mod sizes;
 mod stream;
 mod token;
 mod watcher;
@@ -45,7 +47,7 @@ pub use endpoint::Endpoint;
 pub use error::Error;
 pub use mirror::{Player, Players};
 pub use scorewire_protocol as protocol;
-pub use watcher::Watcher;
+pub use watcher::{Messages, Watcher};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/rust-client.md")]

@@ -63,7 +63,8 @@ fn merge(push: PlayersPush, players: &mut Players) {
         replace(&mut player.team, change.team);
         replace(&mut player.score, change.score);
         replace(&mut player.online, change.online);
-        replace(&mut player.state, change.state);
+        let patched = change.state_patch.and_then(|patch| player.state.merged(&patch).ok());
+        replace(&mut player.state, change.state.or(patched));
     }
 }
 

@@ -7,16 +7,13 @@ use std::collections::{HashMap, VecDeque};
 use std::ops::Range;
 
 use scorewire_protocol::{
-    Answer, BoardCall, Call as Fields, ErrorCode, Join, Op, PlayerId, Push, Reply, ReplyKind, Request, Watch,
-    WatchKind, Welcome, limits,
+    Answer, ErrorCode, Join, Op, PlayerId, Push, Reply, Request, Watch, WatchKind, Welcome, limits,
 };
 use tokio::sync::oneshot;
 
 use crate::Error;
 use crate::feed::Feed;
-
-/// A frame's capacity, in [`share`]s. A share is 1 KiB of the request frame and 8 KiB of its reply.
-const FRAME_SHARES: usize = 1024;
+use crate::sizes::{FRAME_SHARES, share};
 
 /// A request, and who waits for it. The client's own requests have no caller.
 #[derive(Debug)]
@@ -165,6 +162,7 @@ impl PendingRequests {
                     held.team = update.team.or(held.team.take());
                 }
             }
+            (Op::Atomic(requests), _) => requests.into_iter().for_each(|op| self.remember(op, answer, None)),
             (Op::Leave(player) | Op::Remove(player), _) => drop(self.joins.remove(&player)),
             (Op::Watch(what), _) => self.watches.extend(feed.map(|feed| (what.kind(), (what, feed)))),
             (Op::Unwatch(kind), _) => drop(self.watches.remove(&kind)),
@@ -223,21 +221,4 @@ impl PendingRequests {
 /// Whether this refusal is the connection's, and not the request's.
 fn ends_connection(op: &Op, code: ErrorCode) -> bool {
     matches!(code, ErrorCode::Unavailable | ErrorCode::RateLimited) || matches!(op, Op::Hello(_))
-}
-
-/// The most that `op` can take of a frame and its reply, so that batching never causes a `too_large`.
-fn share(op: &Op) -> usize {
-    const ENTRIES_IN_A_SHARE: usize = 8;
-    let for_reply = match (op.info().reply, op.call()) {
-        (ReplyKind::Done | ReplyKind::Joined | ReplyKind::Record | ReplyKind::Scored, _) => 0,
-        (ReplyKind::Page, Fields::Boards(BoardCall::Top { limit, .. })) => {
-            *limit as usize / ENTRIES_IN_A_SHARE
-        }
-        (ReplyKind::Page, Fields::Boards(BoardCall::Around { radius, .. })) => {
-            2 * *radius as usize / ENTRIES_IN_A_SHARE
-        }
-        // Nothing bounds these, or the token of a `hello`, so each has a frame to itself.
-        (ReplyKind::Page | ReplyKind::Teams | ReplyKind::Welcome, _) => return FRAME_SHARES,
-    };
-    1 + for_reply + op.target().state.map_or(0, |_| limits::PATCH_BYTES / 1024)
 }

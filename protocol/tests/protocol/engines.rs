@@ -101,6 +101,8 @@ fn each_field_that_a_refusal_offers_is_taken() {
         let offered = refusal.split_once("expected ").unwrap().1.split(", ").filter(|it| *it != "no other");
         let value = |field| match field {
             "state" => "{}",
+            "private" if name.starts_with("update") => "{}",
+            "requests" | "to" => "[]",
             "what" => r#""top""#,
             _ => r#""1""#,
         };

@@ -28,7 +28,25 @@ fn query() -> impl Strategy<Value = Query> {
     ]
 }
 
-pub(crate) fn request() -> impl Strategy<Value = Request> {
+fn document() -> impl Strategy<Value = Document> {
+    object().prop_map(|json| Document::new(json).unwrap())
+}
+
+fn patch() -> impl Strategy<Value = DocumentPatch> {
+    object().prop_map(|json| DocumentPatch::new(json).unwrap())
+}
+
+fn data() -> impl Strategy<Value = Data> {
+    prop_oneof![object(), Just("null"), Just("[1.50,false]"), Just(r#""é""#)]
+        .prop_map(|json| Data::new(json).unwrap())
+}
+
+fn profile() -> impl Strategy<Value = (PlayerId, Option<Nickname>, Option<Option<Team>>)> {
+    (name(), option::of(name()), option::of(option::of(name())))
+}
+
+/// The ops that an `atomic` may hold.
+fn step() -> impl Strategy<Value = Op> {
     let write = || {
         (name(), any::<(i64, bool, Option<u64>)>()).prop_map(|(player, (value, create, if_version))| {
             let mut write = ScoreWrite::new(player, value);
@@ -36,31 +54,61 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
             write
         })
     };
-    let profile =
-        || (name::<PlayerId>(), option::of(name::<Nickname>()), option::of(option::of(name::<Team>())));
-    let watch = || prop_oneof![Just(Watch::Players), query().prop_map(Watch::Query)];
+    prop_oneof![
+        prop_oneof![name().prop_map(Op::Remove), name().prop_map(Op::Get), name().prop_map(Op::GetPrivate)],
+        write().prop_map(Op::Set),
+        (write(), any::<(Option<i64>, Option<i64>)>()).prop_map(|(mut write, bounds)| {
+            (write.min, write.max) = bounds;
+            Op::Add(write)
+        }),
+        (name(), any::<i64>()).prop_map(|(player, score)| Op::Best(ScoreWrite::new(player, score).create())),
+        (profile(), option::of(object()), option::of(patch()), any::<(Option<u64>, bool)>()).prop_map(
+            |((player, nickname, team), state, private, (version, quiet))| {
+                let mut update = Update::new(player);
+                (update.nickname, update.team, update.if_version) = (nickname, team, version);
+                update.state = state.map(|json| StatePatch::new(json).unwrap());
+                (update.private, update.quiet) = (private, quiet);
+                Op::Update(update)
+            }
+        ),
+        prop::sample::select(vec![WorldRead::default(), WorldRead::default().private()])
+            .prop_map(Op::GetWorld),
+        (option::of(patch()), option::of(patch()), any::<Option<u64>>()).prop_map(|fields| {
+            let mut update = WorldUpdate::default();
+            (update.state, update.private, update.if_version) = fields;
+            Op::UpdateWorld(update)
+        }),
+        (name(), data(), option::of(vec(name(), 0..3))).prop_map(|(r#type, data, to)| {
+            let mut message = NewMessage::new(r#type).data(data);
+            message.to = to;
+            Op::Send(message)
+        }),
+    ]
+}
+
+pub(crate) fn request() -> impl Strategy<Value = Request> {
+    let watch = || {
+        let plain = vec![Watch::Players, Watch::PlayerPatches, Watch::World, Watch::Messages];
+        prop_oneof![
+            prop::sample::select(plain),
+            name().prop_map(Watch::Private),
+            query().prop_map(Watch::Query)
+        ]
+    };
     let op = prop_oneof![
-        (any::<Option<String>>(), option::of(name()))
+        1 => (any::<Option<String>>(), option::of(name()))
             .prop_map(|(token, client)| Op::Hello(Hello::new(token, client))),
-        profile().prop_map(|(player, nickname, team)| {
+        1 => profile().prop_map(|(player, nickname, team)| {
             let mut join = Join::new(player);
             (join.nickname, join.team) = (nickname, team);
             Op::Join(join)
         }),
-        prop_oneof![name().prop_map(Op::Leave), name().prop_map(Op::Remove), name().prop_map(Op::Get)],
-        prop_oneof![write().prop_map(Op::Add), write().prop_map(Op::Set)],
-        (name(), any::<i64>()).prop_map(|(player, score)| Op::Best(ScoreWrite::new(player, score).create())),
-        (profile(), option::of(object()), any::<Option<u64>>()).prop_map(
-            |((player, nickname, team), state, version)| {
-                let mut update = Update::new(player);
-                (update.nickname, update.team, update.if_version) = (nickname, team, version);
-                update.state = state.map(|json| StatePatch::new(json).unwrap());
-                Op::Update(update)
-            }
-        ),
-        query().prop_map(Op::Query),
-        watch().prop_map(Op::Watch),
-        watch().prop_map(|watch| Op::Unwatch(watch.kind())),
+        1 => name().prop_map(Op::Leave),
+        8 => step(),
+        2 => vec(step(), 0..4).prop_map(Op::Atomic),
+        1 => query().prop_map(Op::Query),
+        1 => watch().prop_map(Op::Watch),
+        1 => watch().prop_map(|watch| Op::Unwatch(watch.kind())),
     ];
     (any::<u64>(), op).prop_map(|(id, op)| Request { id, op })
 }
@@ -87,10 +135,28 @@ fn teams() -> impl Strategy<Value = Teams> {
     vec(total, 0..4).prop_map(Teams::new)
 }
 
+/// The answers that `results` may hold.
+fn result() -> impl Strategy<Value = Answer> {
+    prop_oneof![
+        Just(Answer::Done {}),
+        (record(), option::of(document())).prop_map(|(mut record, private)| {
+            record.private = private;
+            Answer::Record(record)
+        }),
+        any::<(i64, u64)>().prop_map(|(score, version)| Answer::Scored(Scored::new(score, version))),
+        any::<u64>().prop_map(|version| Answer::Versioned(Versioned::new(version))),
+        (document(), any::<u64>(), option::of(document()))
+            .prop_map(|(state, version, private)| Answer::World(World::new(state, version, private))),
+    ]
+}
+
 pub(crate) fn reply() -> impl Strategy<Value = Reply> {
     let result = prop_oneof![
-        (prop::sample::select(ErrorCode::ALL), ".*").prop_map(|(code, message)| Err(code.because(message))),
-        Just(Ok(Answer::Done {})),
+        (prop::sample::select(ErrorCode::ALL), ".*", option::of(0..256_usize))
+            .prop_map(|(code, message, index)| Err(index.into_iter().fold(code.because(message), Error::at))),
+        result().prop_map(Ok),
+        result().prop_map(Ok),
+        vec(result(), 0..4).prop_map(|results| Ok(Answer::Results(Results::new(results)))),
         any::<(Option<u64>, Option<String>)>().prop_map(|client| {
             let mut welcome = Welcome::new("mutex");
             (welcome.last_id, welcome.incarnation) = client;
@@ -98,8 +164,6 @@ pub(crate) fn reply() -> impl Strategy<Value = Reply> {
         }),
         (any::<bool>(), record())
             .prop_map(|(created, record)| Ok(Answer::Joined(Joined::new(created, record)))),
-        record().prop_map(|record| Ok(Answer::Record(record))),
-        any::<(i64, u64)>().prop_map(|(score, version)| Ok(Answer::Scored(Scored::new(score, version)))),
         page().prop_map(|page| Ok(Answer::Page(page))),
         teams().prop_map(|teams| Ok(Answer::Teams(teams))),
     ];
@@ -118,6 +182,8 @@ pub(crate) fn push() -> impl Strategy<Value = Push> {
             (change.nickname, change.team) =
                 (has[0].then_some(record.nickname), has[1].then_some(record.team));
             (change.score, change.online) = (has[2].then_some(record.score), has[3].then_some(record.online));
+            let as_patch = !has[4] && has[3];
+            change.state_patch = as_patch.then(|| StatePatch::new(record.state.as_json()).unwrap());
             change.state = has[4].then_some(record.state);
             change
         };
@@ -126,8 +192,20 @@ pub(crate) fn push() -> impl Strategy<Value = Push> {
             (flags[5], flags[0], vec![change(&[true; 5]), change(&flags)]);
         Push::Players(push)
     });
+    let document =
+        || prop_oneof![document().prop_map(DocumentPush::whole), patch().prop_map(DocumentPush::patch)];
+    let message = (option::of(name()), name(), data())
+        .prop_map(|(from, r#type, data)| Message::new(from, r#type, data));
+    let messages = (any::<u64>(), vec(message, 0..4)).prop_map(|fields| {
+        let mut push = MessagesPush::default();
+        (push.missed, push.messages) = fields;
+        Push::Messages(push)
+    });
     prop_oneof![
         players,
+        messages,
+        document().prop_map(Push::World),
+        document().prop_map(Push::Private),
         page().prop_map(Push::Top),
         page().prop_map(Push::Around),
         teams().prop_map(Push::Teams)

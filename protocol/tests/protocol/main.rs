@@ -3,6 +3,7 @@
 mod engines;
 mod generated;
 mod json;
+mod patches;
 mod round_trips;
 mod state;
 mod table;

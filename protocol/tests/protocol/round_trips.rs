@@ -15,6 +15,13 @@ fn frame_of(encoding: Encoding, form: Form, replies: &[Reply]) -> Vec<u8> {
     writer.finish()
 }
 
+fn expecting(replies: &[Reply]) -> Decoder {
+    let mut decoder = Decoder::default();
+    decoder
+        .expect(replies.iter().map(|it| it.result.as_ref().map_or(ReplyKind::Done, Answer::kind)).collect());
+    decoder
+}
+
 fn form_for(count: usize) -> Form {
     if count == 1 { Form::Single } else { Form::Array }
 }
@@ -35,7 +42,7 @@ proptest! {
     fn replies_are_read_back(replies in vec(reply(), 0..4)) {
         for encoding in BOTH {
             let form = form_for(replies.len());
-            let read = Decoder::default().decode(encoding, &frame_of(encoding, form, &replies));
+            let read = expecting(&replies).decode(encoding, &frame_of(encoding, form, &replies));
             prop_assert_eq!(read, Ok(ServerFrame::Replies(form, replies.clone())));
         }
     }
@@ -58,6 +65,15 @@ proptest! {
         for encoding in BOTH {
             let read = Decoder::default().decode(encoding, &encode_push(encoding, &push));
             prop_assert_eq!(read, Ok(ServerFrame::Push(push.clone())));
+        }
+    }
+
+    #[test]
+    fn messages_that_are_encoded_once_have_the_same_bytes(push in push()) {
+        let Push::Messages(MessagesPush { missed, messages, .. }) = &push else { return Ok(()) };
+        for encoding in BOTH {
+            let encoded = EncodedMessages::new(encoding, messages.iter());
+            prop_assert_eq!(encoded.push(*missed, 0..messages.len()), encode_push(encoding, &push));
         }
     }
 
@@ -159,8 +175,9 @@ proptest! {
 
     #[test]
     fn any_binary_reply_or_push_may_gain_fields_at_its_end(reply in reply(), push in push(), tail in vec(any::<u8>(), 1..9)) {
-        // A later field comes after a record's `unranked`, which is then always written.
-        let tail = [&[0][..], &tail].concat();
+        // A later field comes after a record's `unranked` and `private`, which are then always written.
+        let tail = [&[0, 0][..], &tail].concat();
+        prop_assume!(reply.result.is_ok() || reply.result.as_ref().is_err_and(|error| error.index.is_some()));
         for frame in [frame_of(Encoding::Binary, Form::Single, &[reply]), encode_push(Encoding::Binary, &push)] {
             let body = &frame[if frame[1] == 0xfb { 4 } else { 2 }..];
             let length = ((body.len() + tail.len()) as u16).to_le_bytes();

@@ -16,6 +16,9 @@ fn with_fields(mut request: Value, fields: &[FieldInfo]) -> Value {
             ValueType::Unsigned => json!(field.most.unwrap_or(7)),
             ValueType::Bool => json!(true),
             ValueType::Patch => json!({"a": 1}),
+            ValueType::Json => json!([null, "a"]),
+            ValueType::Players => json!(["a", "b"]),
+            ValueType::Requests => json!([{"op": "remove", "player": "a"}]),
             ValueType::WatchKind | ValueType::Watch => json!("players"),
         };
     }
@@ -82,6 +85,9 @@ fn each_field_is_required_and_limited_as_its_row_says() {
                 (ValueType::Text, Some(most)) => {
                     [most, most + 1].map(|bytes| "x".repeat(bytes as usize).into())
                 }
+                (ValueType::Players | ValueType::Requests, Some(most)) => {
+                    [most, most + 1].map(|count| vec![sample[field.name][0].clone(); count as usize].into())
+                }
                 _ => continue,
             };
             assert_eq!(edges.map(refusal), [None, Some(ErrorCode::TooLarge)], "{field:?}");
@@ -98,14 +104,15 @@ fn the_columns_of_a_row_agree() {
         assert!(info.sender != Sender::Owner || op.target().player.is_some(), "{name} names no owner");
         assert!(!writes_a_part || op.is_write(), "{name} writes to a record, and would not count once");
         assert!(
-            !op.is_write() || info.sender != Sender::Owner || writes_a_part,
+            !op.is_write() || !matches!(info.sender, Sender::Owner | Sender::Player) || writes_a_part,
             "{name} lets a player write, but no field says which part, so `player_writes` could not forbid it"
         );
         assert!(!op.is_write() || info.sender != Sender::Anyone, "{name} would let a viewer write");
         assert!(
-            !op.is_write() || matches!(op.call(), Call::Records(_)),
-            "{name} is a write, and the session commits only those of the family `Records`"
+            !op.is_write() || matches!(op.call(), Call::Records(_) | Call::Transactions(_)),
+            "{name} is a write, and the session commits only those of the families `Records` and `Transactions`"
         );
+        assert!(!info.in_atomic || matches!(op.call(), Call::Records(_)), "a transaction cannot run {name}");
         assert!(
             !matches!(op.call(), Call::Login(_)) || info.sender == Sender::Anyone,
             "{name} has no role yet"
@@ -152,11 +159,11 @@ fn kinds(decoder: &mut Decoder, frame: Value) -> Result<Vec<Option<ReplyKind>>, 
 fn a_json_reply_is_read_as_the_answer_to_its_request() {
     // It has the fields of every answer, so nothing in it tells them apart.
     let mut ok = json!({"player": "a", "nickname": "a", "team": null, "score": 1, "version": 1, "online": true,
-        "state": {}, "protocol": 1, "backend": "b", "created": true, "count": 0, "entries": [], "teams": []});
+        "state": {}, "protocol": 1, "backend": "b", "created": true, "count": 0, "entries": [], "teams": [], "results": []});
     ok["record"] = ok.clone();
     let requests = Vec::from_iter(samples().take(OPS.len()).map(|(sample, _)| sample));
     let replies = vec![json!({"ok": ok}); OPS.len()];
-    let expected = Vec::from_iter(OPS.iter().map(|op| Some(op.reply)));
+    let expected = Vec::from_iter(requests.iter().map(|request| Some(read(request).unwrap().reply())));
     assert_eq!(kinds(&mut having_sent(&[&requests]), replies.into()), Ok(expected));
 }
 

@@ -33,6 +33,7 @@ pub(super) struct Op {
     pub(super) effect: &'static str,
     pub(super) sender: &'static str,
     pub(super) reply: String,
+    pub(super) in_atomic: bool,
     pub(super) needs_socket: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) get: Option<String>,
@@ -60,6 +61,8 @@ pub(super) struct Field {
     most: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
     writes: Option<&'static str>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    added: bool,
     #[serde(skip)]
     pub(super) info: FieldInfo,
 }
@@ -120,9 +123,12 @@ fn describe(op: &OpInfo) -> Result<Op> {
         sender: match op.sender {
             Sender::Anyone => "anyone",
             Sender::Owner => "owner",
+            Sender::Player => "player",
             Sender::Host => "host",
+            Sender::Each => "each",
         },
         reply: format!("{:?}", op.reply),
+        in_atomic: op.in_atomic,
         needs_socket: op.http == Http::Never,
         get: match op.http {
             Http::Get(path) => Some(format!("/v1/rooms/{{room}}{path}")),
@@ -147,13 +153,25 @@ fn fields_of(fields: &[FieldInfo]) -> Result<Vec<Field>> {
             ValueType::Unsigned => "uint",
             ValueType::Bool => "bool",
             ValueType::Patch => "patch",
+            ValueType::Json => "json",
+            ValueType::Players => "players",
+            ValueType::Requests => "requests",
             ValueType::WatchKind => "watch_kind",
             ValueType::Watch => "watch",
         };
         let default = default.map(serde_json::from_str).transpose();
         let default = default.with_context(|| format!("the default of \"{}\" is not JSON", info.name))?;
         let writes = info.target.filter(|part| *part != "player");
-        Ok(Field { name: info.name, type_name, presence, default, most: info.most, writes, info: *info })
+        Ok(Field {
+            name: info.name,
+            type_name,
+            presence,
+            default,
+            most: info.most,
+            writes,
+            added: info.added,
+            info: *info,
+        })
     };
     fields.iter().map(describe).collect()
 }

@@ -17,7 +17,10 @@ pub(super) fn pages(protocol: &Description) -> Result<Vec<(&'static str, String)
     });
     let json_watches =
         watches.iter().map(|it| format!("`{}` | {} | {}", it.name, in_json(&it.fields), it.summary));
-    let binary_ops = ops.iter().map(|op| format!("{} | `{}` | {}", op.kind, op.name, in_binary(&op.fields)));
+    let mut by_kind = Vec::from_iter(ops);
+    by_kind.sort_by_key(|op| op.kind);
+    let binary_ops =
+        by_kind.iter().map(|op| format!("{} | `{}` | {}", op.kind, op.name, in_binary(&op.fields)));
     let binary_watches =
         watches.iter().map(|it| format!("{} | `{}` | {}", it.kind, it.name, in_binary(&it.fields)));
     let routes = ops.iter().filter_map(|op| Some(format!("`GET {}` | `{}`", op.get.as_ref()?, op.name)));
@@ -64,7 +67,8 @@ fn table(head: &str, rows: impl Iterator<Item = String>) -> String {
 
 fn sender_of(op: &Op) -> String {
     let writes = if op.effect == "write" { " (a write)" } else { "" };
-    format!("{}{writes}", op.sender)
+    let sender = if op.sender == "each" { "whoever may send each request" } else { op.sender };
+    format!("{sender}{writes}")
 }
 
 fn answer_of(protocol: &Description, op: &Op) -> String {
@@ -96,9 +100,11 @@ fn in_json(fields: &[Field]) -> String {
 }
 
 fn in_binary(fields: &[Field]) -> String {
-    let spelt = fields.iter().map(|Field { name, info, .. }| {
+    let spell = |Field { name, info, .. }: &Field| {
         let (value, rest) = match info.value {
-            ValueType::Text | ValueType::Patch => ("text", ""),
+            ValueType::Text | ValueType::Patch | ValueType::Json => ("text", ""),
+            ValueType::Players => ("[text]", ""),
+            ValueType::Requests => ("[element]", ""),
             ValueType::Signed => ("int", ""),
             ValueType::Unsigned => ("uint", ""),
             ValueType::Bool => ("bool", ""),
@@ -111,6 +117,13 @@ fn in_binary(fields: &[Field]) -> String {
             Presence::Clearable => format!("`{name} {value}??`"),
             Presence::Refused => format!("`{name} {value}?` (always absent)"),
         }
+    };
+    let [first, later] = [false, true].map(|added| {
+        Vec::from_iter(fields.iter().filter(|field| field.info.added == added).map(spell)).join(", ")
     });
-    Vec::from_iter(spelt).join(", ")
+    match (first.is_empty(), later.is_empty()) {
+        (_, true) => first,
+        (true, false) => format!("if needed, {later}"),
+        (false, false) => format!("{first}; then, if needed, {later}"),
+    }
 }

@@ -23,7 +23,7 @@ pub(super) struct Struct {
 pub(super) struct Member {
     pub(super) name: String,
     pub(super) summary: String,
-    /// `text`, `int`, `uint`, `bool`, `state`, or the name of a struct.
+    /// `text`, `int`, `uint`, `bool`, `state`, `json`, `answer`, or the name of a struct.
     #[serde(rename = "type")]
     pub(super) type_name: String,
     pub(super) list: bool,
@@ -73,15 +73,17 @@ fn read_struct(item: &ItemStruct) -> Struct {
         let (nullable, list) = (unwrap(&mut rust, "Option"), unwrap(&mut rust, "Vec"));
         let type_name = match rust.as_str() {
             // JSON has only the id of a removed player.
-            "String" | "PlayerId" | "Nickname" | "Team" | "Removal" => "text".into(),
+            "String" | "PlayerId" | "Nickname" | "Team" | "MessageType" | "Removal" => "text".into(),
             "i64" => "int".into(),
             "u32" | "u64" => "uint".into(),
             "bool" => "bool".into(),
-            "State" => "state".into(),
+            "State" | "StatePatch" | "Document" | "DocumentPatch" => "state".into(),
+            "Data" => "json".into(),
+            "Answer" => "answer".into(),
             other => other[..1].to_uppercase() + &other[1..],
         };
         Member {
-            name: compact(&field.ident),
+            name: compact(&field.ident).trim_start_matches("r#").into(),
             summary: summary_of(&field.attrs),
             type_name,
             list,

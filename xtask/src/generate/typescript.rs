@@ -9,7 +9,7 @@ const HEAD: &str = "\
 // The shapes and numbers of the wire protocol.
 // `cargo xtask generate` writes this file from the protocol crate, so change that instead.
 
-import type { Score, State } from \"./values.js\";
+import type { Json, Score, State } from \"./values.js\";
 ";
 
 pub(super) fn render(protocol: &Description) -> String {
@@ -35,6 +35,10 @@ pub(super) fn render(protocol: &Description) -> String {
         block("The fields of each watch.", "interface Watches", watched, ""),
         block("What each watch is pushed.", "interface Pushes", pushes, ""),
         "export type Op = keyof Requests;\n".into(),
+        union("AtomicOp", ops.iter().filter(|op| op.in_atomic).map(|op| op.name)),
+        "/** One of the requests of an `atomic`. */\n\
+         export type AtomicRequest = { [O in AtomicOp]: { readonly op: O } & Requests[O] }[AtomicOp];\n"
+            .into(),
         union("WatchKind", watches.iter().map(|watch| watch.name)),
         "export type WatchRequest = { [K in WatchKind]: { readonly what: K } & Watches[K] }[WatchKind];\n"
             .into(),
@@ -81,6 +85,8 @@ fn type_named(name: &str) -> &str {
         "uint" => "number",
         "bool" => "boolean",
         "state" => "State",
+        "json" => "Json",
+        "answer" => "object",
         "Done" => "object",
         // TypeScript has a `Record` of its own.
         "Record" => "PlayerRecord",
@@ -96,6 +102,9 @@ fn object_of(fields: &[Field]) -> String {
             ValueType::Unsigned => "number",
             ValueType::Bool => "boolean",
             ValueType::Patch => "object",
+            ValueType::Json => "unknown",
+            ValueType::Players => "readonly string[]",
+            ValueType::Requests => "readonly AtomicRequest[]",
             ValueType::WatchKind | ValueType::Watch => "WatchKind",
         };
         match info.presence {
