@@ -82,6 +82,34 @@ function playMatch(rooms) {
   return () => [...rooms[0].state.players.values()].reduce((sum, { score }) => sum + score, 0) === requests;
 }
 
+/** The players take turns to send a message, at a fixed rate. What is counted is deliveries. */
+function playChat(rooms) {
+  const started = performance.now();
+  let sent = 0;
+  for (const room of rooms) socketOf(room).onmessage = () => requests++;
+  (async () => {
+    for (; running; sent++) {
+      rooms[sent % rooms.length].send("chat", plan.line);
+      const wait = started + ((sent + 1) * 1000) / plan.rate - performance.now();
+      if (wait > 0) await sleep(wait);
+    }
+  })();
+  return () => requests === sent * rooms.length;
+}
+
+/** Moves to each place in turn, and waits until the copy of the state has it. */
+async function playPatches(room) {
+  const deadline = performance.now() + PATIENCE_MS;
+  for (const x of plan.places) {
+    room.send("move", x);
+    while (room.state.players.get(room.sessionId).x !== x) {
+      if (performance.now() > deadline) throw new Error("a patch never came");
+      await sleep(5);
+    }
+    requests++;
+  }
+}
+
 const client = new Client(plan.url);
 const rooms = [await client.create(plan.room, plan)];
 while (rooms.length < plan.players) rooms.push(await client.joinById(rooms[0].roomId));
@@ -89,18 +117,19 @@ while (rooms.length < plan.players) rooms.push(await client.joinById(rooms[0].ro
 await Promise.all(rooms.map((room) => new Promise((resolve) => room.ping(resolve))));
 const bytesRead = () => rooms.reduce((sum, room) => sum + socketOf(room)._socket.bytesRead, 0);
 
-const isExact = plan.room === "match" ? playMatch(rooms) : playRecords(rooms);
+const PLAYS = { records: playRecords, match: playMatch, chat: playChat };
+const isExact = PLAYS[plan.room]?.(rooms) ?? (() => true);
 await sleep(WARM_UP_MS);
 const before = { requests, bytes: bytesRead() };
 console.log("measuring");
-await sleep(plan.seconds * 1000);
+await (plan.room === "patch" ? playPatches(rooms[0]) : sleep(plan.seconds * 1000));
 const measured = { requests: requests - before.requests, bytes: bytesRead() - before.bytes };
 console.log("measured", JSON.stringify(measured));
 
 running = false;
 const deadline = performance.now() + PATIENCE_MS;
 while (!isExact()) {
-  if (performance.now() > deadline) throw new Error("the scores differ from what was sent");
+  if (performance.now() > deadline) throw new Error("what arrived differs from what was sent");
   await sleep(10);
 }
 await Promise.all(rooms.map((room) => room.leave()));

@@ -1,4 +1,4 @@
-// Two Colyseus rooms that do the work of Scorewire's benchmarks. It listens on a free port of loopback.
+// Colyseus rooms that do the work of Scorewire's benchmarks. It listens on a free port of loopback.
 
 import { Room, Server } from "@colyseus/core";
 import { Encoder, schema } from "@colyseus/schema";
@@ -48,9 +48,38 @@ class Match extends Room {
   }
 }
 
+const MEMBERS = ["x", ...Array.from({ length: 39 }, (_, at) => `member${at + 1}`)];
+const Figure = schema(Object.fromEntries(MEMBERS.map((name) => [name, "number"])));
+const Field = schema({ players: { map: Figure } });
+
+/** A player has a large state, of which one member changes. */
+class Patch extends Room {
+  onCreate() {
+    this.state = new Field();
+    this.onMessage("move", (client, x) => {
+      client.userData.x = x;
+    });
+  }
+
+  onJoin(client) {
+    client.userData = new Figure(Object.fromEntries(MEMBERS.map((name, at) => [name, at * 25])));
+    this.state.players.set(client.sessionId, client.userData);
+  }
+}
+
+/** Each message goes to everyone. There is no state, so no patch is made. */
+class Chat extends Room {
+  onCreate() {
+    this.patchRate = null;
+    this.onMessage("chat", (_, line) => this.broadcast("chat", line));
+  }
+}
+
 const transport = new WebSocketTransport({ pingInterval: 0 });
 const server = new Server({ transport, greet: false });
 server.define("records", Records);
 server.define("match", Match);
+server.define("patch", Patch);
+server.define("chat", Chat);
 await server.listen(0, "127.0.0.1");
 console.log(`listening on 127.0.0.1:${transport.server.address().port}`);

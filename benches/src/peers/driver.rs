@@ -19,7 +19,7 @@ use super::server::Server;
 pub(super) const CONNECTIONS: usize = 50;
 pub(super) const WARM_UP: Duration = Duration::from_millis(200);
 /// How long a server may stay silent.
-const PATIENCE: Duration = Duration::from_secs(60);
+pub(super) const PATIENCE: Duration = Duration::from_secs(60);
 
 impl Server {
     pub(super) fn room(&self, room: &str) -> Place {

@@ -3,6 +3,7 @@
 //! `rows` says what is compared, `rig` starts the servers, `driver` plays a `script` to them, and `report`
 //! gives the ratios. docs/benchmarks.md gives the method of each row.
 
+mod chat;
 mod colyseus;
 mod connection;
 mod driver;

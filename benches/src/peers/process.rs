@@ -103,18 +103,21 @@ fn first_two(list: &str) -> Result<[usize; 2]> {
     cores.first_chunk().copied().context("this benchmark needs two cores")
 }
 
-/// The CPU seconds of a process, with those of the children that it has waited for.
-fn cpu_seconds(stat: &str) -> Result<f64> {
+/// The CPU seconds of a process, with those of the children that it has waited for: in all, and in the kernel.
+fn cpu_seconds(stat: &str) -> Result<[f64; 2]> {
     // The second field is the program's name, which may hold spaces and brackets.
     let (_, fields) = stat.rsplit_once(')').context("no name in a stat file")?;
     let ticks: Vec<f64> =
         fields.split_whitespace().skip(11).take(4).map(str::parse).collect::<Result<_, _>>()?;
     ensure!(ticks.len() == 4, "no times in a stat file");
-    Ok(ticks.iter().sum::<f64>() / TICKS_A_SECOND)
+    Ok([ticks.iter().sum(), ticks[1] + ticks[3]].map(|ticks| ticks / TICKS_A_SECOND))
 }
 
-fn cpu_seconds_of(processes: &[u32]) -> Result<f64> {
-    processes.iter().map(|id| cpu_seconds(&std::fs::read_to_string(format!("/proc/{id}/stat"))?)).sum()
+fn cpu_seconds_of(processes: &[u32]) -> Result<[f64; 2]> {
+    processes.iter().try_fold([0.0; 2], |sum, id| {
+        let [all, kernel] = cpu_seconds(&std::fs::read_to_string(format!("/proc/{id}/stat"))?)?;
+        Ok([sum[0] + all, sum[1] + kernel])
+    })
 }
 
 /// Times one turn: on the wall, in the servers and in the load generator.
@@ -122,22 +125,25 @@ pub(super) struct Stopwatch {
     started: Instant,
     servers: Vec<u32>,
     load: u32,
-    server_cpu: f64,
+    server_cpu: [f64; 2],
     load_cpu: f64,
 }
 
 impl Stopwatch {
     pub(super) fn start(servers: &[u32], load: u32) -> Result<Self> {
-        let (server_cpu, load_cpu) = (cpu_seconds_of(servers)?, cpu_seconds_of(&[load])?);
+        let (server_cpu, load_cpu) = (cpu_seconds_of(servers)?, cpu_seconds_of(&[load])?[0]);
         Ok(Self { started: Instant::now(), servers: servers.to_vec(), load, server_cpu, load_cpu })
     }
 
     pub(super) fn stop(self, requests: f64) -> Result<Turn> {
+        let now = cpu_seconds_of(&self.servers)?;
+        let [server_cpu, kernel] = [0, 1].map(|part| now[part] - self.server_cpu[part]);
         Ok(Turn {
             requests,
             seconds: self.started.elapsed().as_secs_f64(),
-            server_cpu: cpu_seconds_of(&self.servers)? - self.server_cpu,
-            load_cpu: cpu_seconds_of(&[self.load])? - self.load_cpu,
+            server_cpu,
+            kernel_share: kernel / server_cpu.max(f64::MIN_POSITIVE),
+            load_cpu: cpu_seconds_of(&[self.load])?[0] - self.load_cpu,
             ..Turn::default()
         })
     }
@@ -150,7 +156,7 @@ mod tests {
     #[test]
     fn cpu_time_is_found_after_any_name() {
         let stat = "7 (a) b (c) S 1 7 7 0 -1 4194304 90 0 0 0 150 25 20 5 20 0 1 0";
-        assert_eq!(cpu_seconds(stat).unwrap(), 2.0);
+        assert_eq!(cpu_seconds(stat).unwrap(), [2.0, 0.3]);
         assert!(cpu_seconds("7 (a) S 1").is_err());
     }
 

@@ -14,6 +14,8 @@ pub(super) struct Turn {
     pub(super) requests: f64,
     pub(super) seconds: f64,
     pub(super) server_cpu: f64,
+    /// The part of the servers' CPU time that was spent in the kernel, from 0 to 1.
+    pub(super) kernel_share: f64,
     pub(super) load_cpu: f64,
     /// Only at a fixed rate.
     pub(super) p99_micros: f64,

@@ -3,9 +3,11 @@
 
 use std::io::Write;
 
+use data_encoding::HEXLOWER;
 use scorewire_protocol::{
     Encoding, Form, Op, PlayerId, Query, Request, ScoreWrite, Update, Watch, encode_requests,
 };
+use sha1::{Digest, Sha1};
 use tokio_tungstenite::tungstenite::protocol::frame::Frame;
 use tokio_tungstenite::tungstenite::protocol::frame::coding::{Data, OpCode};
 
@@ -14,6 +16,13 @@ const POINTS: i64 = 100;
 /// The shortest cycle of requests. It is a multiple of every depth.
 const CYCLE: u32 = 1 << 14;
 const TOP_10: Query = Query::top(10, 0);
+/// More than any run takes from one player.
+const FUNDS: i64 = 1_000_000_000;
+/// A transfer in Redis. It takes first and gives back if it must, so that the usual case needs only two commands.
+const TRANSFER: &str = "\
+    local left = redis.call('HINCRBY', KEYS[1], 'score', -ARGV[1]) \
+    if left < 0 then redis.call('HINCRBY', KEYS[1], 'score', ARGV[1]) return redis.error_reply('conflict') end \
+    return {left, redis.call('HINCRBY', KEYS[2], 'score', ARGV[1])}";
 
 /// One request about one player. Redis keeps a hash for each player, and one sorted set for the board.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -28,6 +37,10 @@ pub(super) enum Step {
     Create,
     /// Gives it a nickname and a team.
     Name,
+    /// Gives the record a high score, so that it can afford transfers.
+    Fund,
+    /// Moves points to the next player, unless that would leave this one below 0.
+    Transfer,
 }
 
 pub(super) const MIXED: &[Step] = &[Step::Get, Step::Get, Step::Get, Step::Add];
@@ -55,6 +68,14 @@ impl Step {
             Self::Rank => Op::Query(Query::around(id, 0)),
             Self::Top => Op::Query(TOP_10),
             Self::Create => Op::Set(ScoreWrite::new(id, first_score(player, players)).create()),
+            Self::Fund => Op::Set(ScoreWrite::new(id, FUNDS).create()),
+            Self::Transfer => {
+                let next = self::id((player + 1) % players).parse().expect("digits are an id");
+                Op::Atomic(vec![
+                    Op::Add(ScoreWrite::new(id, -POINTS).min(0)),
+                    Op::Add(ScoreWrite::new(next, POINTS)),
+                ])
+            }
             Self::Name => {
                 let [nickname, team] = nickname_and_team(player);
                 let update = Update::new(id).nickname(nickname.parse().expect("a short nickname"));
@@ -70,6 +91,19 @@ impl Step {
             Self::Get => words(&["HGET", id, "score"]),
             Self::Add => words(&["HINCRBY", id, "score", &POINTS.to_string()]),
             Self::RankedAdd => words(&["ZINCRBY", "board", &POINTS.to_string(), id]),
+            Self::Fund => words(&["HSET", id, "score", &FUNDS.to_string()]),
+            Self::Transfer => {
+                // `redis-benchmark` draws a player of its own for each placeholder.
+                let next = if id.starts_with('_') { id.to_owned() } else { self::id((player + 1) % players) };
+                words(&[
+                    "EVALSHA",
+                    &HEXLOWER.encode(&Sha1::digest(TRANSFER)),
+                    "2",
+                    id,
+                    &next,
+                    &POINTS.to_string(),
+                ])
+            }
             Self::Rank => words(&["ZREVRANK", "board", id]),
             Self::Top => words(&["ZREVRANGE", "board", "0", "9", "WITHSCORES"]),
             Self::Create => words(&["ZADD", "board", &first_score(player, players).to_string(), id]),
@@ -149,6 +183,12 @@ impl Work {
         };
         requests.chunks(self.depth).map(round).collect()
     }
+}
+
+pub(super) fn load_transfer_script() -> Round {
+    let mut bytes = Vec::new();
+    write_command(&mut bytes, &["SCRIPT", "LOAD", TRANSFER].map(String::from));
+    Round { bytes, requests: 1, replies: 1 }
 }
 
 pub(super) fn watch_top_10() -> Round {

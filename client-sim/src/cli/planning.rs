@@ -9,7 +9,7 @@ use crate::machine::cores;
 use crate::results::files;
 use crate::suite::{Series, Servers, Suite};
 use crate::workload::plan::{self, Plan, Seconds, Settings};
-use crate::workload::{Kind, Mix, Workload};
+use crate::workload::{Kind, Mix, Workload, bank};
 
 const MATCH_SIZE: usize = 20;
 const MATCH_HZ: f64 = 20.0;
@@ -41,6 +41,12 @@ pub(super) fn suite(flags: Flags) -> Result<Suite> {
     refuse_unused(&flags)?;
     let mut settings = settings(&flags);
     check(&settings)?;
+    let is_auditable =
+        flags.workload != Workload::Bank || settings.players.div_ceil(settings.rooms) <= bank::MOST_ACCOUNTS;
+    require(
+        is_auditable,
+        &format!("a bank holds at most {} players: give more --rooms", bank::MOST_ACCOUNTS),
+    )?;
     let (servers, backends) = match &flags.url {
         Some(url) => {
             let endpoint = endpoint(url, &flags)?;
@@ -106,17 +112,17 @@ fn backends(asked: &[String]) -> Result<Vec<String>, WrongUsage> {
 
 /// A flag that a workload would ignore is refused, so that nobody believes it was applied.
 fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
-    use Workload::{Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
+    use Workload::{Bank, Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
     let rules: [(&str, bool, &[Workload]); 10] = [
         ("--records", flags.records.is_some(), &[Mixed, Leaderboard, Idle]),
         ("--mix", flags.mix.is_some(), &[Mixed, Leaderboard, Match]),
         ("--skew", flags.skew.is_some(), &[Mixed, Leaderboard]),
-        ("--watchers", flags.watchers.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Idle]),
+        ("--watchers", flags.watchers.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Idle, Bank]),
         ("--hz", flags.hz.is_some(), &[Match]),
-        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn]),
-        ("--rate", flags.rate.is_some(), &[TugOfWar, Mixed, Leaderboard, Churn]),
-        ("--window", flags.window.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn]),
-        ("--batch", flags.batch.is_some(), &[TugOfWar, Mixed, Leaderboard]),
+        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank]),
+        ("--rate", flags.rate.is_some(), &[TugOfWar, Mixed, Leaderboard, Churn, Bank]),
+        ("--window", flags.window.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank]),
+        ("--batch", flags.batch.is_some(), &[TugOfWar, Mixed, Leaderboard, Bank]),
         ("--in-process", flags.in_process, &[TugOfWar, Mixed, Leaderboard, Churn]),
     ];
     rules.into_iter().try_for_each(|(flag, is_given, workloads)| {
@@ -126,10 +132,10 @@ fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
 }
 
 fn settings(flags: &Flags) -> Settings {
-    use Workload::{Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
+    use Workload::{Bank, Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
     let workload = flags.workload;
     let (players, weights): (_, &[_]) = match workload {
-        TugOfWar | Churn => (16, &[]),
+        TugOfWar | Churn | Bank => (16, &[]),
         Mixed => (16, &[(Kind::Get, 3), (Kind::Add, 1)]),
         Match => (100, &[(Kind::Move, 1), (Kind::Add, 1)]),
         Leaderboard => (50, &[(Kind::Add, 8), (Kind::Rank, 1), (Kind::Top, 1)]),
@@ -137,7 +143,11 @@ fn settings(flags: &Flags) -> Settings {
     };
     let players = flags.players.unwrap_or(players);
     let mix = flags.mix.clone().unwrap_or_else(|| Mix::new(weights));
-    let rooms = flags.rooms.unwrap_or(if workload == Match { players.div_ceil(MATCH_SIZE) } else { 1 });
+    let rooms = flags.rooms.unwrap_or(match workload {
+        Match => players.div_ceil(MATCH_SIZE),
+        Bank => players.div_ceil(bank::MOST_ACCOUNTS),
+        _ => 1,
+    });
     let (batch, rate) = match workload {
         Match => {
             (mix.cycle().len(), Some(flags.hz.unwrap_or(MATCH_HZ) * (mix.cycle().len() * players) as f64))
@@ -147,6 +157,7 @@ fn settings(flags: &Flags) -> Settings {
     };
     let watchers = match workload {
         Match => players,
+        Bank => rooms,
         Leaderboard if !flags.in_process => 1,
         _ => 0,
     };

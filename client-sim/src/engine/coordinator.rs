@@ -222,6 +222,9 @@ impl Coordinator {
             let player = result.timing.thread;
             findings.differ(|| format!("player {player}'s pushes never came to agree with the final scores"));
         }
+        for (read, count) in &meter.wrong_totals {
+            findings.differ(|| format!("{read} showed a part of a transfer, {count} times"));
+        }
         findings.close();
         let mut all = Spans::default();
         meter.by_kind.iter().for_each(|spans| all.absorb(spans));

@@ -18,12 +18,19 @@ pub(super) struct Meter {
     /// How late the simulator itself was with a frame.
     pub(super) send_lag: Spans,
     pub(super) pushes: u64,
+    /// In a `bank`, how many reads of each kind showed a wrong total.
+    pub(super) wrong_totals: BTreeMap<&'static str, u64>,
     /// Bytes sent and received.
     pub(super) traffic: [u64; 2],
     pub(super) errors: BTreeMap<String, u64>,
 }
 
 impl Meter {
+    #[cold]
+    pub(super) fn wrong_total(&mut self, read: &'static str) {
+        *self.wrong_totals.entry(read).or_default() += 1;
+    }
+
     #[cold]
     pub(super) fn error(&mut self, during: &str, cause: impl std::fmt::Display, count: u64) {
         *self.errors.entry(format!("{during}: {cause}")).or_default() += count;
@@ -35,6 +42,10 @@ impl Meter {
         self.push_delay.absorb(&other.push_delay);
         self.send_lag.absorb(&other.send_lag);
         self.pushes += other.pushes;
+        other
+            .wrong_totals
+            .iter()
+            .for_each(|(read, count)| *self.wrong_totals.entry(read).or_default() += count);
         self.traffic = [0, 1].map(|route| self.traffic[route] + other.traffic[route]);
         for (cause, count) in other.errors {
             *self.errors.entry(cause).or_default() += count;

@@ -8,7 +8,7 @@ use scorewire_protocol::{Page, PlayersPush, Push};
 use super::meter::Meter;
 use super::schedule::Schedule;
 use crate::workload::plan::Plan;
-use crate::workload::{Kind, Model, Names, Script, Step, TOP};
+use crate::workload::{Kind, Model, Names, Script, Step, TOP, Workload, bank};
 
 pub(super) enum View {
     Nothing,
@@ -23,6 +23,8 @@ pub(super) struct Scores {
     /// The scores from before a `reset`: the writes since then still have to be timed.
     before_reset: HashMap<usize, i64>,
     adds_in_a_frame: u64,
+    /// In a `bank`, the scores are checked for their total instead.
+    is_bank: bool,
 }
 
 impl View {
@@ -34,6 +36,7 @@ impl View {
                 scores: HashMap::new(),
                 before_reset: HashMap::new(),
                 adds_in_a_frame: plan.settings.mix.weight(Kind::Add).max(1).into(),
+                is_bank: plan.workload == Workload::Bank,
             }),
         }
     }
@@ -70,7 +73,7 @@ impl Scores {
         for change in push.changed {
             let (Some(record), Some(score)) = (Names::number(&change.player), change.score) else { continue };
             let known = self.scores.insert(record, score).or_else(|| self.before_reset.remove(&record));
-            let Some(schedule) = schedule else { continue };
+            let Some(schedule) = schedule.filter(|_| !self.is_bank) else { continue };
             // One push may stand for several writes, and each has waited its own time.
             let [first, end] =
                 [known.unwrap_or(0), score].map(|score| (score.max(0) / Script::skill(record)) as u64);
@@ -78,6 +81,9 @@ impl Scores {
             for due in dues.take_while(|due| *due <= now).filter(|due| *due >= schedule.measured) {
                 meter.push_delay.record(now - due, 1);
             }
+        }
+        if self.is_bank && !push.more && !bank::is_balanced(self.scores.values().copied()) {
+            meter.wrong_total("a push");
         }
     }
 }

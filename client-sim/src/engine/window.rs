@@ -11,7 +11,7 @@ use super::schedule::Schedule;
 use super::transport::{Transport, mismatch};
 use crate::interrupt;
 use crate::workload::plan::{Plan, Settings};
-use crate::workload::{Kind, Names, Progress, Script};
+use crate::workload::{Kind, Names, Progress, Script, bank};
 
 /// A player that has been refused this many writes stops, since each is remembered for verification.
 const MOST_REFUSALS: usize = 1 << 18;
@@ -176,7 +176,12 @@ impl<'a> Window<'a> {
             let kind = self.kinds[0];
             match &reply.result {
                 _ if reply.id != id => return Err(mismatch(replies)),
-                Ok(answer) if kind.is_answered_by(answer) => {}
+                Ok(answer) if kind.is_answered_by(answer) => {
+                    if kind == Kind::Audit {
+                        bank::unbalanced(answer).into_iter().for_each(|read| meter.wrong_total(read));
+                    }
+                }
+                Err(refusal) if kind.expects(refusal) => {}
                 Ok(_) => return Err(Error::Protocol(format!("{} got a wrong kind of answer", kind.name()))),
                 // Nobody knows whether such a write counted, so the player's records cannot be verified.
                 Err(refusal) if refusal.code == ErrorCode::Unavailable && !kind.is_read() => {

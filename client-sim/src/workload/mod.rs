@@ -3,6 +3,7 @@
 //! A player's steps follow from the seed alone. So nothing is tallied while the clock runs: verification
 //! plays the same scripts again, into a [`Model`].
 
+pub(crate) mod bank;
 mod mix;
 mod model;
 pub(crate) mod plan;
@@ -32,6 +33,8 @@ pub(crate) enum Workload {
     Churn,
     /// Players join and stay silent
     Idle,
+    /// Players move points to each other in transactions, beside plain adds, and check every total that they read
+    Bank,
 }
 
 impl Workload {
@@ -43,6 +46,7 @@ impl Workload {
             Self::Leaderboard => "leaderboard",
             Self::Churn => "churn",
             Self::Idle => "idle",
+            Self::Bank => "bank",
         }
     }
 }

@@ -61,6 +61,10 @@ impl Model {
                 self.records[record].score += by;
                 self.records[record].version += 1;
             }
+            Step::Transfer(from, to, points) => {
+                self.apply(Step::Add(from, -points));
+                self.apply(Step::Add(to, points));
+            }
             Step::Move(record, ..) | Step::Name(record) => self.records[record].version += 1,
             Step::Join(record) => {
                 let record = &mut self.records[record];
@@ -72,6 +76,7 @@ impl Model {
                 self.records[record] = Expected { score, version: 1, online: false }
             }
             Step::Get(_) | Step::Rank(_) | Step::Top | Step::WatchPlayers | Step::WatchTop => {}
+            Step::Overdraft(..) | Step::AuditTop | Step::AuditTeams | Step::AuditRecords(_) => {}
         }
     }
 

@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Zipf};
 
-use super::{Kind, Seating, Step, Workload};
+use super::{Kind, Seating, Step, Workload, bank};
 use crate::workload::plan::Plan;
 
 /// The steps that a `churn` player takes on one connection.
@@ -36,7 +36,7 @@ impl<'a> Script<'a> {
         let records_in_room = seating.records_in(room).len();
         Self {
             workload: plan.workload,
-            cycle: settings.mix.cycle(),
+            cycle: if plan.workload == Workload::Bank { &bank::CYCLE } else { settings.mix.cycle() },
             seating,
             player,
             room,
@@ -60,7 +60,11 @@ impl<'a> Script<'a> {
     }
 
     pub(crate) fn watch(plan: &Plan, player: usize) -> Option<Step> {
-        let what = if plan.workload == Workload::Match { Step::WatchPlayers } else { Step::WatchTop };
+        let what = if matches!(plan.workload, Workload::Match | Workload::Bank) {
+            Step::WatchPlayers
+        } else {
+            Step::WatchTop
+        };
         (player < plan.settings.watchers).then_some(what)
     }
 
@@ -108,7 +112,15 @@ impl<'a> Script<'a> {
                 Step::Add(self.pick(), self.rng.random_range(1..=100))
             }
             Kind::Add if self.workload == Workload::Match => Step::Add(self.player, Self::skill(self.player)),
+            Kind::Add if self.workload == Workload::Bank => Step::Add(self.pick(), bank::DEPOSIT),
             Kind::Add => Step::Add(self.pick(), 1),
+            Kind::Transfer | Kind::Overdraft => {
+                let step = if kind == Kind::Transfer { Step::Transfer } else { Step::Overdraft };
+                step(self.pick(), self.pick(), self.rng.random_range(1..=bank::LARGEST_TRANSFER))
+            }
+            Kind::Audit => {
+                [Step::AuditTop, Step::AuditTeams, Step::AuditRecords(self.room)][self.rng.random_range(0..3)]
+            }
             Kind::Move => {
                 // Only its own record, and never to the same place: each move must raise the version.
                 self.x = (self.x + 1) % FIELD;

@@ -1,8 +1,11 @@
 //! One thing that a player does, and the request that it becomes.
 
 use scorewire_protocol::{
-    Answer, Join, Nickname, Op, PlayerId, Query, ScoreWrite, StatePatch, Team, Update, Watch,
+    Answer, Error, ErrorCode, Join, Nickname, Op, PlayerId, Query, ScoreWrite, StatePatch, Team, Update,
+    Watch,
 };
+
+use super::bank::MOST_ACCOUNTS;
 
 /// The length of the page that `top` reads and watchers follow.
 pub(crate) const TOP: u32 = 10;
@@ -18,6 +21,14 @@ pub(crate) enum Step {
     Join(usize),
     Leave(usize),
     Remove(usize),
+    /// Moves points from the first record to the second.
+    Transfer(usize, usize, i64),
+    /// A transfer whose second step must fail, and so undo its first.
+    Overdraft(usize, usize, i64),
+    /// Reads every score of a room, by `top`, by `teams`, or by a transaction on this room's records.
+    AuditTop,
+    AuditTeams,
+    AuditRecords(usize),
     /// Makes an offline record with this score.
     Create(usize, i64),
     /// Gives such a record its nickname and team.
@@ -37,19 +48,51 @@ pub(crate) enum Kind {
     Join,
     Leave,
     Remove,
+    Transfer,
+    Overdraft,
+    Audit,
     SetUp,
 }
 
 impl Kind {
-    pub(crate) const TIMED: [Self; 8] =
-        [Self::Get, Self::Add, Self::Move, Self::Rank, Self::Top, Self::Join, Self::Leave, Self::Remove];
+    pub(crate) const TIMED: [Self; 11] = [
+        Self::Get,
+        Self::Add,
+        Self::Move,
+        Self::Rank,
+        Self::Top,
+        Self::Join,
+        Self::Leave,
+        Self::Remove,
+        Self::Transfer,
+        Self::Overdraft,
+        Self::Audit,
+    ];
 
     pub(crate) fn name(self) -> &'static str {
-        ["get", "add", "move", "rank", "top", "join", "leave", "remove", "set-up"][self as usize]
+        [
+            "get",
+            "add",
+            "move",
+            "rank",
+            "top",
+            "join",
+            "leave",
+            "remove",
+            "transfer",
+            "overdraft",
+            "audit",
+            "set-up",
+        ][self as usize]
     }
 
     pub(crate) fn is_read(self) -> bool {
-        matches!(self, Self::Get | Self::Rank | Self::Top)
+        matches!(self, Self::Get | Self::Rank | Self::Top | Self::Audit)
+    }
+
+    /// Whether this is the refusal that the step is meant to get.
+    pub(crate) fn expects(self, refusal: &Error) -> bool {
+        (self, refusal.code, refusal.index) == (Self::Overdraft, ErrorCode::Conflict, Some(1))
     }
 
     #[inline]
@@ -57,8 +100,12 @@ impl Kind {
         match answer {
             Answer::Record(_) => matches!(self, Self::Get | Self::Move),
             Answer::Scored(_) => self == Self::Add,
-            Answer::Page(page) => matches!(self, Self::Rank | Self::Top) && !page.entries.is_empty(),
+            Answer::Page(page) => {
+                matches!(self, Self::Rank | Self::Top | Self::Audit) && !page.entries.is_empty()
+            }
             Answer::Joined(_) => self == Self::Join,
+            Answer::Results(_) => matches!(self, Self::Transfer | Self::Audit),
+            Answer::Teams(_) => self == Self::Audit,
             _ => matches!(self, Self::Leave | Self::Remove),
         }
     }
@@ -76,6 +123,9 @@ impl Step {
             Self::Join(_) => Kind::Join,
             Self::Leave(_) => Kind::Leave,
             Self::Remove(_) => Kind::Remove,
+            Self::Transfer(..) => Kind::Transfer,
+            Self::Overdraft(..) => Kind::Overdraft,
+            Self::AuditTop | Self::AuditTeams | Self::AuditRecords(_) => Kind::Audit,
             Self::Create(..) | Self::Name(_) | Self::WatchPlayers | Self::WatchTop => Kind::SetUp,
         }
     }
@@ -94,6 +144,17 @@ impl Step {
             }
             Self::Leave(record) => Op::Leave(names.id(record)),
             Self::Remove(record) => Op::Remove(names.id(record)),
+            Self::Transfer(from, to, points) => {
+                transfer(ScoreWrite::new(names.id(from), -points), names.id(to))
+            }
+            Self::Overdraft(from, to, points) => {
+                transfer(ScoreWrite::new(names.id(from), -points).min(i64::MAX), names.id(to))
+            }
+            Self::AuditTop => Op::Query(Query::top(MOST_ACCOUNTS as u32, 0)),
+            Self::AuditTeams => Op::Query(Query::Teams),
+            Self::AuditRecords(room) => Op::Atomic(
+                (room..names.records).step_by(names.rooms).map(|record| Op::Get(names.id(record))).collect(),
+            ),
             Self::Create(record, score) => Op::Set(ScoreWrite::new(names.id(record), score).create()),
             Self::Name(record) => {
                 Op::Update(Update::new(names.id(record)).nickname(nickname(record)).team(names.team(record)))
@@ -108,12 +169,13 @@ impl Step {
 #[derive(Debug)]
 pub(crate) struct Names {
     ids: Vec<PlayerId>,
+    records: usize,
     rooms: usize,
 }
 
 impl Names {
     pub(crate) fn new(records: usize, rooms: usize) -> Self {
-        Self { ids: (0..records.min(4096)).map(spell).collect(), rooms }
+        Self { ids: (0..records.min(4096)).map(spell).collect(), records, rooms }
     }
 
     #[inline]
@@ -129,6 +191,11 @@ impl Names {
     pub(crate) fn number(id: &PlayerId) -> Option<usize> {
         id.as_str().parse().ok()
     }
+}
+
+/// The credit comes first, so that a refused debit has something to undo.
+fn transfer(debit: ScoreWrite, to: PlayerId) -> Op {
+    Op::Atomic(vec![Op::Add(ScoreWrite::new(to, -debit.value)), Op::Add(debit)])
 }
 
 fn spell(record: usize) -> PlayerId {

@@ -21,6 +21,15 @@ fn a_store_that_drops_one_write_in_a_hundred_fails_each_workload() {
 }
 
 #[test]
+fn a_store_that_drops_half_of_a_transfer_fails_each_audit_of_a_bank() {
+    let host = host(|config| config.backend = rigged::<8, 101>());
+    let mut done = sim(&format!("run bank --players 4 --rate 4k --ops 2k --url {}", host.url)).exits(1);
+    for read in ["top", "teams", "an atomic of gets", "a push"] {
+        done = done.complains(&format!("{read} showed a part of a transfer"));
+    }
+}
+
+#[test]
 fn a_stalled_server_shows_in_the_latency_of_all_that_was_due() {
     let host = host(|config| config.backend = rigged::<2, 0>());
     let running =

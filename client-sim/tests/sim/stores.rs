@@ -7,9 +7,9 @@ use scorewire::{Backend, RecordChange};
 use scorewire_store::{Change, Store, View};
 
 /// One test's own counter of writes, by `N`.
-pub(crate) static WRITES: [AtomicU64; 8] = [const { AtomicU64::new(0) }; 8];
+pub(crate) static WRITES: [AtomicU64; 9] = [const { AtomicU64::new(0) }; 9];
 /// While a test holds its own, its store stands still.
-pub(crate) static GATES: [Mutex<()>; 8] = [const { Mutex::new(()) }; 8];
+pub(crate) static GATES: [Mutex<()>; 9] = [const { Mutex::new(()) }; 9];
 
 /// Acknowledges every write, and drops each `DROP`th change to an existing record.
 struct Rigged<C: Change, const N: usize, const DROP: u64>(Box<dyn Store<C>>);

@@ -25,6 +25,7 @@ fn every_workload_verifies_in_both_encodings() {
             ("match --rooms 2 --hz 100 --ops 100", 100),
             ("leaderboard --records 5k --skew uniform --watchers 2 --batch 16 --ops 1k", 1000),
             ("churn --client-ids --window 4 --ops 103", 103),
+            ("bank --rooms 2 --batch 4 --ops 1k", 1000),
             ("idle --duration 50ms", 0),
         ] {
             let args =
@@ -37,6 +38,18 @@ fn every_workload_verifies_in_both_encodings() {
                 (5, f64::from(ops))
             );
         }
+    }
+}
+
+#[test]
+fn every_backend_keeps_every_total_of_a_bank() {
+    let runs =
+        sim("run bank --backend all --server-threads 4 --threads 2 --window 8 --ops 4k").exits(0).runs();
+    assert_eq!(runs.len(), scorewire::backends().len());
+    for run in runs {
+        let counts =
+            ["transfer", "add", "overdraft", "audit"].map(|kind| number(&run["latency"][kind]["count"]));
+        assert!(run["verified"] == true && counts.iter().all(|count| *count >= 490.0), "{}", run["backend"]);
     }
 }
 

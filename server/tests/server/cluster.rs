@@ -109,6 +109,16 @@ fn totals_stay_exact_when_a_node_is_killed() {
 }
 
 #[test]
+fn no_failover_shows_a_part_of_a_transaction() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    let [mut victim, survivor] = two_nodes(&["--redis", &redis.url()]);
+    let load = Load::bank(&[&survivor], &ROOMS, setting("SCOREWIRE_TEST_SEED", 1));
+    victim.kill();
+    load.finish(&survivor);
+}
+
+#[test]
 fn a_node_that_wakes_after_its_lease_serves_nothing_stale() {
     needs_redis!();
     let redis = Redis::start(&[]);

@@ -7,11 +7,20 @@ use crate::harness::*;
 
 #[test]
 fn every_total_is_exact_however_often_the_server_is_killed() {
+    kill_under(Load::start);
+}
+
+#[test]
+fn no_kill_leaves_a_part_of_a_transaction() {
+    kill_under(Load::bank);
+}
+
+fn kill_under(load: fn(&[&Server], &[&str], u64) -> Load) {
     let (seed, kills) = (setting("SCOREWIRE_TEST_SEED", 1), setting("SCOREWIRE_TEST_KILLS", 20));
     println!("seed {seed}, {kills} kills");
     let (folder, mut rng) = (Folder::new(), fastrand::Rng::with_seed(seed));
     let mut server = Server::at_fixed_port(&["--data", folder.path(), "--threads", "4"]);
-    let load = Load::start(&[&server, &server], &["one", "two"], seed);
+    let load = load(&[&server, &server], &["one", "two"], seed);
     for _ in 0..kills {
         // Most kills fall in full flow, and the rest while clients come back and resend.
         if rng.u8(..4) > 0 {

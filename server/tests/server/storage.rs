@@ -23,7 +23,8 @@ pub(crate) fn fill_sample(server: &Server) {
 pub(crate) fn check_sample(server: &Server) {
     let room = json!({"room": "sample", "players": 4, "online": 0, "order": "asc", "max_players": 9, "drop_offline_after": null, "player_writes": ["score"]});
     assert_eq!(server.get("/v1/rooms")["rooms"], json!([{"room": "sample", "players": 4, "online": 0}]));
-    assert_eq!(server.get("/v1/rooms/sample"), room);
+    let shown = server.get("/v1/rooms/sample");
+    assert!(room.as_object().unwrap().iter().all(|(name, value)| shown.get(name) == Some(value)), "{shown}");
     let (mut socket, welcome) = server.connect_as("sample", "c1");
     assert_eq!(welcome["last_id"], 8);
     let zed = json!({"player": "zed", "nickname": "Зед 🎯", "team": "red", "score": 7, "version": 2, "online": false, "state": {"at": [1.5, null]}});

@@ -8,12 +8,13 @@ use serde_json::Value;
 
 use super::ROOM;
 use crate::peers::driver::Load;
+use crate::peers::process::Stopwatch;
 use crate::peers::report::{Report, Turn, each};
 use crate::peers::rig::{Peer, Rig};
 use crate::peers::script::{Framing, Work};
 use crate::peers::server::Server;
 use crate::peers::simulator::Run;
-use crate::peers::{colyseus, redis};
+use crate::peers::{chat, colyseus, redis};
 
 /// A server, and the way in which it is loaded.
 pub(super) enum Side<'a> {
@@ -22,6 +23,8 @@ pub(super) enum Side<'a> {
     /// Loaded by our driver and then by `redis-benchmark`, with as many requests. The faster of the two counts.
     Redis(Load, &'a Server, Work, Cell<f64>),
     Simulated(&'a Server, &'a str),
+    /// With this many messages a second.
+    Chat(&'a Server, u32),
     /// Takes no turns where Colyseus is not installed.
     Colyseus(Option<&'a Server>, Value),
 }
@@ -39,14 +42,18 @@ impl<'a> Side<'a> {
     pub(super) fn load(&mut self) -> Option<&mut Load> {
         match self {
             Self::FlatOut(load) | Self::Redis(load, ..) => Some(load),
-            Self::Paced(..) | Self::Simulated(..) | Self::Colyseus(..) => None,
+            Self::Paced(..) | Self::Simulated(..) | Self::Chat(..) | Self::Colyseus(..) => None,
         }
     }
 
     fn generators(&self) -> usize {
         match self {
             Self::Colyseus(None, _) => 0,
-            Self::FlatOut(_) | Self::Paced(..) | Self::Simulated(..) | Self::Colyseus(Some(_), _) => 1,
+            Self::FlatOut(_)
+            | Self::Paced(..)
+            | Self::Simulated(..)
+            | Self::Chat(..)
+            | Self::Colyseus(Some(_), _) => 1,
             // Long turns are for slow work, where the driver is mostly idle.
             Self::Redis(load, ..) if load.stretch > 1 => 1,
             Self::Redis(..) => 2,
@@ -57,9 +64,11 @@ impl<'a> Side<'a> {
     fn figures(&self) -> [fn(&Turn) -> f64; 2] {
         match self {
             Self::Paced(..) => [|turn| turn.p99_micros; 2],
-            Self::FlatOut(_) | Self::Redis(..) | Self::Simulated(..) | Self::Colyseus(..) => {
-                [Turn::rate, Turn::per_cpu_second]
-            }
+            Self::FlatOut(_)
+            | Self::Redis(..)
+            | Self::Simulated(..)
+            | Self::Chat(..)
+            | Self::Colyseus(..) => [Turn::rate, Turn::per_cpu_second],
         }
     }
 
@@ -74,8 +83,11 @@ impl<'a> Side<'a> {
             Self::Redis(_, redis, work, requests) => redis::benchmark(redis, *work, requests.get()),
             Self::Simulated(server, arguments) => {
                 let arguments = format!("{arguments} --warm-up 200ms --duration {}ms", duration.as_millis());
-                Ok(Run::of(rig, server, &arguments)?.turn())
+                let stopwatch = Stopwatch::start(&[server.process.id()], std::process::id())?;
+                let turn = Run::of(rig, server, &arguments)?.turn();
+                Ok(Turn { kernel_share: stopwatch.stop(0.0)?.kernel_share, ..turn })
             }
+            Self::Chat(server, rate) => chat::play(server, *rate, duration).await,
             Self::Colyseus(server, plan) => {
                 colyseus::load(rig, server.context(colyseus::MISSING)?, plan.clone(), duration)
             }

@@ -3,10 +3,12 @@
 mod board;
 mod cluster;
 mod contest;
+mod pushes;
 mod requests;
 mod restart;
 mod rooms;
 mod storage;
+mod transfers;
 
 use std::fmt;
 
@@ -32,6 +34,12 @@ pub(super) enum Row {
     Board,
     /// 100 players who score and watch at 20 Hz
     Match,
+    /// The bytes pushed when one member of a large state changes
+    Patch,
+    /// Messages to a room of 100
+    Broadcast,
+    /// Transactions that move points between two players, in memory and synced
+    Transfer,
     /// The memory of idle connections
     Idle,
     /// The cost of ten times the rooms or connections
@@ -56,6 +64,9 @@ impl Row {
             Self::Batched => requests::batched(rig, report).await,
             Self::Board => board::measure(rig, report).await,
             Self::Match => rooms::live_match(rig, report).await,
+            Self::Patch => pushes::patch(rig, report).await,
+            Self::Broadcast => pushes::broadcast(rig, report).await,
+            Self::Transfer => transfers::measure(rig, report).await,
             Self::Idle => rooms::idle(rig, report),
             Self::Scale => rooms::scale(rig, report).await,
             Self::Baseline => requests::baseline(rig, report).await,

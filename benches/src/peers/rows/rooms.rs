@@ -29,9 +29,18 @@ pub(super) async fn live_match(rig: &Rig, report: &mut Report) -> Result<()> {
     let name = "100 players at 20 Hz";
     let [ours, theirs @ ..] = contest(rig, report, name, sides).await?;
     let cpu = |turns: &[Turn]| each(turns, |turn| 100.0 * turn.server_cpu / turn.seconds);
+    let kernel =
+        |turns: &[Turn]| each(turns, |turn| 100.0 * turn.kernel_share * turn.server_cpu / turn.seconds);
     let bytes = |turns: &[Turn]| each(turns, |turn| turn.bytes_received / turn.requests);
     for (other, theirs) in others.iter().zip(&theirs).filter(|(_, turns)| !turns.is_empty()) {
         report.costs(&format!("{name}, % of a core"), &cpu(&ours), other, &cpu(theirs));
+        report.costs(&format!("{name}, % of a core in the kernel"), &kernel(&ours), other, &kernel(theirs));
+        report.costs(
+            &format!("{name}, % of a core, ours in the kernel alone"),
+            &kernel(&ours),
+            other,
+            &cpu(theirs),
+        );
         let name = format!("{name}, bytes to a player in a tick");
         report.costs(&name, &bytes(&ours), other, &bytes(theirs));
     }

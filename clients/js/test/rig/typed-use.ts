@@ -21,6 +21,16 @@ export async function play(
   await room.best("ann", 5, { if_version: 1 });
   // @ts-expect-error: the mirror is the server's to change
   room.players.clear();
+  const { results } = await room.atomic([
+    { op: "add", player: "ann", by: -5, min: 0 },
+    { op: "get_world" },
+    { op: "update", player: "ann", private: position, quiet: true },
+  ]);
+  await room.send("paid", [results[0].score, results[1].state, (await room.update("ann", {})).nickname]);
+  // @ts-expect-error: a quiet update gives only the version
+  results[2].nickname;
+  // @ts-expect-error: a transaction cannot join
+  await room.atomic([{ op: "join", player: "ann" }]);
   const full = await room
     .join("ann")
     .catch((error) => error instanceof ScorewireError && error.code === "room_full");

@@ -3,6 +3,7 @@
 mod access;
 mod awkward;
 mod batching;
+mod games;
 mod ops;
 mod proxy;
 mod reconnecting;

@@ -9,10 +9,8 @@ use serde_json::json;
 use tokio::runtime::Runtime;
 use tokio::task::JoinHandle;
 
+use super::bank::{self, START};
 use super::{Server, WAIT, eventually};
-
-/// Past 2^53, so that any rounding on the way shows.
-const START: i64 = (1 << 53) + 1;
 
 /// For each player, the sum and the number of the acknowledged writes.
 type Totals = Vec<(i64, u64)>;
@@ -36,6 +34,11 @@ impl Load {
         Self::with_players(servers, rooms, seed, 5, 0)
     }
 
+    /// The same, where the clients also move points in transactions, and check every total that they read or are pushed.
+    pub(crate) fn bank(servers: &[&Server], rooms: &[&str], seed: u64) -> Self {
+        Self::new(servers, rooms, seed, 5, 0, true)
+    }
+
     /// The same, on rooms of this many players, each with about `state_bytes` of state.
     pub(crate) fn with_players(
         servers: &[&Server],
@@ -43,6 +46,17 @@ impl Load {
         seed: u64,
         players: usize,
         state_bytes: usize,
+    ) -> Self {
+        Self::new(servers, rooms, seed, players, state_bytes, false)
+    }
+
+    fn new(
+        servers: &[&Server],
+        rooms: &[&str],
+        seed: u64,
+        players: usize,
+        state_bytes: usize,
+        is_bank: bool,
     ) -> Self {
         let runtime =
             tokio::runtime::Builder::new_multi_thread().worker_threads(1).enable_all().build().unwrap();
@@ -58,7 +72,7 @@ impl Load {
                     runtime.block_on(Client::connect(&format!("ws://{}", server.address), room)).unwrap();
                 let (rng, rounds) =
                     (fastrand::Rng::with_seed(seed + writers.len() as u64), Arc::<AtomicU64>::default());
-                let task = runtime.spawn(write(client, players, rng, stop.clone(), rounds.clone()));
+                let task = runtime.spawn(write(client, players, is_bank, rng, stop.clone(), rounds.clone()));
                 writers.push(Writer { room: room.to_string(), rounds, task });
             }
         }
@@ -105,30 +119,41 @@ impl Load {
 async fn write(
     client: Client,
     players: usize,
+    is_bank: bool,
     mut rng: fastrand::Rng,
     stop: Arc<AtomicBool>,
     rounds: Arc<AtomicU64>,
 ) -> Totals {
     let mut totals = vec![(0, 0); players];
+    let watcher = if is_bank { Some(client.watch_player_patches().await.unwrap()) } else { None };
     while !stop.load(Relaxed) {
-        let mut sent = Vec::new();
-        for _ in 0..rng.usize(1..30) {
-            // One write in six is to a player that does not exist, and must be refused however often it is sent.
-            let (player, by) =
-                (if rng.u8(..6) == 0 { players } else { rng.usize(..players) }, rng.i64(1..1000));
-            let write = ScoreWrite::new(format!("p{player}").parse().unwrap(), by);
-            sent.push((player, by, client.send(Op::Add(write)).await.unwrap()));
-        }
-        for (player, by, pending) in sent {
-            match (pending.await, totals.get_mut(player)) {
-                (Ok(_), Some(total)) => *total = (total.0 + by, total.1 + 1),
-                (Err(error), None) if error.code() == Some(ErrorCode::NotFound) => {}
-                (other, _) => panic!("p{player}: {other:?}"),
+        match &watcher {
+            Some(watcher) => {
+                bank::round(&client, &mut rng, &mut totals).await;
+                watcher.read(|copy| bank::check_total(copy.values().map(|player| player.score), "a push"));
             }
+            None => round_of_adds(&client, &mut rng, &mut totals).await,
         }
         rounds.fetch_add(1, Relaxed);
         // The pause leaves the machine to the other tests.
         tokio::time::sleep(std::time::Duration::from_millis(rng.u64(..4))).await;
     }
     totals
+}
+
+async fn round_of_adds(client: &Client, rng: &mut fastrand::Rng, totals: &mut Totals) {
+    let (players, mut sent) = (totals.len(), Vec::new());
+    for _ in 0..rng.usize(1..30) {
+        // One write in six is to a player that does not exist, and must be refused however often it is sent.
+        let (player, by) = (if rng.u8(..6) == 0 { players } else { rng.usize(..players) }, rng.i64(1..1000));
+        let write = ScoreWrite::new(format!("p{player}").parse().unwrap(), by);
+        sent.push((player, by, client.send(Op::Add(write)).await.unwrap()));
+    }
+    for (player, by, pending) in sent {
+        match (pending.await, totals.get_mut(player)) {
+            (Ok(_), Some(total)) => *total = (total.0 + by, total.1 + 1),
+            (Err(error), None) if error.code() == Some(ErrorCode::NotFound) => {}
+            (other, _) => panic!("p{player}: {other:?}"),
+        }
+    }
 }

@@ -1,5 +1,6 @@
 //! Starts servers and talks to them as a stranger's client would.
 
+pub(crate) mod bank;
 pub(crate) mod load;
 mod process;
 pub(crate) mod redis;
@@ -53,6 +54,14 @@ pub(crate) fn get(player: &str) -> Value {
 
 pub(crate) fn join(player: &str) -> Value {
     json!({"op": "join", "player": player})
+}
+
+pub(crate) fn atomic(id: u64, requests: impl IntoIterator<Item = Value>) -> Value {
+    let without_id = |mut request: Value| {
+        request.as_object_mut().unwrap().remove("id");
+        request
+    };
+    json!({"id": id, "op": "atomic", "requests": Value::from_iter(requests.into_iter().map(without_id))})
 }
 
 /// One field of each element.

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, VecDeque};
 use std::net::TcpStream;
 
 use scorewire_protocol::{
-    Decoder, Encoding, Form, Request, ServerFrame, decode_requests, encode_push, encode_requests,
+    Decoder, Document, DocumentPatch, Encoding, Form, Request, ServerFrame, decode_requests, encode_push,
+    encode_requests,
 };
 use tokio_tungstenite::tungstenite::{self, Message, WebSocket};
 
@@ -18,6 +19,12 @@ pub(crate) struct Socket {
     /// The last push of each kind.
     pub(crate) latest: Value,
     pub(crate) resets: usize,
+    /// The copies of the world and of private fields, by their watch.
+    pub(crate) documents: Value,
+    pub(crate) messages: Vec<Value>,
+    pub(crate) missed: u64,
+    /// Every byte that has arrived, once a test has set it.
+    pub(crate) transcript: Option<Vec<u8>>,
 }
 
 /// One valid request as a binary frame.
@@ -26,6 +33,12 @@ pub(crate) fn binary(request: &Value) -> Message {
     decode_requests(Encoding::Json, request.to_string().as_bytes(), &mut read);
     let request = Request { id: read[0].id, op: read.remove(0).op.unwrap() };
     Message::binary(encode_requests(Encoding::Binary, Form::Single, [&request]))
+}
+
+fn merge(target: &mut Value, patch: &Value) {
+    let [target_text, patch] = [&*target, patch].map(Value::to_string);
+    let merged = Document::new(&target_text).unwrap().merged(&DocumentPatch::new(&patch).unwrap());
+    *target = merged.unwrap().as_json().parse().unwrap();
 }
 
 impl Server {
@@ -42,6 +55,10 @@ impl Server {
             players: BTreeMap::new(),
             latest: json!({}),
             resets: 0,
+            documents: json!({}),
+            messages: Vec::new(),
+            missed: 0,
+            transcript: None,
         }
     }
 
@@ -63,9 +80,16 @@ impl Socket {
         let deadline = std::time::Instant::now() + WAIT;
         loop {
             assert!(std::time::Instant::now() < deadline, "only pings came");
-            let (bytes, json) = match self.raw.read() {
+            let read = self.raw.read();
+            if let (Some(transcript), Ok(message)) = (&mut self.transcript, &read) {
+                transcript.extend(message.clone().into_data());
+            }
+            let (bytes, json) = match read {
                 Ok(Message::Text(text)) => (text.len(), serde_json::from_str(&text).unwrap()),
-                Ok(Message::Binary(bytes)) => (bytes.len(), self.translate(&bytes)),
+                Ok(Message::Binary(bytes)) => match self.translate(&bytes) {
+                    Some(json) => (bytes.len(), json),
+                    None => continue,
+                },
                 Ok(Message::Close(frame)) => return Err(frame.map(|frame| frame.code.into())),
                 Ok(_) => continue,
                 Err(tungstenite::Error::Io(error)) if error.kind() == std::io::ErrorKind::WouldBlock => {
@@ -78,7 +102,8 @@ impl Socket {
         }
     }
 
-    fn translate(&mut self, bytes: &[u8]) -> Value {
+    /// `None` for a frame that only spells paths.
+    fn translate(&mut self, bytes: &[u8]) -> Option<Value> {
         let json = match self.decoder.decode(Encoding::Binary, bytes).unwrap() {
             ServerFrame::Push(push) => encode_push(Encoding::Json, &push),
             ServerFrame::Replies(form, replies) => {
@@ -86,6 +111,7 @@ impl Socket {
                 replies.iter().for_each(|reply| frame.push(reply));
                 frame.finish()
             }
+            ServerFrame::Unknown if bytes[1..].contains(&129) => return None,
             other => panic!("{other:?}"),
         };
         serde_json::from_slice(&json).unwrap()
@@ -168,10 +194,18 @@ impl Socket {
     pub(crate) fn next_push(&mut self) -> Value {
         let push = self.pushes.pop_front().unwrap_or_else(|| self.receive().expect("closed"));
         let kind = push["push"].as_str().unwrap();
-        if kind == "players" {
-            self.apply(&push);
-        } else {
-            assert_ne!(self.latest[kind], push, "a push with no change");
+        match kind {
+            "players" => self.apply(&push),
+            "world" | "private" if push["reset"] == true => self.documents[kind] = push["state"].clone(),
+            "world" | "private" => {
+                assert!(self.documents[kind].is_object() && push["patch"] != json!({}), "{push}");
+                merge(&mut self.documents[kind], &push["patch"]);
+            }
+            "messages" => {
+                self.missed += push["missed"].as_u64().unwrap();
+                self.messages.extend(push["messages"].as_array().unwrap().clone());
+            }
+            _ => assert_ne!(self.latest[kind], push, "a push with no change"),
         }
         self.latest[kind] = push.clone();
         push
@@ -189,6 +223,9 @@ impl Socket {
         for change in push["changed"].as_array().unwrap() {
             let copy = self.players.entry(change["player"].as_str().unwrap().into()).or_insert(json!({}));
             copy.as_object_mut().unwrap().extend(change.as_object().unwrap().clone());
+            if let Some(patch) = copy.as_object_mut().unwrap().remove("state_patch") {
+                merge(&mut copy["state"], &patch);
+            }
             assert_eq!(copy.as_object().unwrap().len(), 6, "a new player lacks a field: {change}");
         }
     }

@@ -4,6 +4,7 @@ use crate::harness::load::Load;
 use crate::harness::redis::Redis;
 use crate::harness::*;
 use crate::storage::{check_sample, fill_sample};
+use crate::world::{check_game, fill_game};
 
 fn release_1() -> String {
     std::env::var("SCOREWIRE_TEST_RELEASE_1").unwrap()
@@ -65,4 +66,24 @@ fn old_and_new_nodes_share_a_redis_and_take_over_each_others_rooms() {
         other.signal("TERM");
         other.exit_code();
     }
+}
+
+#[test]
+#[ignore = "needs the program of release 1, and is run by releases/beside.sh"]
+fn an_old_node_refuses_a_room_that_it_would_serve_wrongly_and_leaves_it_whole() {
+    let redis = Redis::start(&[]);
+    let flags = ["--redis", &redis.url()];
+    let mut new = Server::start(&flags);
+    fill_game(&new);
+    new.configure("locked", json!({"locked": true}));
+    new.signal("TERM");
+    new.exit_code();
+    let mut old = old_server(&flags);
+    assert_eq!(
+        ["arena", "locked"].map(|room| old.http(&format!("GET /v1/rooms/{room}"), Value::Null).0),
+        [503; 2]
+    );
+    old.signal("TERM");
+    old.exit_code();
+    check_game(&Server::start(&flags));
 }
