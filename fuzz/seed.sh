@@ -22,8 +22,8 @@ seed binary '>' binary_requests
 seed binary '<' server_frames
 seed protocol '>' json_requests
 seed protocol '<' server_frames
-seed rooms '>' json_requests
-seed rooms '<' server_frames
+seed game-state '>' json_requests
+seed game-state '<' server_frames
 printf '%s\n' '{"at":{"x":1,"y":-2.5},"bag":[null],"name":"Ann"}' '{"at":{"x":300}}' '{"bag":null}' >corpus/patches/moves
 printf '{"order":"asc","max_players":8,"drop_offline_after":null,"player_writes":["score"],"tick":20}' >corpus/json_requests/settings
 cp ../server/tests/samples/edges.txt corpus/stored_rooms/

@@ -9,7 +9,7 @@ use crate::json::fields::Fields;
 use crate::json::text::write;
 use crate::ops::OPS;
 use crate::schema::{FieldInfo, OpInfo, ValueType};
-use crate::{Error, Op, Query, binary, limits};
+use crate::{Error, ErrorCode, Op, Query, Received, binary, limits};
 
 const FIELD: &str = "requests";
 
@@ -99,4 +99,23 @@ fn check_count(count: u64) -> Result<(), Error> {
 fn not_allowed(op: &str) -> Error {
     let names = Vec::from_iter(allowed().map(|op| op.name)).join(", ");
     bad_request(format!("\"atomic\" cannot hold {op}; it takes {names}"))
+}
+
+/// Refuses a frame whose requests hold so many items that it would take many times its size in memory.
+#[inline]
+pub(crate) fn check_items(frame: &[u8], received: &[Received]) -> Result<(), Error> {
+    fn items(op: &Op) -> usize {
+        match op {
+            Op::Atomic(requests) => requests.len() + requests.iter().map(items).sum::<usize>(),
+            Op::Send(message) => message.to.as_ref().map_or(0, Vec::len),
+            _ => 0,
+        }
+    }
+    let count = || received.iter().flat_map(|request| &request.op).map(items).sum::<usize>();
+    if frame.len() > limits::FRAME_ITEMS && received.len() > 1 && count() > limits::FRAME_ITEMS {
+        let message =
+            format!("the \"requests\" and \"to\" of one frame hold over {} items", limits::FRAME_ITEMS);
+        return Err(ErrorCode::TooLarge.because(message));
+    }
+    Ok(())
 }

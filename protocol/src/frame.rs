@@ -36,7 +36,7 @@ pub fn decode_requests(encoding: Encoding, frame: &[u8], received: &mut Vec<Rece
         Encoding::Json => json::read_requests(frame, received),
         Encoding::Binary => binary::read_requests(frame, received),
     };
-    form.unwrap_or_else(|error| {
+    form.and_then(|form| crate::atomic::check_items(frame, received).map(|()| form)).unwrap_or_else(|error| {
         received.clear();
         received.push(Received { id: 0, op: Err(error) });
         Form::Single

@@ -40,6 +40,8 @@ pub const DATA_DEPTH: usize = 32;
 pub const RECIPIENTS: u32 = 256;
 /// The requests in one `atomic`.
 pub const ATOMIC_REQUESTS: u32 = 256;
+/// The requests in all the `atomic`s of an array, together with the players in all its `to`s.
+pub const FRAME_ITEMS: usize = 16 << 10;
 /// The results of one `atomic`, so that they fit in a frame of replies.
 pub const RESULT_BYTES: usize = 7 << 20;
 /// How much of its latest results a client's repeated `atomic` can get again, as JSON.

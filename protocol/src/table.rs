@@ -62,7 +62,7 @@ macro_rules! codecs {
             ) -> Result<(), $crate::Error> {
                 match kind {
                     $($kind => {
-                        $(let $field: $type = body.take_field(&$info)?;)*
+                        $(let $field: $type = body.take_field($info.name, $info.added)?;)*
                         *self = $(if $flag { $flagged } else)? { $value };
                     })*
                     _ => return Err(unknown()),
@@ -76,7 +76,7 @@ macro_rules! codecs {
                 match self {
                     $($value $(| $flagged)? => {
                         $(let $flag = $crate::table::flag(matches!(self, $flagged));)?
-                        $($crate::binary::wire::put_field(out, $field, &$info, &mut end);)*
+                        $($crate::binary::wire::put_field(out, $field, $info.added, &mut end);)*
                     })*
                 }
                 out.truncate(end);

@@ -25,6 +25,8 @@ impl CloseReason {
     pub(crate) const SILENT: Self = Self::unavailable(close::GOING_AWAY, "no answer to pings");
     pub(crate) const NO_ROOM: Self = Self::unavailable(close::TRY_AGAIN, "the room cannot be served now");
     pub(crate) const DELETED: Self = Self::unavailable(close::ROOM_DELETED, "the room was deleted");
+    pub(crate) const ENDED: Self =
+        Self::unavailable(close::ROOM_DELETED, "the room was not durable, and has ended");
     pub(crate) const REPLACED: Self =
         Self::unavailable(close::REPLACED, "a newer connection has this client");
     pub(crate) const UNAUTHORIZED: Self = Self::unauthorized(close::UNAUTHORIZED, "no valid token");

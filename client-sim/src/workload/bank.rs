@@ -5,17 +5,10 @@
 
 use scorewire_protocol::Answer;
 
-use super::Kind;
-
 pub(super) const DEPOSIT: i64 = 1 << 20;
 pub(super) const LARGEST_TRANSFER: i64 = 100;
 /// One `atomic` must be able to read a whole room.
 pub(crate) const MOST_ACCOUNTS: usize = scorewire_protocol::limits::ATOMIC_REQUESTS as usize;
-
-pub(super) const CYCLE: [Kind; 8] = {
-    use Kind::{Add, Audit, Overdraft, Transfer};
-    [Transfer, Add, Transfer, Audit, Transfer, Add, Transfer, Overdraft]
-};
 
 pub(crate) fn is_balanced(scores: impl Iterator<Item = i64>) -> bool {
     scores.fold(0, i64::wrapping_add) % DEPOSIT == 0

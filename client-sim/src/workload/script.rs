@@ -9,6 +9,11 @@ use crate::workload::plan::Plan;
 
 /// The steps that a `churn` player takes on one connection.
 const VISIT: u64 = 4;
+/// What a `bank` player does in turn.
+const BANK: [Kind; 8] = {
+    use Kind::{Add, Audit, Overdraft, Transfer};
+    [Transfer, Add, Transfer, Audit, Transfer, Add, Transfer, Overdraft]
+};
 /// The side of the square in which players move.
 const FIELD: u32 = 1000;
 
@@ -36,7 +41,7 @@ impl<'a> Script<'a> {
         let records_in_room = seating.records_in(room).len();
         Self {
             workload: plan.workload,
-            cycle: if plan.workload == Workload::Bank { &bank::CYCLE } else { settings.mix.cycle() },
+            cycle: if plan.workload == Workload::Bank { &BANK } else { settings.mix.cycle() },
             seating,
             player,
             room,

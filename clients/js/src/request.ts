@@ -67,6 +67,8 @@ function replyBytes(op: Op, fields: Fields): number {
   const { limit, radius } = fields;
   switch (OPS[op].reply) {
     case "Done":
+      // A recipient takes nothing of a reply, but counting it so keeps a frame within its limit of items.
+      return ENTRY_BYTES * (1 + (Array.isArray(fields.to) ? fields.to.length : 0));
     case "Welcome":
     case "Scored":
     case "Versioned":

@@ -158,12 +158,18 @@ export class Room {
     requests: R,
   ): Promise<{ readonly results: { readonly [I in keyof R]: ResultOf<R[I]> } }> {
     const steps = stepsOf({ requests });
-    const answer = await this.#session.request("atomic", { requests }, () => {
+    const counted = (): void => {
       for (const step of steps) {
         if (step.op === "remove") this.#held.delete(String(step.player));
         if (step.op === "update") this.#updateHeld(String(step.player), step);
       }
-    });
+    };
+    const answer = await this.#session
+      .request("atomic", { requests }, counted)
+      .catch((error: ScorewireError) => {
+        if (error.code === "gone") counted();
+        throw error;
+      });
     return answer as never;
   }
 

@@ -7,7 +7,6 @@ use bincode::config::standard;
 use bincode::{BorrowDecode, Encode};
 
 use crate::error::bad_request;
-use crate::schema::FieldInfo;
 use crate::{
     ClientId, Data, Document, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, State,
     StatePatch, Team,
@@ -71,8 +70,8 @@ impl<'a> Reader<'a> {
 
     /// Takes a field of a request. One that was added later is absent or false if the request ends before it.
     #[inline(always)]
-    pub(crate) fn take_field<T: Wire>(&mut self, field: &FieldInfo) -> Result<T, Error> {
-        if field.added && self.is_empty() { Reader(&[0]).take(field.name) } else { self.take(field.name) }
+    pub(crate) fn take_field<T: Wire>(&mut self, field: &'static str, added: bool) -> Result<T, Error> {
+        if added && self.is_empty() { Reader(&[0]).take(field) } else { self.take(field) }
     }
 
     #[inline(always)]
@@ -126,10 +125,10 @@ pub(crate) fn malformed(field: &str) -> Error {
 /// Writes a field of a request, and moves `end` past it unless the request may end before it. A server of an earlier
 /// release thus takes each request that uses no later field.
 #[inline(always)]
-pub(crate) fn put_field(out: &mut Vec<u8>, value: &impl Wire, field: &FieldInfo, end: &mut usize) {
+pub(crate) fn put_field(out: &mut Vec<u8>, value: &impl Wire, added: bool, end: &mut usize) {
     let start = out.len();
     value.put(out);
-    if !field.added || out[start..] != [0] {
+    if !added || out[start..] != [0] {
         *end = out.len();
     }
 }

@@ -1,7 +1,9 @@
 //! How much one player or viewer may ask of one room, over all its connections together.
 
 use std::num::NonZeroU32;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
+use std::time::Instant;
 
 use foldhash::fast::RandomState;
 use governor::{DefaultDirectRateLimiter, RateLimiter};
@@ -18,10 +20,15 @@ const ROWS_A_REQUEST: usize = 20;
 /// A message costs one request more for each this many bytes, where a recipient counts as `RECIPIENT_BYTES`.
 const BYTES_A_REQUEST: usize = 256;
 const RECIPIENT_BYTES: usize = 32;
+/// Reading or merging a world or private fields costs one request more for each this many of their bytes.
+const DOCUMENT_BYTES_A_REQUEST: usize = 4 << 10;
 
 pub(crate) struct Quota {
     requests: DefaultDirectRateLimiter,
     rate: NonZeroU32,
+    /// Nothing passes before this many milliseconds after `made`, since earlier requests cost more than was left.
+    in_debt_until: AtomicU64,
+    made: Instant,
     sockets: Mutex<Slab<Seated>>,
 }
 
@@ -66,7 +73,13 @@ impl Quotas {
     pub(crate) fn of(&self, grant: &Grant, room: &RoomName, own: &ConnectionQuota) -> Option<Arc<Quota>> {
         let fresh = || {
             let requests = RateLimiter::direct(governor::Quota::per_second(self.rate));
-            Arc::new(Quota { requests, rate: self.rate, sockets: Mutex::default() })
+            Arc::new(Quota {
+                requests,
+                rate: self.rate,
+                in_debt_until: AtomicU64::new(0),
+                made: Instant::now(),
+                sockets: Mutex::default(),
+            })
         };
         match (grant.role, &grant.subject) {
             (Role::Host, _) => None,
@@ -111,7 +124,7 @@ impl Quotas {
     pub(crate) fn sweep(&self) {
         let mut known = self.by_subject.lock();
         known.retain(|_, known| {
-            let unused = Arc::strong_count(&known.quota) == 1;
+            let unused = Arc::strong_count(&known.quota) == 1 && !known.quota.is_in_debt();
             !(std::mem::replace(&mut known.idle, unused) && unused)
         });
         let kept = known.len();
@@ -129,7 +142,30 @@ impl Quota {
         self.charge(self.surcharge(rows / ROWS_A_REQUEST))
     }
 
-    /// How many requests an op counts as.
+    /// Charges for the bytes that a request turned out to handle. It has run, so what cannot be paid is waited for.
+    #[inline]
+    pub(crate) fn charge_bytes(&self, bytes: usize) {
+        let (mut owed, rate) = ((bytes / DOCUMENT_BYTES_A_REQUEST) as u64, self.rate.get());
+        while owed > 0 {
+            let part = owed.min(rate.div_ceil(10).into());
+            if self.charge(part as u32).is_err() {
+                self.in_debt_until.fetch_max(self.age() + owed * 1000 / u64::from(rate), Relaxed);
+                return;
+            }
+            owed -= part;
+        }
+    }
+
+    fn is_in_debt(&self) -> bool {
+        let until = self.in_debt_until.load(Relaxed);
+        until > 0 && self.age() < until
+    }
+
+    fn age(&self) -> u64 {
+        self.made.elapsed().as_millis() as u64
+    }
+
+    /// How many requests an op counts as before it has run.
     #[inline]
     pub(crate) fn cost_of(&self, op: &Op) -> u32 {
         match op {
@@ -160,10 +196,11 @@ impl Quota {
     }
 
     pub(crate) fn charge(&self, cost: u32) -> Result<(), Error> {
-        match NonZeroU32::new(cost).map(|cost| self.requests.check_n(cost)) {
-            None | Some(Ok(Ok(()))) => Ok(()),
-            _ => Err(ErrorCode::RateLimited.because(format!("over {} requests a second", self.rate))),
+        let passes = |cost| !self.is_in_debt() && matches!(self.requests.check_n(cost), Ok(Ok(())));
+        if NonZeroU32::new(cost).is_none_or(passes) {
+            return Ok(());
         }
+        Err(ErrorCode::RateLimited.because(format!("over {} requests a second", self.rate)))
     }
 }
 

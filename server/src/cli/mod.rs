@@ -60,13 +60,10 @@ fn usage(message: &str) -> anyhow::Error {
 }
 
 fn log_to_stderr(level: LevelFilter) {
-    // It fails only where a program that embeds this one has its own subscriber, which then gets the logs.
-    tracing_subscriber::fmt()
-        .with_writer(io::stderr)
-        .with_max_level(level)
-        .with_target(false)
-        .try_init()
-        .ok();
+    let subscriber = tracing_subscriber::fmt().with_writer(io::stderr).with_max_level(level);
+    // Not `try_init`: where another crate turns that feature on, it would also take the WebSocket library's logs,
+    // which quote whole frames. This fails only where a program that embeds this one has its own subscriber.
+    tracing::subscriber::set_global_default(subscriber.with_target(false).with_ansi(false).finish()).ok();
 }
 
 fn list_backends() -> anyhow::Result<()> {

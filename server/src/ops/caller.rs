@@ -95,7 +95,13 @@ impl Caller {
     /// Leaves the room, and lets go of every player that this caller holds online.
     pub(crate) async fn leave(&mut self) {
         let Some(Member { holds: Some(holds), room, .. }) = &mut self.member else { return };
-        for slice in holds.take_all().chunks(RELEASE_SLICE) {
+        // The room is closing too, and must not be stored as one that its players have left.
+        let held = if self.handle.close_reason() == Some(CloseReason::SHUTDOWN) {
+            Vec::new()
+        } else {
+            holds.take_all()
+        };
+        for slice in held.chunks(RELEASE_SLICE) {
             {
                 let mut guard = room.enter();
                 slice.iter().for_each(|(player, created)| holds::release(&mut guard, player, *created));

@@ -4,8 +4,25 @@ use scorewire_protocol::{Answer, Error, Op, RecordRef, Settings};
 
 use crate::room::progress::PendingCommit;
 
-/// How much work a session does before it lets go of the gate and of its thread. A step of a transaction is 1.
+/// How many steps a session takes before it lets go of the gate and of its thread.
 pub(crate) const TURN: usize = 1024;
+/// Handling this many bytes of a document counts as a step.
+const BYTES_A_STEP: usize = 256;
+
+/// What ops have taken beyond a quick one's share, which is not counted.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Work {
+    /// Towards the end of a [`TURN`].
+    pub(crate) steps: usize,
+    /// Of worlds and private fields, which the caller's quota is charged for.
+    pub(crate) bytes: usize,
+}
+
+impl Work {
+    pub(super) fn add_bytes(&mut self, bytes: usize) {
+        (self.steps, self.bytes) = (self.steps + bytes / BYTES_A_STEP, self.bytes + bytes);
+    }
+}
 
 /// Takes the answer to one request. A handler can succeed only by giving it one.
 pub(crate) trait Responder {
@@ -18,6 +35,9 @@ pub(crate) trait Responder {
 }
 
 pub(crate) trait Handler {
+    /// Whether it holds the gate alone, which a caller with no quota left must not make it do.
+    const IS_EXCLUSIVE: bool;
+
     /// Whether an op is of this handler's family.
     fn takes(op: &Op) -> bool;
 
@@ -32,8 +52,8 @@ pub(crate) trait Handler {
     /// Answers a write that was applied before. `remembered` gives its first answer, if that is still known.
     fn repeat(&mut self, op: &Op, remembered: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error>;
 
-    /// How much of a [`TURN`] the ops so far have taken. Quick ones do not count.
-    fn work(&self) -> usize;
+    /// What the ops so far have taken.
+    fn work(&self) -> Work;
 
     fn settings(&self) -> &Settings;
 

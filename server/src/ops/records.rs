@@ -2,11 +2,11 @@
 //! call to the store, and its outcome becomes the answer. Nothing here waits.
 
 use scorewire_protocol::{
-    Answer, Call, Error, Joined, Message, Op, PlayerId, Record, RecordCall, RecordRef, ReplyKind, Scored,
-    Settings, Versioned, World,
+    Answer, Call, Document, Error, Joined, Message, Op, PlayerId, Record, RecordCall, RecordRef, ReplyKind,
+    Scored, Settings, Versioned, World,
 };
 
-use super::handler::{Handler, Responder, TURN};
+use super::handler::{Handler, Responder, TURN, Work};
 use super::holds::Holds;
 use crate::access::grant::{Grant, Role};
 use crate::record::ReadProfile;
@@ -17,20 +17,20 @@ use crate::room::access::RoomAccess;
 use crate::room::guard::RoomGuard;
 use crate::room::progress::PendingCommit;
 
-/// The work of merging a full state, or copying it.
-const STATE_WORK: usize = TURN / 64;
-/// The same for a world or private fields, which may be larger.
-const DOCUMENT_WORK: usize = TURN / 8;
+/// What merging a full state, or copying it, counts as.
+const STATE_STEPS: usize = TURN / 64;
 
 /// One caller's access to a room, for a run of ops.
 pub(crate) struct Records<'a, A> {
     room: A,
     grant: &'a Grant,
     holds: Option<&'a mut Holds>,
-    work: usize,
+    work: Work,
 }
 
 impl Handler for Records<'_, RoomGuard<'_>> {
+    const IS_EXCLUSIVE: bool = false;
+
     #[inline(always)]
     fn takes(op: &Op) -> bool {
         matches!(op.call(), Call::Records(_))
@@ -53,7 +53,7 @@ impl Handler for Records<'_, RoomGuard<'_>> {
             }
             (ReplyKind::Versioned, None) => Some(versioned(self.room.world().version)),
             (ReplyKind::Record, Some(player)) => {
-                self.work += STATE_WORK;
+                self.work.steps += STATE_STEPS;
                 self.get(player, |record| Answer::Record(record.into())).ok()
             }
             (ReplyKind::Joined, Some(player)) => {
@@ -76,7 +76,7 @@ impl Handler for Records<'_, RoomGuard<'_>> {
     }
 
     #[inline]
-    fn work(&self) -> usize {
+    fn work(&self) -> Work {
         self.work
     }
 
@@ -97,11 +97,11 @@ impl<'a, A: RoomAccess> Records<'a, A> {
         if room.settings().locked && grant.role != Role::Host {
             room.forbid_new_records();
         }
-        Self { room, grant, holds, work: 0 }
+        Self { room, grant, holds, work: Work::default() }
     }
 
     /// Gives back the access, and says how much work was done through it.
-    pub(super) fn finish(self) -> (A, usize) {
+    pub(super) fn finish(self) -> (A, Work) {
         (self.room, self.work)
     }
 
@@ -134,7 +134,12 @@ impl<'a, A: RoomAccess> Records<'a, A> {
                 self.come_online(player, |hold| Mutation::Join { edit, hold })?
             }
             RecordCall::Update { player, nickname, team, state, if_version, private, quiet } => {
-                self.work += if private.is_some() { DOCUMENT_WORK } else { STATE_WORK };
+                self.work.steps += STATE_STEPS;
+                if private.is_some() {
+                    self.work.add_bytes(
+                        self.room.read(player, |_, profile| profile.private().size()).unwrap_or(0),
+                    );
+                }
                 let edit = Edit::new(player, nickname.clone(), team.clone(), state.clone())
                     .with_private(private.clone());
                 let applied = self.write(player, Mutation::Update { edit, if_version: *if_version })?;
@@ -151,13 +156,19 @@ impl<'a, A: RoomAccess> Records<'a, A> {
             }
             RecordCall::GetWorld { private } => self.get_world(*private)?,
             RecordCall::UpdateWorld { state, private, if_version } => {
-                self.work += DOCUMENT_WORK;
+                let world = self.room.world();
+                let sizes = [
+                    state.as_ref().map(|_| world.state.as_json().len()),
+                    private.as_ref().map(|_| world.private.size()),
+                ];
+                self.work.steps += STATE_STEPS;
+                self.work.add_bytes(sizes.into_iter().flatten().sum());
                 let change =
                     WorldChange { state: state.as_ref(), private: private.as_ref(), if_version: *if_version };
                 Answer::Versioned(Versioned::new(self.room.change_world(change)?))
             }
             RecordCall::Send { r#type, data, to } => {
-                self.work += to.as_ref().map_or(0, Vec::len) / 4;
+                self.work.steps += to.as_ref().map_or(0, Vec::len) / 4;
                 let message = Message::new(self.grant.player().cloned(), r#type.clone(), data.clone());
                 self.room.send(message, to.as_deref());
                 Answer::Done {}
@@ -177,22 +188,24 @@ impl<'a, A: RoomAccess> Records<'a, A> {
     #[inline(never)]
     fn get_private(&mut self, player: &PlayerId) -> Result<Answer, Error> {
         let (permit, order) = (self.grant.read_private(Some(player))?, self.room.settings().order);
-        self.work += STATE_WORK;
         let found = self.room.read(player, |header, profile| {
             let mut record = Record::from(profile.record(player, header, order));
             record.private = Some(profile.private().open(&permit).clone());
             Answer::Record(record)
         });
-        found.ok_or_else(|| Refusal::Missing.error(self.room.name(), player))
+        let answer = found.ok_or_else(|| Refusal::Missing.error(self.room.name(), player))?;
+        self.work.add_bytes(json_bytes(&answer));
+        Ok(answer)
     }
 
     #[inline(never)]
     fn get_world(&mut self, with_private: bool) -> Result<Answer, Error> {
         let permit = with_private.then(|| self.grant.read_private(None)).transpose()?;
-        self.work += STATE_WORK;
         let world = self.room.world();
         let private = permit.map(|permit| world.private.open(&permit).clone());
-        Ok(Answer::World(World::new(world.state, world.version, private)))
+        let answer = Answer::World(World::new(world.state, world.version, private));
+        self.work.add_bytes(json_bytes(&answer));
+        Ok(answer)
     }
 
     fn score(
@@ -233,6 +246,16 @@ impl<'a, A: RoomAccess> Records<'a, A> {
 
     fn record_after<'r>(&self, player: &'r PlayerId, applied: &'r Applied) -> RecordRef<'r> {
         applied.profile.record(player, applied.header, self.room.settings().order)
+    }
+}
+
+/// What the JSON objects in an answer take.
+pub(super) fn json_bytes(result: &Answer) -> usize {
+    let size = |private: &Option<Document>| private.as_ref().map_or(0, |private| private.as_json().len());
+    match result {
+        Answer::Record(record) => record.state.as_json().len() + size(&record.private),
+        Answer::World(world) => world.state.as_json().len() + size(&world.private),
+        _ => 0,
     }
 }
 

@@ -1,32 +1,36 @@
 //! `atomic`: its requests run as they would alone, but through a transaction.
 
 use scorewire_protocol::{
-    Answer, Call, Document, Error, ErrorCode, Op, RecordRef, Results, Settings, TransactionCall, limits,
+    Answer, Call, Error, ErrorCode, Op, RecordRef, Results, Settings, TransactionCall, limits,
 };
 
-use super::handler::{Handler, Responder};
-use super::records::Records;
+use super::handler::{Handler, Responder, Work};
+use super::records::{Records, json_bytes};
 use crate::access::grant::Grant;
 use crate::room::progress::PendingCommit;
 use crate::room::transaction::{ExclusiveGuard, Transaction};
 
 /// The most that a result takes beside its JSON objects: its names, with every byte escaped, and its numbers.
 const RESULT_OVERHEAD: usize = 1024;
+/// How many times slower it is to read remembered results than to merge as many bytes.
+const PARSING: usize = 10;
 
 /// One caller's hold on a room, for a run of transactions.
 pub(crate) struct Transactions<'a> {
     guard: ExclusiveGuard<'a>,
     grant: &'a Grant,
-    work: usize,
+    work: Work,
 }
 
 impl<'a> Transactions<'a> {
     pub(crate) fn new(guard: ExclusiveGuard<'a>, grant: &'a Grant) -> Self {
-        Self { guard, grant, work: 0 }
+        Self { guard, grant, work: Work::default() }
     }
 }
 
 impl Handler for Transactions<'_> {
+    const IS_EXCLUSIVE: bool = true;
+
     #[inline(always)]
     fn takes(op: &Op) -> bool {
         matches!(op.call(), Call::Transactions(_))
@@ -43,7 +47,8 @@ impl Handler for Transactions<'_> {
         let mut records = Records::new(self.guard.begin(), self.grant, None);
         let results = run_each(&mut records, requests);
         let (transaction, work) = records.finish();
-        self.work += work + requests.len().max(1);
+        self.work.steps += work.steps + requests.len().max(1);
+        self.work.bytes += work.bytes;
         let answer = Answer::Results(Results::new(results?));
         transaction.apply();
         remember(&answer);
@@ -51,11 +56,14 @@ impl Handler for Transactions<'_> {
     }
 
     fn repeat(&mut self, _: &Op, remembered: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error> {
-        self.work += 8;
-        Ok(remembered().unwrap_or(Answer::Done {}))
+        let Some(Answer::Results(first)) = remembered() else { return Ok(Answer::Done {}) };
+        self.work.steps += 1 + first.results.len();
+        self.work
+            .add_bytes(PARSING * first.results.iter().map(|result| 16 + json_bytes(result)).sum::<usize>());
+        Ok(Answer::Results(first))
     }
 
-    fn work(&self) -> usize {
+    fn work(&self) -> Work {
         self.work
     }
 
@@ -85,15 +93,6 @@ fn run_each(records: &mut Records<'_, Transaction<'_>>, requests: &[Op]) -> Resu
         results.push(result);
     }
     Ok(results)
-}
-
-fn json_bytes(result: &Answer) -> usize {
-    let size = |private: &Option<Document>| private.as_ref().map_or(0, |private| private.as_json().len());
-    match result {
-        Answer::Record(record) => record.state.as_json().len() + size(&record.private),
-        Answer::World(world) => world.state.as_json().len() + size(&world.private),
-        _ => 0,
-    }
 }
 
 /// Hands an answer back, to be one of the results.

@@ -27,6 +27,11 @@ impl Private {
         *self == Self::default()
     }
 
+    /// Its bytes as JSON.
+    pub(crate) fn size(&self) -> usize {
+        self.0.as_json().len()
+    }
+
     pub(super) fn merged(&self, patch: Option<&DocumentPatch>) -> Result<Self, Error> {
         patch.map_or_else(|| Ok(self.clone()), |patch| self.0.merged_as("private", patch).map(Self))
     }

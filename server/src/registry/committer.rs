@@ -126,7 +126,11 @@ impl Committer<'_> {
         if let Some(expiry) = expiry.filter(|_| !is_deleted) {
             let now = clock::now();
             let pause = if expiry.empty_since.is_some() { 0 } else { clock::after(now, OCCUPIED_REMINDER) };
-            self.remind(expiry.earliest(now).max(pause), is_asked || closed.is_some()).await?;
+            let reminded = self.remind(expiry.earliest(now).max(pause), is_asked || closed.is_some()).await;
+            // With the same settings there is an earlier one, and a room must stay readable while storage is full.
+            if commit.put.settings != self.settings {
+                reminded?;
+            }
         }
         if is_deleted {
             self.lease.delete().await?;
@@ -137,10 +141,12 @@ impl Committer<'_> {
             commit.put.settings.take_if(|settings| self.settings.as_ref() == Some(settings));
             self.settings = commit.put.settings.clone().or(self.settings.take());
             let empty_since = expiry.and_then(|expiry| expiry.empty_since);
-            if std::mem::replace(&mut self.empty_since, empty_since) != empty_since {
+            let recounted = std::mem::replace(&mut self.online, commit.online) != commit.online;
+            // A load must need no write, so a time that starts with the room's load makes no commit of its own until it closes.
+            let can_wait = self.empty_since.is_none() && !recounted && closed.is_none() && commit.is_empty();
+            if !can_wait && std::mem::replace(&mut self.empty_since, empty_since) != empty_since {
                 (commit.occupied, commit.put.empty_since) = (empty_since.is_none(), empty_since);
             }
-            let recounted = std::mem::replace(&mut self.online, commit.online) != commit.online;
             if !commit.is_empty() || (recounted && self.lease.node_lease().is_some()) {
                 self.lease.commit(commit).await?;
                 self.verified = Instant::now();

@@ -61,10 +61,11 @@ impl Registry {
             let room = self.find_or_start(name)?;
             if !room.is_closed() {
                 room.progress.loaded().await?;
-                // It may have been overdue for deletion.
                 if !room.is_deleted() {
                     return if room.lease_expired() { Err(CloseReason::NO_ROOM.error()) } else { Ok(room) };
                 }
+                // It was overdue. Where it cannot be deleted now, the next load would end the same way.
+                room.progress.gone().await?;
             }
             // However this one ends, the next is loaded afresh.
             room.progress.gone().await.ok();

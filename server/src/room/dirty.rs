@@ -100,5 +100,7 @@ impl DirtyKeys {
             keys.shrink_to(2 * count);
             shard.filled.store(false, Ordering::Relaxed);
         }
+        #[cfg(test)]
+        super::interleaving::fix_order(out);
     }
 }

@@ -27,17 +27,25 @@ pub(crate) fn model(body: fn()) {
     IS_MODELLING.set(true);
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound = Some(3);
-    builder.check(move || {
+    let in_runtime = move || {
         // Nothing drives it: a model makes the view's ticks and the room's cuts itself.
         let runtime = tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap();
         let _context = runtime.enter();
-        spawn(body).join().unwrap();
-    });
+        body();
+    };
+    builder.check(move || spawn(in_runtime).join().unwrap());
     IS_MODELLING.set(false);
 }
 
 pub(crate) fn spawn(body: impl FnOnce() + Send + 'static) -> loom::thread::JoinHandle<()> {
     loom::thread::Builder::new().stack_size(STACK).spawn(body).unwrap()
+}
+
+/// Loom needs each run of one order of threads to take the same steps, and hashers are seeded at random.
+pub(super) fn fix_order(keys: &mut [PlayerId]) {
+    if IS_MODELLING.get() {
+        keys.sort();
+    }
 }
 
 pub(crate) fn backend() -> Backend {
@@ -87,10 +95,9 @@ impl Store<RecordChange> for Interleaved {
         self.step(|| self.0.read(key, reader));
     }
 
-    /// Loom needs each run of one order to take the same steps, and the hasher is seeded at random.
     fn keys(&self) -> Vec<PlayerId> {
         let mut keys = self.0.keys();
-        keys.sort();
+        fix_order(&mut keys);
         keys
     }
 }

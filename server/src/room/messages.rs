@@ -10,7 +10,7 @@ use scorewire_protocol::{Message, PlayerId};
 
 /// The most that a room keeps for its next tick, and again for its slow watchers.
 pub(crate) const KEPT_BYTES: usize = 8 << 20;
-/// A batch takes no further message past this.
+/// The most in a batch, unless one transaction sends more. With every name escaped, its push is under twice that.
 const BATCH_BYTES: usize = 32 << 10;
 /// What a message, or one of its recipients, takes beside its text.
 const OVERHEAD: usize = 48;
@@ -56,23 +56,22 @@ impl MessageQueue {
     }
 
     /// Adds messages that must stay together, and says whether they are the first that a tick would find.
-    pub(super) fn push(&self, messages: impl IntoIterator<Item = Addressed>) -> bool {
+    pub(super) fn push(&self, messages: impl AsRef<[Addressed]> + IntoIterator<Item = Addressed>) -> bool {
+        let size: usize = messages.as_ref().iter().map(Addressed::size).sum();
         let Queued { batches, bytes, next_number } = &mut *self.queued.lock();
         if Arc::strong_count(&self.listeners) == 1 {
             return false;
         }
         let was_empty = batches.is_empty();
-        let batch = match batches.back_mut().filter(|batch| batch.bytes < BATCH_BYTES) {
+        let batch = match batches.back_mut().filter(|batch| batch.bytes + size <= BATCH_BYTES) {
             Some(batch) => batch,
             None => {
                 batches.push_back_mut(MessageBatch { first: *next_number, messages: Vec::new(), bytes: 0 })
             }
         };
-        for message in messages {
-            let size = message.size();
-            batch.messages.push(message);
-            (batch.bytes, *bytes, *next_number) = (batch.bytes + size, *bytes + size, *next_number + 1);
-        }
+        *next_number += messages.as_ref().len() as u64;
+        (batch.bytes, *bytes) = (batch.bytes + size, *bytes + size);
+        batch.messages.extend(messages);
         while *bytes > KEPT_BYTES && batches.len() > 1 {
             *bytes -= batches.pop_front().map_or(0, |oldest| oldest.bytes);
         }

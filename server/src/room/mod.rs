@@ -237,7 +237,7 @@ impl Room {
         self.tick_request.notify_one();
     }
 
-    fn enqueue(&self, messages: impl IntoIterator<Item = Addressed>) {
+    fn enqueue(&self, messages: impl AsRef<[Addressed]> + IntoIterator<Item = Addressed>) {
         if self.messages.push(messages) {
             self.tick_request.notify_one();
         }

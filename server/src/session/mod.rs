@@ -116,8 +116,8 @@ impl Session {
         let Some(Member { grant, holds, client, quota, room, .. }) = member else { return next };
         batch.look_ahead(room);
         let (quota, client) = (quota.as_deref(), client.as_ref());
-        let mut run = Run { worker, handle, is_socket, grant, quota, client, room, pending_commit, work: 0 };
-        while let Some((_, op)) = next.filter(|_| run.work < TURN) {
+        let mut run = Run { worker, handle, is_socket, grant, quota, client, room, pending_commit, steps: 0 };
+        while let Some((_, op)) = next.filter(|_| run.steps < TURN) {
             next = match op.call() {
                 Call::Records(_) => {
                     run.through(Records::new(room.enter(), grant, holds.as_mut()), batch, next)
@@ -183,9 +183,14 @@ impl Session {
 
     /// What to tell the peer when the session ends for this reason: a deletion only once it is stored.
     pub(crate) async fn confirm(&self, reason: CloseReason) -> CloseReason {
-        match self.caller.member.as_ref().filter(|_| reason == CloseReason::DELETED) {
-            Some(member) => member.room.progress.gone().await.map_or(CloseReason::NO_ROOM, |()| reason),
-            None => reason,
+        let Some(Member { room, .. }) = &self.caller.member else { return reason };
+        // A client that came back to such a room would make it anew, with none of its settings.
+        if room.is_volatile() && [CloseReason::SHUTDOWN, CloseReason::NO_ROOM].contains(&reason) {
+            CloseReason::ENDED
+        } else if reason == CloseReason::DELETED {
+            room.progress.gone().await.map_or(CloseReason::NO_ROOM, |()| reason)
+        } else {
+            reason
         }
     }
 
@@ -204,6 +209,11 @@ pub(crate) fn is_gated(op: &Op) -> bool {
 /// Out of line, so that the loop of plain writes stays small.
 #[inline(never)]
 fn run_transactions<'a>(run: &mut Run<'_>, batch: &mut Batch<'a, impl Replies>, next: Next<'a>) -> Next<'a> {
+    let (id, op) = next?;
+    if let Err(error) = run.admit(op) {
+        batch.answer(run.worker, &Reply::new(id, Err(error)));
+        return batch.next(run.worker);
+    }
     run.through(Transactions::new(run.room.enter_alone(), run.grant), batch, next)
 }
 

@@ -26,11 +26,12 @@ pub(super) struct Run<'a> {
     pub(super) room: &'a RoomHandle,
     pub(super) pending_commit: &'a mut Option<PendingCommit>,
     /// How much of this turn the earlier handlers have taken.
-    pub(super) work: usize,
+    pub(super) steps: usize,
 }
 
 impl Run<'_> {
     /// Runs `next` and the requests after it, and returns the first that `handler` does not take or has no time for.
+    /// For an exclusive handler, `next` must have been [admitted](Self::admit) already.
     #[inline(always)]
     pub(super) fn through<'a, H: Handler>(
         &mut self,
@@ -38,19 +39,17 @@ impl Run<'_> {
         batch: &mut Batch<'a, impl Replies>,
         mut next: Next<'a>,
     ) -> Next<'a> {
-        let Self { worker, handle, is_socket, grant, quota, room, work, .. } = *self;
+        let Self { worker, is_socket, grant, quota, room, steps, .. } = *self;
         let (mut client, mut wrote) = (self.client.map(ClientHandle::lock), false);
-        while let Some((id, op)) = next.filter(|(_, op)| H::takes(op) && work + handler.work() < TURN) {
-            let writes = op.is_write();
+        let (mut is_admitted, mut charged_bytes) = (H::IS_EXCLUSIVE, 0);
+        while let Some((id, op)) = next.filter(|(_, op)| H::takes(op) && steps + handler.work().steps < TURN)
+        {
+            let (writes, mut has_run) = (op.is_write(), false);
             let mut run = || {
-                let cost = quota.map_or(1, |quota| quota.cost_of(op));
-                // A client resends what is refused for its rate, so one that could never pass is refused for good.
-                let affordable =
-                    quota.filter(|_| client.is_some()).map_or(Ok(()), |quota| quota.check_affordable(cost));
-                charge(handle, quota, if affordable.is_ok() { cost } else { 1 })
-                    .and_then(|()| if writes { room.check_storage() } else { Ok(()) })
-                    .inspect_err(|error| client.iter().for_each(|_| stop_client(handle, error)))?;
-                wrote |= writes;
+                if !std::mem::take(&mut is_admitted) {
+                    self.admit(op)?;
+                }
+                (wrote, has_run) = (wrote | writes, true);
                 // Under an idempotency key the body is fixed, so a write's place in it is its number.
                 let number = if is_socket { id } else { batch.position() };
                 let mut client = client.as_mut().filter(|_| writes);
@@ -63,7 +62,7 @@ impl Run<'_> {
                 }
                 let remember =
                     |answer: &_| client.iter_mut().for_each(|client| client.remember(number, answer));
-                let outcome = affordable
+                let outcome = (if H::IS_EXCLUSIVE { self.check_affordable(op) } else { Ok(()) })
                     .and_then(|()| check_transport(is_socket, op))
                     .and_then(|()| grant.permit(op, handler.settings()))
                     .and_then(|()| handler.run(op, batch.responder(worker, id), remember));
@@ -75,14 +74,39 @@ impl Run<'_> {
             if let Err(error) = run() {
                 batch.answer(worker, &Reply::new(id, Err(error)));
             }
+            if let Some(quota) = quota {
+                quota.charge_bytes(
+                    handler.work().bytes - std::mem::replace(&mut charged_bytes, handler.work().bytes),
+                );
+            }
             next = batch.next(worker);
             batch.look_ahead(room);
+            if H::IS_EXCLUSIVE && !has_run {
+                break;
+            }
         }
         if wrote {
             *self.pending_commit = handler.pending_commit();
         }
-        self.work += handler.work();
+        self.steps += handler.work().steps;
         next
+    }
+
+    /// Charges for a request, or gives a refusal that uses up no id.
+    #[inline(always)]
+    pub(super) fn admit(&self, op: &Op) -> Result<(), Error> {
+        let cost =
+            self.quota.filter(|_| self.check_affordable(op).is_ok()).map_or(1, |quota| quota.cost_of(op));
+        charge(self.handle, self.quota, cost)
+            .and_then(|()| if op.is_write() { self.room.check_storage() } else { Ok(()) })
+            .inspect_err(|error| self.client.iter().for_each(|_| stop_client(self.handle, error)))
+    }
+
+    /// A client resends what is refused for its rate, so a request that could never pass is refused for good.
+    #[inline]
+    fn check_affordable(&self, op: &Op) -> Result<(), Error> {
+        let quota = self.quota.filter(|_| self.client.is_some() && matches!(op, Op::Atomic(_)));
+        quota.map_or(Ok(()), |quota| quota.check_affordable(quota.cost_of(op)))
     }
 }
 

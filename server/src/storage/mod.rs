@@ -104,7 +104,8 @@ pub(crate) trait Lease: Send + Sync {
     /// Deletes the room, as lastingly as a commit.
     async fn delete(&mut self) -> Result<(), StorageError>;
 
-    /// Tells other servers of a room that is kept in memory only. Repeat it every few seconds.
+    /// Tells other servers of a room that is kept in memory only. Repeat it every few seconds. It fails only
+    /// if this lease has been lost, since such a room does not end just because storage is away for a moment.
     async fn announce(&mut self, _listing: &Listing) -> Result<(), StorageError> {
         Ok(())
     }

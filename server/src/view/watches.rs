@@ -46,6 +46,8 @@ struct ActiveWatch {
     encoding: Encoding,
     /// Nothing is sent before the room has had this many ticks.
     due: u64,
+    /// It has not had its first turn yet.
+    is_new: bool,
     state: WatchState,
 }
 
@@ -95,7 +97,7 @@ impl Watches {
         };
         self.stop(kind);
         self.watches.reserve_exact(1);
-        self.watches.push(ActiveWatch { kind, encoding, due: view.ticks + 1, state });
+        self.watches.push(ActiveWatch { kind, encoding, due: view.ticks + 1, is_new: true, state });
         self.watches.sort_by_key(|watch| watch.kind == WatchKind::Messages);
         self.registration.get_or_insert_with(|| lazy.watchers.add(handle));
         lazy.room.tick_request.notify_one();
@@ -122,15 +124,19 @@ impl Watches {
         let view = &mut *lazy.lock().await;
         view.fold_backlog(&lazy.room).await;
         let (ticks, mut more) = (view.ticks, false);
-        for ActiveWatch { encoding, due, state, .. } in
+        // Messages wait for a new watch, which may have replaced one that had yet to show what came before them.
+        let awaits_watch = self.watches.iter().any(|watch| watch.is_new && watch.due > ticks);
+        for ActiveWatch { encoding, due, is_new, state, .. } in
             self.watches.iter_mut().filter(|watch| watch.due <= ticks)
         {
+            *is_new = false;
             let (encoding, room) = (*encoding, &lazy.room);
             let mut send = |push| send(encoding, push);
             match state {
                 WatchState::Players(cursor) => {
                     more = send_some(|| view.feed.as_mut()?.advance(cursor, encoding), send)
                 }
+                WatchState::Messages(_) if awaits_watch => {}
                 WatchState::Messages(cursor) => {
                     more = more || send_some(|| view.messages.advance(cursor, encoding, &holds), send)
                 }

@@ -36,6 +36,13 @@ fn a_room_that_is_not_durable_is_listed_and_kept_but_never_stored() {
     assert_eq!(server.connect_as("b", "c1").1["last_id"], 1);
     assert_eq!(server.http("DELETE /v1/rooms/d", Value::Null).0, 204);
     assert_eq!(listed(&server), json!(["a", "b", "c"]));
+    let mut sockets = ["a", "b"].map(|room| server.connect(room));
+    sockets.iter_mut().for_each(|socket| drop(socket.ok(get("ann"))));
+    server.signal("TERM");
+    assert_eq!(
+        (sockets.map(|mut socket| socket.close_code()), server.exit_code()),
+        ([Some(1001), Some(4004)], Some(0))
+    );
     server.restart();
     assert_eq!((listed(&server), &server.get("/v1/rooms/b")["durable"]), (json!(["a", "c"]), &json!(true)));
 }
@@ -76,20 +83,26 @@ fn a_room_is_deleted_once_nobody_has_been_online_for_its_time() {
 }
 
 /// Leaves a room that is empty, one that has a player online, and one whose time is far off.
-fn fill_and_kill(server: &mut Server) {
+fn fill_and_stop(server: &mut Server, signal: &str) {
     let mut player = server.connect("occupied");
     player.ok(join("ann"));
     for (room, seconds) in [("empty", 2), ("occupied", 2), ("patient", u64::MAX)] {
         server.configure(room, json!({"delete_empty_after": seconds}));
     }
-    server.kill();
+    server.signal(signal);
+    player.close_code();
+    server.exit_code();
 }
 
 #[test]
 fn a_stored_room_is_deleted_after_a_restart_without_being_used() {
+    in_parallel(2, |at| restart_after(["KILL", "TERM"][at]));
+}
+
+fn restart_after(signal: &str) {
     let folder = Folder::new();
     let mut server = Server::start(&["--data", folder.path()]);
-    fill_and_kill(&mut server);
+    fill_and_stop(&mut server, signal);
     std::thread::sleep(Duration::from_secs(2));
     server.restart();
     // The time ran out meanwhile for the empty room, and starts now for the other.
@@ -115,7 +128,7 @@ fn another_node_deletes_the_rooms_of_one_that_died() {
     let redis = Redis::start(&[]);
     let [mut owner, other] = [(); 2].map(|()| Server::start(&["--redis", &redis.url()]));
     ["empty", "occupied", "patient"].into_iter().for_each(|room| place(&owner, room));
-    fill_and_kill(&mut owner);
+    fill_and_stop(&mut owner, "KILL");
     eventually(|| {
         // Spares the test the pauses between two looks at a room that may be in use.
         ["empty", "occupied"]
@@ -124,6 +137,47 @@ fn another_node_deletes_the_rooms_of_one_that_died() {
         listed(&other) == json!(["patient"])
     });
     eventually(|| redis.cli(&["zrange", "scorewire:due", "0", "-1"]) == "patient");
+}
+
+#[test]
+fn a_full_redis_still_lets_such_a_room_be_read_and_deleted() {
+    needs_redis!();
+    let redis = Redis::start(&[]);
+    for (room, seconds) in [("waiting", 3600), ("overdue", 1)] {
+        let (key, settings) =
+            (format!("scorewire:room:{room}"), json!({"delete_empty_after": seconds}).to_string());
+        redis.cli(&[
+            "hset",
+            &key,
+            "settings",
+            &settings,
+            "players",
+            "1",
+            "r:ann",
+            "[1,1,1,true,null,null,{}]",
+        ]);
+    }
+    redis.cli(&["hset", "scorewire:room:overdue", "m:empty_since", "1"]);
+    let server = Server::start(&["--redis", &redis.url()]);
+    redis.cli(&["config", "set", "maxmemory", "1"]);
+    let mut socket = server.connect("waiting");
+    socket.watch("top");
+    socket.next_push();
+    assert_eq!(socket.ok(get("ann"))["score"], 1);
+    assert_eq!(server.http("GET /v1/rooms/overdue/players/ann", Value::Null).0, 404);
+    assert!(!server.log().contains("cannot serve"), "{}", server.log());
+}
+
+#[test]
+fn an_overdue_room_that_cannot_be_deleted_is_unavailable() {
+    let folder = Folder::new();
+    Server::start(&["--data", folder.path()]).configure("arena", json!({"delete_empty_after": 3600}));
+    let database = crate::storage::database(&folder);
+    let refuse = "CREATE TRIGGER refuse BEFORE DELETE ON rooms BEGIN SELECT RAISE(ABORT, 'no'); END";
+    database
+        .execute_batch(&format!("INSERT INTO entries VALUES (1, 'room', 'empty_since', '1'); {refuse}"))
+        .unwrap();
+    assert_eq!(Server::start(&["--data", folder.path()]).http("GET /v1/rooms/arena", Value::Null).0, 503);
 }
 
 #[test]

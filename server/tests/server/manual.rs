@@ -37,7 +37,9 @@ fn the_json_examples_are_what_a_server_says() {
             .unwrap()
             .to_string()
     };
-    play("protocol.md", |line| Message::text(line), normal);
+    for page in ["protocol.md", "game-state.md"] {
+        play(page, |line| Message::text(line), normal);
+    }
 }
 
 #[test]

@@ -127,3 +127,25 @@ fn a_flood_is_held_to_its_senders_rate_by_its_size() {
     );
     assert_eq!(watcher.players["bob"]["score"], 1);
 }
+
+#[test]
+fn a_message_waits_for_a_watch_that_has_just_been_replaced() {
+    let server = Server::start(&["--threads", "4", "--tick", "1ms"]);
+    let mut watcher = listener(&server, Encoding::Json);
+    watcher.watch("world");
+    std::thread::scope(|scope| {
+        let sending = scope.spawn(|| {
+            let mut socket = server.connect("arena");
+            for round in 1..=1000 {
+                socket.all_ok([json!({"op": "update_world", "state": {"round": round}}), send(round)]);
+            }
+        });
+        while !sending.is_finished() {
+            watcher.all_ok(vec![json!({"op": "watch", "what": "world"}); 20]);
+        }
+    });
+    while watcher.messages.len() < 1000 {
+        watcher.next_push();
+        assert!(watcher.documents["world"]["round"].as_u64().unwrap_or(0) >= watcher.messages.len() as u64);
+    }
+}

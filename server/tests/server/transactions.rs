@@ -1,6 +1,6 @@
 //! `atomic`: all or nothing, counted once, and permitted and charged by its parts.
 
-use crate::access::{guarded, hello, signed_in, token};
+use crate::access::{bearer, guarded, hello, signed_in, token};
 use crate::harness::load::Load;
 use crate::harness::*;
 
@@ -155,5 +155,55 @@ fn a_transaction_that_no_waiting_would_let_through_does_not_hold_a_client_up() {
     assert_eq!(
         [large.clone(), large, atomic(2, [])].map(|request| socket.outcome(request)),
         ["too_large", "too_large", "ok"]
+    );
+}
+
+#[test]
+fn large_reads_merges_and_repeats_are_charged_by_their_size() {
+    let server = guarded(&["--player-rate", "100"]);
+    let (large, host) = (json!({"a": "x".repeat(60_000)}), bearer(&token("host", json!({}))));
+    server.http_with("PUT /v1/rooms/arena", &[&host], json!({"player_writes": ["private", "world"]}));
+    let mut fill = vec![json!({"op": "update_world", "state": large})];
+    fill.extend(
+        ["p0", "p1"]
+            .into_iter()
+            .flat_map(|it| [join(it), json!({"op": "update", "player": it, "private": large})]),
+    );
+    signed_in(&server, "host", json!({})).all_ok(fill);
+    for (at, request) in [
+        json!({"op": "get", "player": "p0", "private": true}),
+        json!({"op": "update", "player": "p1", "private": {"b": 1}, "quiet": true}),
+        json!({"op": "get_world"}),
+        atomic(0, [json!({"op": "update_world", "state": {"b": 1}})]),
+        atomic(1, [json!({"op": "get_world"})]),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        let (mut socket, mut greeting) =
+            (server.connect("arena"), hello(&token("player", json!({"sub": format!("p{at}")}))));
+        greeting["client"] = (request["id"] == 1).then_some("c1").into();
+        socket.ok(greeting);
+        let started = std::time::Instant::now();
+        let replies = socket.call(vec![request.clone(); 90].into());
+        let passed = replies.as_array().unwrap().iter().filter(|reply| outcome(reply) == "ok").count();
+        // Each counts as 15 requests or more.
+        assert!(
+            passed >= 2 && passed as f64 <= 2.0 + (1.0 + started.elapsed().as_secs_f64()) * 100.0 / 15.0,
+            "{passed} of {request}"
+        );
+    }
+}
+
+#[test]
+fn a_frame_holds_a_bounded_number_of_nested_items() {
+    let server = Server::start(&[]);
+    let (mut socket, full) = (server.connect("arena"), atomic(0, vec![json!({"op": "get_world"}); 256]));
+    assert!(socket.call(vec![full.clone(); 64].into()).is_array());
+    assert_eq!(
+        socket.outcome(json!(
+            [vec![full; 64], vec![json!({"op": "send", "type": "a", "to": ["ann"]})]].concat()
+        )),
+        "too_large"
     );
 }

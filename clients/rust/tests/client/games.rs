@@ -73,7 +73,7 @@ async fn large_worlds_and_messages_are_batched_within_the_limits_of_a_frame() {
     let update = Op::UpdateWorld(WorldUpdate::default().state(large.clone()).private(large));
     let read = Op::GetWorld(WorldRead::default().private());
     let ops = [vec![update; 10], vec![read.clone(); 70], vec![Op::Atomic(vec![read; 30]); 3]].concat();
-    for answer in join_all(ops.into_iter().map(async |op| client.send(op).await?.await)).await {
+    for answer in join_all(ops.into_iter().map(|op| async { client.send(op).await?.await })).await {
         assert_ne!(answer.unwrap(), Answer::Done {});
     }
 }

@@ -40,7 +40,7 @@ async fn racing_writes_count_once_through_random_cuts() {
     let writers = join_all(writers.map(|encoding| options(proxy.address).encoding(encoding).connect())).await;
     proxy.cut(Mode::CutWithin(30_000), server.address()).await;
 
-    let write = async |writer: Result<Client, Error>| {
+    let write = |writer: Result<Client, Error>| async move {
         let writer = writer.unwrap();
         for round in 0..WRITES / 100 {
             let mut pending = Vec::new();

@@ -273,8 +273,7 @@ impl ClientGuard<'_> {
 
     /// Keeps the answer to the write with this new id, as long as it is among the latest.
     pub(crate) fn remember(&mut self, id: u64, answer: &Answer) {
-        let json = serde_json::to_string(answer).expect("an answer is valid JSON");
-        self.state.results.get_or_insert_default().push(id, json.into());
+        self.state.results.get_or_insert_default().remember(id, answer);
     }
 
     pub(crate) fn remembered(&self, id: u64) -> Option<Answer> {

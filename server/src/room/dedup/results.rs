@@ -6,6 +6,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use bytes::BufMut;
 use scorewire_protocol::{Answer, limits};
 
 use crate::storage::{ClientKey, Commit, StoredResults};
@@ -21,7 +22,16 @@ pub(super) struct RecentResults {
 
 impl RecentResults {
     /// Ids must rise.
-    pub(super) fn push(&mut self, id: u64, json: Arc<str>) {
+    pub(super) fn remember(&mut self, id: u64, answer: &Answer) {
+        // An answer may take megabytes, so the writing stops where it could not be kept anyway.
+        let mut json = Vec::with_capacity(128).limit(limits::REMEMBERED_RESULT_BYTES).writer();
+        match serde_json::to_writer(&mut json, answer) {
+            Ok(()) => self.push(id, str::from_utf8(json.get_ref().get_ref()).expect("JSON is UTF-8").into()),
+            Err(_) => (self.results, self.bytes) = Default::default(),
+        }
+    }
+
+    fn push(&mut self, id: u64, json: Arc<str>) {
         self.bytes += json.len();
         self.results.push_back((id, json));
         while let Some((_, oldest)) =

@@ -49,11 +49,23 @@ impl Keys {
         tokio::spawn(async move { keys.connection.run::<()>(&indexing).await.ok() });
     }
 
-    /// Takes a name out of the index, unless its room has the field `proof` by then.
-    pub(super) async fn remove_from_index(&self, room: &RoomName, proof: &str) -> Result<(), StorageError> {
+    /// Takes a name out of the index, unless by then its hash has the field `proof`, or without one, any field.
+    pub(super) async fn remove_from_index(
+        &self,
+        room: &RoomName,
+        proof: Option<&str>,
+    ) -> Result<(), StorageError> {
         self.connection.run::<()>(redis::cmd("ZREM").arg(self.index()).arg(room.as_str())).await?;
         // That was not fenced: had this node been frozen just before it, another may have made the room again.
-        if self.connection.run(redis::cmd("HEXISTS").arg(self.room(room)).arg(proof)).await? {
+        if self
+            .connection
+            .run(
+                redis::cmd(if proof.is_some() { "HEXISTS" } else { "EXISTS" })
+                    .arg(self.room(room))
+                    .arg(proof),
+            )
+            .await?
+        {
             self.add_to_index(room).await?;
         }
         Ok(())

@@ -41,7 +41,8 @@ pub(super) struct RedisLease {
     token: String,
     node_lease: Arc<NodeLease>,
     commits: u64,
-    announced: bool,
+    /// A room in memory has been put into the index.
+    is_listed: bool,
     /// The replicas that must have the claim do. Until then, a task keeps asking.
     confirmed: Arc<AtomicBool>,
     confirming: JoinSet<()>,
@@ -57,7 +58,7 @@ impl RedisLease {
             token,
             node_lease,
             commits: 0,
-            announced: false,
+            is_listed: false,
             confirmed,
             confirming: JoinSet::new(),
         }
@@ -182,16 +183,15 @@ impl Lease for RedisLease {
     async fn delete(&mut self) -> Result<(), StorageError> {
         self.apply(None, Vec::new()).await?;
         // The room is gone either way, and a listing passes over a name that is left behind.
-        self.keys.remove_from_index(&self.room, "settings").await.ok();
+        self.keys.remove_from_index(&self.room, Some("settings")).await.ok();
         Ok(())
     }
 
     async fn announce(&mut self, listing: &Listing) -> Result<(), StorageError> {
         let args = (&self.token, listing.players, listing.online, ANNOUNCEMENT);
-        still_held(self.keys.connection.eval(&ANNOUNCE, &self.keys.room(&self.room), &args, None).await?)?;
-        if !std::mem::replace(&mut self.announced, true) {
-            self.keys.add_to_index(&self.room).await?;
-        }
+        let key = self.keys.room(&self.room);
+        still_held(self.keys.connection.eval(&ANNOUNCE, &key, &args, None).await.unwrap_or(true))?;
+        self.is_listed = self.is_listed || self.keys.add_to_index(&self.room).await.is_ok();
         Ok(())
     }
 

@@ -143,7 +143,7 @@ impl Redis {
         if settings.is_none() && owner.is_none() {
             // A room in memory leaves its name behind when it ends with its node.
             let (keys, room) = (self.keys.clone(), room.clone());
-            tokio::spawn(async move { keys.remove_from_index(&room, "owner").await.ok() });
+            tokio::spawn(async move { keys.remove_from_index(&room, None).await.ok() });
         }
         let holder = owner.filter(|token| self.nodes.find_known(node_of(token)).is_some());
         let in_memory =

@@ -97,7 +97,10 @@ impl Socket {
                 }
                 Err(_) => return Err(None),
             };
-            assert!(json["push"] != "players" || bytes < 65_500, "a push of {bytes} bytes");
+            assert!(
+                !["players", "messages"].iter().any(|kind| json["push"] == *kind) || bytes < 65_500,
+                "a push of {bytes} bytes"
+            );
             return Ok(json);
         }
     }
