@@ -37,11 +37,14 @@ test("the tarball works in an empty project", async (t) => {
   }
 
   for (const page of ["docs/js-client.md", "clients/js/README.md"]) {
-    await t.test(`the example in ${page} prints what it says`, async (t) => {
-      const [, example] = /```js\n(.*?)```/s.exec(read(ROOT, page));
-      writeFileSync(join(cwd, "example.js"), example.replace("ws://127.0.0.1:7878", (await serve(t)).url));
-      const promised = Array.from(example.matchAll(/console\.log.* \/\/ (.*)/g), ([, line]) => line);
-      assert.deepEqual(run(process.execPath, "example.js").split("\n").slice(0, promised.length), promised);
+    await t.test(`the examples in ${page} print what they say`, async (t) => {
+      const examples = Array.from(read(ROOT, page).matchAll(/```js\n(.*?)```/gs), ([, example]) => example);
+      assert.ok(examples.length > 0);
+      for (const example of examples) {
+        writeFileSync(join(cwd, "example.js"), example.replace("ws://127.0.0.1:7878", (await serve(t)).url));
+        const promised = Array.from(example.matchAll(/console\.log.* \/\/ (.*)/g), ([, line]) => line);
+        assert.deepEqual(run(process.execPath, "example.js").split("\n").slice(0, promised.length), promised);
+      }
     });
   }
 

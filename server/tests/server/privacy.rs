@@ -50,7 +50,8 @@ fn random_request(rng: &mut fastrand::Rng, writes: &dyn Fn(&str) -> bool) -> Val
             [rng.usize(..3)]
         .clone(),
         2 => json!({"op": "watch", "what": "players", "patches": rng.bool()}),
-        3 => json!({"op": "watch", "what": rng.choice(["world", "messages", "top", "teams"])}),
+        3 if rng.bool() => json!({"op": "watch", "what": "teams"}),
+        3 => json!({"op": "watch", "what": rng.choice(["world", "messages", "top"])}),
         4 => json!({"op": "watch", "what": rng.choice(["private", "around"]), "player": player}),
         5 | 6 => atomic(0, Vec::from_iter((0..rng.u8(1..4)).map(|_| random_step(rng, writes)))),
         _ => random_step(rng, writes),
