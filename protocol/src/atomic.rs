@@ -104,6 +104,7 @@ fn not_allowed(op: &str) -> Error {
 /// Refuses a frame whose requests hold so many items that it would take many times its size in memory.
 #[inline]
 pub(crate) fn check_items(frame: &[u8], received: &[Received]) -> Result<(), Error> {
+    #[expect(clippy::wildcard_enum_match_arm, reason = "only these ops hold lists")]
     fn items(op: &Op) -> usize {
         match op {
             Op::Atomic(requests) => requests.len() + requests.iter().map(items).sum::<usize>(),

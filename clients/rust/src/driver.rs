@@ -158,7 +158,9 @@ impl Driver {
         self.waiting.extend(std::iter::from_fn(|| self.commands.try_recv().ok()).take(queued));
         self.waiting.retain_mut(|command| match command {
             Command::Call(call) if call.op.is_write() => {
-                let _ = call.caller.take().map(|caller| caller.send(Err(Error::Forgotten)));
+                if let Some(caller) = call.caller.take() {
+                    let _ = caller.send(Err(Error::Forgotten));
+                }
                 false
             }
             _ => true,

@@ -167,6 +167,7 @@ impl Quota {
 
     /// How many requests an op counts as before it has run.
     #[inline]
+    #[expect(clippy::wildcard_enum_match_arm, reason = "an op counts as one unless it says otherwise")]
     pub(crate) fn cost_of(&self, op: &Op) -> u32 {
         match op {
             Op::Send(message) => {

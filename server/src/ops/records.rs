@@ -250,6 +250,7 @@ impl<'a, A: RoomAccess> Records<'a, A> {
 }
 
 /// What the JSON objects in an answer take.
+#[expect(clippy::wildcard_enum_match_arm, reason = "only these answers hold objects of their own")]
 pub(super) fn json_bytes(result: &Answer) -> usize {
     let size = |private: &Option<Document>| private.as_ref().map_or(0, |private| private.as_json().len());
     match result {

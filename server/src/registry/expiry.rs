@@ -50,7 +50,7 @@ impl Registry {
                     room.progress.wake.notify_one();
                 }
             };
-            stream::iter(due).for_each_concurrent(LOADS, |name| look_at(name)).await;
+            stream::iter(due).for_each_concurrent(LOADS, look_at).await;
         }
     }
 }

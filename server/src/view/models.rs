@@ -109,6 +109,7 @@ fn the_totals_of_a_board_that_is_being_built() {
 }
 
 #[test]
+#[expect(clippy::wildcard_enum_match_arm, reason = "any other frame fails the test")]
 fn the_pushes_of_a_tick() {
     model(|| {
         let (lazy, mut watches, handle) = (LazyView::new(room()), Watches::default(), Arc::default());
@@ -132,7 +133,10 @@ fn the_pushes_of_a_tick() {
                     );
                 }
                 ServerFrame::Push(Push::World(push)) => is_world_paid = push.patch.is_some(),
-                _ => assert!(is_world_paid && scores[&id("bob")] == 5, "the message is ahead of its state"),
+                ServerFrame::Push(Push::Messages(_)) => {
+                    assert!(is_world_paid && scores[&id("bob")] == 5, "the message is ahead of its state")
+                }
+                other => panic!("{other:?}"),
             };
             done(watches.collect(&lazy, |_, _| false, take));
             scores.values().sum()
