@@ -241,5 +241,7 @@ fn a_log_that_an_open_reader_makes_grow_is_reported_and_cut_back_afterwards() {
     eventually(|| server.metric("wal_blocked") == 1.0 && server.metric("wal_bytes") > 32e6);
     assert_eq!(server.log().matches("a reader holds the database").count(), 1);
     drop(reader);
-    eventually(|| server.metric("wal_blocked") == 0.0 && size() < 1 << 20);
+    // The first commit folds the log, and the second starts it afresh in a file that is still large.
+    (0..2).for_each(|_| drop(socket.all_ok([add(0, "p0", 1)])));
+    eventually(|| server.metric("wal_blocked") == 0.0 && size() < 16 << 20);
 }

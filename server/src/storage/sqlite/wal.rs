@@ -24,8 +24,10 @@ impl WalMonitor {
 
     /// Cuts an overgrown log back if no reader is in the way, and else warns each time that it has doubled.
     pub(super) fn check(&mut self, db: &Connection) {
-        let is_held = self.size() > WAL_BYTES && matches!(truncate(db), Ok(false));
-        let (bytes, was_blocked) = (self.size(), self.status.lock().wal_blocked);
+        let (is_overgrown, was_blocked) = (self.size() > WAL_BYTES, self.status.lock().wal_blocked);
+        // Once the reader has gone, a commit may come first. It cuts the file only to `WAL_BYTES`.
+        let is_busy = (is_overgrown || was_blocked) && matches!(truncate(db), Ok(false));
+        let (is_held, bytes) = (is_overgrown && is_busy, self.size());
         if is_held && bytes > self.warn_past {
             self.warn_past = 2 * bytes;
             tracing::warn!(
