@@ -20,8 +20,25 @@ const isOptional = (symbol) => (symbol.flags & ts.SymbolFlags.Optional) !== 0;
  */
 function sayFunction(name, { parameters, type }) {
   say(name, "needs", parameters.filter((parameter) => !parameter.questionToken).length);
-  for (const [at, parameter] of parameters.entries()) say(name, `takes at ${at}`, text(parameter.type));
+  for (const [at, parameter] of parameters.entries()) {
+    for (const taken of [text(parameter.type), ...basesTaken(parameter.type)])
+      say(name, `takes at ${at}`, taken);
+  }
   if (type) say(name, "returns", text(type));
+}
+
+/**
+ * The types that a parameter's type is built on and still takes, since it adds only optional fields to them.
+ * @param {ts.TypeNode | undefined} node
+ * @returns {string[]}
+ */
+function basesTaken(node) {
+  if (!node) return [];
+  const type = checker.getTypeFromTypeNode(node);
+  const bases = type.isIntersection() ? type.types : (type.getBaseTypes() ?? []);
+  return bases
+    .filter((base) => checker.isTypeAssignableTo(base, type))
+    .map((base) => checker.typeToString(base));
 }
 
 /**
