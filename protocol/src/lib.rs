@@ -64,7 +64,7 @@ pub use {
         EncodedMessages, ReplyWriter, SharedAnswer, append_single_request, as_single_replies,
         decode_requests, encode_push, refuse_all,
     },
-    json::{Paging, query_as_json},
+    json::{Credentials, Paging, SeatRequest, query_as_json},
     ops::{BoardCall, Call, LoginCall, OPS, RecordCall, TransactionCall, WatchCall},
     reply::{RecordRef, ReplyKind},
     request::Received,

@@ -46,3 +46,7 @@ pub const FRAME_ITEMS: usize = 16 << 10;
 pub const RESULT_BYTES: usize = 7 << 20;
 /// How much of its latest results a client's repeated `atomic` can get again, as JSON.
 pub const REMEMBERED_RESULT_BYTES: usize = 64 << 10;
+/// The secret by which a guest logs in, in bytes.
+pub const DEVICE_BYTES: std::ops::RangeInclusive<usize> = 16..=256;
+/// The seats in a room of matchmaking.
+pub const SEATS: u64 = 1000;

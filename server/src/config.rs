@@ -5,10 +5,7 @@ use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 use std::time::Duration;
 
-use scorewire_protocol::{Error, ErrorCode, RoomName};
-
-use crate::access::grant::Grant;
-use crate::{Access, RecordChange, StartError, TlsFiles};
+use crate::{Access, GameFolder, Network, RecordChange, StartError, TlsFiles};
 
 /// A kind of store that a room can keep its records in.
 pub type Backend = scorewire_store::Backend<RecordChange>;
@@ -31,6 +28,8 @@ pub(crate) const MAX_CLIENTS: u32 = 1_000_000;
 pub(crate) const PLAYER_CLIENTS: u32 = 16;
 pub(crate) const PLAYER_RATE: u32 = 1000;
 pub(crate) const PLAYER_CONNECTIONS: u32 = 8;
+pub(crate) const ADDRESS_RATE: u32 = 20;
+pub(crate) const ADDRESS_SOCKETS: u32 = 256;
 
 /// Where a server keeps its rooms.
 #[derive(Clone, Debug)]
@@ -126,6 +125,14 @@ pub struct Config {
     pub player_connections: u32,
     /// The clients and idempotency keys remembered for one player or viewer in one room.
     pub player_clients: u32,
+    /// The game that gives logins, room types and matchmaking. Under [`Access::Local`], its folder's secret is used.
+    pub game: Option<GameFolder>,
+    /// With a game, the proxies whose `X-Forwarded-For` is believed.
+    pub trusted_proxies: Vec<Network>,
+    /// With a game, the logins, match requests and tokenless requests a second from one address.
+    pub address_rate: u32,
+    /// With a game, the sockets of one address that have shown no token.
+    pub address_sockets: u32,
 }
 
 impl Default for Config {
@@ -151,23 +158,31 @@ impl Default for Config {
             player_clients: PLAYER_CLIENTS,
             player_rate: PLAYER_RATE,
             player_connections: PLAYER_CONNECTIONS,
+            game: None,
+            trusted_proxies: Vec::new(),
+            address_rate: ADDRESS_RATE,
+            address_sockets: ADDRESS_SOCKETS,
         }
     }
 }
 
 impl Config {
-    /// What `token` allows in `room`. Where no room is given, a token for any will do.
-    pub(crate) fn admit(&self, token: Option<&str>, room: Option<&RoomName>) -> Result<Grant, Error> {
-        let Access::Tokens(secret) = &self.access else { return Ok(Grant::OPEN) };
-        let missing = "a token is required, in the header \"Authorization: Bearer TOKEN\" and not in the query or the body";
-        let grant =
-            secret.verify(token.ok_or_else(|| ErrorCode::Unauthorized.because(missing))?, &self.audience)?;
-        match (&grant.room, room) {
-            (Some(own), Some(room)) if own != room => {
-                Err(ErrorCode::Unauthorized.because(format!("the token is for room {own:?}, not {room:?}")))
-            }
-            _ => Ok(grant),
+    /// With a game, roles are always enforced: this takes the folder's secret where no other is given.
+    pub(crate) fn secure_game(&mut self) -> Result<(), StartError> {
+        let Some(folder) = &self.game else { return Ok(()) };
+        folder.check_hidden(&folder.secret_file())?;
+        if let Data::Folder(data) = &self.data {
+            folder.check_hidden(data)?;
         }
+        self.tls.iter().try_for_each(|tls| folder.check_hidden(tls.key_file()))?;
+        match self.access {
+            Access::Tokens(_) => {}
+            Access::Local => self.access = Access::Tokens(folder.secret()?),
+            Access::Insecure => {
+                return Err(StartError::Config("--game and --insecure exclude each other".into()));
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn check(&self) -> Result<(), StartError> {
@@ -179,6 +194,8 @@ impl Config {
             ("player-rate", self.player_rate),
             ("player-connections", self.player_connections),
             ("player-clients", self.player_clients),
+            ("address-rate", self.address_rate),
+            ("address-sockets", self.address_sockets),
         ];
         if let Some((flag, _)) = limits.iter().find(|(_, limit)| !(1..=HIGHEST_LIMIT).contains(limit)) {
             return Err(StartError::Config(format!("--{flag} must be from 1 to {HIGHEST_LIMIT}")));

@@ -32,6 +32,14 @@ impl CloseReason {
     pub(crate) const UNAUTHORIZED: Self = Self::unauthorized(close::UNAUTHORIZED, "no valid token");
     pub(crate) const NO_HELLO: Self = Self::unauthorized(close::UNAUTHORIZED, "no hello in time");
     pub(crate) const TOKEN_EXPIRED: Self = Self::unauthorized(close::TOKEN_EXPIRED, "the token has expired");
+    pub(crate) const NO_SEAT: Self = Self::forbidden(close::UNAUTHORIZED, "this seat is no longer held");
+    pub(crate) const MATCH_OVER: Self = Self::forbidden(close::ROOM_DELETED, "this seat's room has gone");
+    pub(crate) const NOT_LISTED: Self = Self::forbidden(
+        close::UNAUTHORIZED,
+        "this room does not exist, and its type's \"ids\" do not list it",
+    );
+    pub(crate) const ACCESS_CHANGED: Self =
+        Self::unavailable(close::TRY_AGAIN, "the access of this room's type has changed");
     pub(crate) const RATE_LIMITED: Self =
         Self { close_code: close::TRY_AGAIN, error_code: ErrorCode::RateLimited, text: "over a rate limit" };
 
@@ -41,6 +49,10 @@ impl CloseReason {
 
     const fn unauthorized(close_code: u16, text: &'static str) -> Self {
         Self { close_code, error_code: ErrorCode::Unauthorized, text }
+    }
+
+    const fn forbidden(close_code: u16, text: &'static str) -> Self {
+        Self { close_code, error_code: ErrorCode::Forbidden, text }
     }
 
     pub(crate) fn error(self) -> Error {

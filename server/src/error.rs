@@ -29,4 +29,7 @@ pub enum StartError {
     /// Redis cannot be reached, refuses this server, or has data from a newer version.
     #[error("cannot use Redis: {0}")]
     Redis(String),
+    /// The game folder cannot be used. The text has a line for each mistake, with its file and line.
+    #[error("{0}")]
+    Game(String),
 }

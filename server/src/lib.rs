@@ -25,7 +25,10 @@ mod digest;
 mod error;
 #[cfg(any(test, fuzzing))]
 mod fuzzing;
+mod game;
 mod local;
+mod login;
+mod matchmaking;
 mod node;
 mod ops;
 mod record;
@@ -41,9 +44,11 @@ mod view;
 mod workers;
 
 pub use access::Access;
+pub use access::address::Network;
 pub use access::token::Secret;
 pub use config::{Backend, Config, Data, RedisConfig, backends};
 pub use error::StartError;
+pub use game::folder::GameFolder;
 pub use server::Server;
 pub use tls::TlsFiles;
 

@@ -7,7 +7,7 @@ use std::task::{Context, Poll, Waker};
 use scorewire_protocol::{Received, Reply, RoomName};
 
 use crate::node::Node;
-use crate::session::Session;
+use crate::session::{Handshake, Session};
 use crate::{Backend, Config};
 
 /// An in-memory room that threads call directly. It needs no async runtime.
@@ -25,7 +25,7 @@ impl LocalRoom {
     /// Starts a session, as a host.
     pub fn connect(&self) -> LocalSession {
         let name = RoomName::new("local").expect("a valid name");
-        LocalSession(spin_on(Session::for_socket(self.0.clone(), name, None)))
+        LocalSession(spin_on(Session::for_socket(self.0.clone(), name, Handshake::default())))
     }
 }
 

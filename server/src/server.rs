@@ -11,7 +11,9 @@ use tokio::sync::{Semaphore, watch};
 use tokio::task::JoinSet;
 use tokio_rustls::TlsAcceptor;
 
+use crate::cluster::calls::Calls;
 use crate::connection::CloseReason;
+use crate::matchmaking::Matchmaking;
 use crate::node::Node;
 use crate::room::dedup;
 use crate::storage::redis::nodes::Contact;
@@ -19,7 +21,7 @@ use crate::storage::{self, Storage};
 use crate::tls::Identity;
 use crate::transport::http;
 use crate::transport::listener::Listener;
-use crate::{Access, Config, Data, StartError, cluster};
+use crate::{Access, Config, Data, GameFolder, StartError, cluster};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
@@ -42,8 +44,10 @@ pub struct Server {
 
 impl Server {
     /// Starts a server. It accepts connections once this returns.
-    pub async fn start(config: Config) -> Result<Self, StartError> {
+    pub async fn start(mut config: Config) -> Result<Self, StartError> {
         config.check()?;
+        let game = config.game.as_ref().map(GameFolder::load).transpose()?;
+        config.secure_game()?;
         if matches!(config.access, Access::Local) && !config.listen.ip().to_canonical().is_loopback() {
             return Err(StartError::Exposed(config.listen));
         }
@@ -63,11 +67,26 @@ impl Server {
             }
         };
         let node = Node::new(config, storage);
-        let router = http::router(node.clone(), |in_a_room| match redis.clone() {
-            Some(redis) => cluster::forwarding(in_a_room, node.clone(), redis),
-            None => in_a_room,
+        let calls = redis.clone().filter(|_| game.is_some()).and_then(|redis| Calls::new(&node, redis));
+        let takes_calls = calls.is_some();
+        node.set_game(game.unwrap_or_default());
+        let matchmaking = Matchmaking::new(node.clone(), calls);
+        let router = http::router(node.clone(), matchmaking.clone(), |in_a_room| {
+            let Some(redis) = redis.clone() else { return in_a_room };
+            let routes = cluster::forwarding(in_a_room, node.clone(), redis);
+            if takes_calls { routes.merge(cluster::calls::route(matchmaking.clone())) } else { routes }
         });
         let mut server = Self::assemble(node, router, socket, address, tls.clone().map(Identity::acceptor));
+        server.tasks.spawn(matchmaking.run(SWEEP));
+        if let Some(folder) = server.node.config.game.clone().filter(|folder| folder.watch) {
+            let node = server.node.clone();
+            server.tasks.spawn(folder.follow(move |game| {
+                if *node.game.get() != game {
+                    node.set_game(game);
+                    tracing::info!("took the edited scorewire.toml into use");
+                }
+            }));
+        }
         if let Some(tls) = tls {
             let list =
                 move |fingerprint: String| redis.iter().for_each(|it| it.nodes.set_certificate(&fingerprint));
@@ -91,6 +110,7 @@ impl Server {
                 .accept_from(socket),
         );
         tasks.spawn(every(SWEEP, node.clone(), |node| node.quotas.sweep()));
+        tasks.spawn(every(SWEEP, node.clone(), |node| node.addresses.sweep()));
         tasks.spawn(every(SWEEP, node.clone(), |node| node.rooms.unload_idle(node.config.unload_after)));
         tasks.spawn(every(dedup::SWEEP, node.clone(), |node| node.rooms.forget_old_clients()));
         tasks.spawn(node.rooms.clone().follow_reminders());

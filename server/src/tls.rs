@@ -49,6 +49,10 @@ impl TlsFiles {
         Self { certificate: certificate.into(), key: key.into() }
     }
 
+    pub(crate) fn key_file(&self) -> &Path {
+        &self.key
+    }
+
     fn load(&self) -> Result<Certificate, StartError> {
         let key = read_pem::<PrivateKeyDer<'static>>(&self.key, "private key")?.swap_remove(0);
         let chain = read_pem::<CertificateDer<'static>>(&self.certificate, "certificate")?;

@@ -228,6 +228,8 @@ export class Connection {
 /** Whether a refusal says nothing about the request itself, which is then sent again on a new connection. */
 function isAboutTheConnection({ code }: ScorewireError, { op, internal }: Request): boolean {
   if (code === "rate_limited") return internal || OPS[op].effect !== "read";
+  // Only the close code tells a seat that was lost from a match that is over.
+  if (code === "forbidden") return op === "hello";
   return code === "unavailable" || code === "unauthorized";
 }
 

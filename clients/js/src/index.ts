@@ -25,7 +25,10 @@ export type {
   WorldUpdate,
 } from "./arguments.js";
 export type { Socket } from "./connection.js";
+export type { DeviceStorage } from "./device.js";
 export { type ErrorCode, ScorewireError } from "./errors.js";
+export type { Login, LoginOptions, Match, MatchOptions, OpenMatch } from "./login.js";
+export { login } from "./login.js";
 export type { Change, Player } from "./mirror.js";
 export type { Options, Status } from "./options.js";
 export type {

@@ -55,9 +55,14 @@ export function socketUrl(server: string | URL, room: string): string {
       `"${room}" is not a room name: use 1 to 64 of A-Z a-z 0-9 . _ : -, with a letter or digit first`,
     );
   }
+  return `${baseUrl(server, "ws")}/v1/rooms/${room}/ws`;
+}
+
+/** The server's address under a scheme, or under that scheme's secure form, with no slash at its end. */
+export function baseUrl(server: string | URL, scheme: "http" | "ws"): string {
   const base = /^(?:http|ws)(s?:\/\/[^/?#\s]+[^?#\s]*?)\/*$/i.exec(String(server))?.[1];
   if (!base) throw invalid(`"${server}" is not a server's address, such as ws://127.0.0.1:7878`);
-  return `ws${base}/v1/rooms/${room}/ws`;
+  return scheme + base;
 }
 
 function invalid(message: string): ScorewireError {

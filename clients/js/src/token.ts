@@ -35,3 +35,39 @@ export function renewalDelay(token: string | undefined): number | undefined {
     return undefined;
   }
 }
+
+/** A token as the server hands it out, with its life in seconds. */
+export interface Issued {
+  readonly token: string;
+  readonly expires_in: number;
+}
+
+/** Keeps a token for the first half of its life, and then gets a new one. Callers who ask at once share that. */
+export function renewing(
+  issue: () => Promise<Issued>,
+  first?: Issued,
+): { get(): Promise<string>; forget(): void } {
+  let kept: { readonly token: string; readonly since: number; readonly life: number } | undefined;
+  let renewal: Promise<string> | undefined;
+  const keep = ({ token, expires_in }: Issued): string => {
+    kept = { token, since: Date.now(), life: 1000 * expires_in };
+    return token;
+  };
+  if (first) keep(first);
+  return {
+    async get(): Promise<string> {
+      // The wall clock goes on while a device sleeps. Where it has been set back, the age is unknown.
+      const age = Date.now() - (kept?.since ?? 0);
+      if (kept && age >= 0 && age < kept.life / 2) return kept.token;
+      renewal ??= issue()
+        .then(keep)
+        .finally(() => {
+          renewal = undefined;
+        });
+      return renewal;
+    },
+    forget(): void {
+      kept = undefined;
+    },
+  };
+}

@@ -41,7 +41,8 @@ test("the tarball works in an empty project", async (t) => {
       const examples = Array.from(read(ROOT, page).matchAll(/```js\n(.*?)```/gs), ([, example]) => example);
       assert.ok(examples.length > 0);
       for (const example of examples) {
-        writeFileSync(join(cwd, "example.js"), example.replace("ws://127.0.0.1:7878", (await serve(t)).url));
+        const { url } = await serve(t, { game: example.includes("login(") });
+        writeFileSync(join(cwd, "example.js"), example.replace(/\w+:\/\/127.0.0.1:7878/, url));
         const promised = Array.from(example.matchAll(/console\.log.* \/\/ (.*)/g), ([, line]) => line);
         assert.deepEqual(run(process.execPath, "example.js").split("\n").slice(0, promised.length), promised);
       }

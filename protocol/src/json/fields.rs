@@ -27,6 +27,13 @@ pub(crate) struct Value<'a> {
 }
 
 impl<'a> Fields<'a> {
+    /// The fields of an HTTP body that holds one object.
+    pub(super) fn of_body(body: &'a [u8]) -> Result<Self, Error> {
+        let (json, mut fields) = (super::text::text_of(body)?, Self::default());
+        fields.read(if super::text::is_empty_table(json) { "{}" } else { json })?;
+        Ok(fields)
+    }
+
     /// Replaces the fields with those of `json`, keeping the allocation.
     pub(crate) fn read(&mut self, json: &'a str) -> Result<(), Error> {
         if !json.trim_start().starts_with('{') {

@@ -6,12 +6,14 @@
 pub(crate) mod fields;
 mod flat;
 mod integer;
+mod lobby;
 mod query;
 mod replies;
 mod requests;
 mod settings;
 pub(crate) mod text;
 
+pub use lobby::{Credentials, SeatRequest};
 pub use query::{Paging, query_as_json};
 pub(crate) use replies::{
     read_ids, read_server_frame, write_encoded_reply, write_messages, write_record_reply, write_reply,

@@ -1,7 +1,7 @@
 //! A change of settings as JSON.
 
 use super::fields::{Fields, Value};
-use super::text::{is_empty_table, text_of};
+use super::text::is_empty_table;
 use crate::{Error, Field, Settings};
 
 const NAMES: [&str; 8] = [
@@ -15,7 +15,59 @@ const NAMES: [&str; 8] = [
     "locked",
 ];
 
+/// The settings in which `null` is a value.
+const NULLABLE: [&str; 4] = ["max_players", "drop_offline_after", "delete_empty_after", "tick"];
+
 impl Settings {
+    /// The name of every setting.
+    #[doc(hidden)]
+    pub const NAMES: &[&str] = &NAMES;
+
+    /// Whether `null` is a value of this setting.
+    #[doc(hidden)]
+    pub fn is_nullable(name: &str) -> bool {
+        NULLABLE.contains(&name)
+    }
+
+    /// The settings to which a valid change gives a value.
+    #[doc(hidden)]
+    pub fn named_in(json: &[u8]) -> Result<Vec<&'static str>, Error> {
+        let mut fields = Fields::of_body(json)?;
+        let is_given = |name: &&'static str| {
+            fields.nullable(name).is_some_and(|value| value.is_some() || Self::is_nullable(name))
+        };
+        Ok(NAMES.into_iter().filter(is_given).collect())
+    }
+
+    /// These settings, with one of them as `other` has it.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with(mut self, name: &str, other: &Self) -> Self {
+        // No `..` here: a new setting needs its arm.
+        let Self {
+            order,
+            max_players,
+            drop_offline_after,
+            player_writes,
+            durable,
+            delete_empty_after,
+            tick,
+            locked,
+        } = other;
+        match name {
+            "order" => self.order = *order,
+            "max_players" => self.max_players = *max_players,
+            "drop_offline_after" => self.drop_offline_after = *drop_offline_after,
+            "player_writes" => self.player_writes.clone_from(player_writes),
+            "durable" => self.durable = *durable,
+            "delete_empty_after" => self.delete_empty_after = *delete_empty_after,
+            "tick" => self.tick = *tick,
+            "locked" => self.locked = *locked,
+            _ => {}
+        }
+        self
+    }
+
     /// These settings, with the changes that a JSON object names.
     #[doc(hidden)]
     pub fn changed_by(&self, json: &[u8]) -> Result<Self, Error> {
@@ -24,8 +76,7 @@ impl Settings {
 }
 
 fn change_settings(mut settings: Settings, json: &[u8]) -> Result<Settings, Error> {
-    let (json, mut fields) = (text_of(json)?, Fields::default());
-    fields.read(if is_empty_table(json) { "{}" } else { json })?;
+    let mut fields = Fields::of_body(json)?;
     fields.allow_only(NAMES)?;
     let read_order =
         |order: Value<'_>| serde_json::from_str(order.json).map_err(|_| order.must_be("desc or asc"));

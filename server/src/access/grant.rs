@@ -28,6 +28,18 @@ pub(crate) struct Grant {
     /// The only team that a player may be on.
     pub(crate) team: Option<Team>,
     pub(crate) expires: Option<SystemTime>,
+    pub(crate) basis: Basis,
+}
+
+/// What lets a caller into its room.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Basis {
+    /// Its token alone.
+    Token,
+    /// A seat from matchmaking, for as long as it is held.
+    Seat,
+    /// The `access` of the room's type.
+    Type,
 }
 
 /// Opens the private fields that it was asked for. Only [`Grant::read_private`] makes one.
@@ -38,7 +50,22 @@ impl Permit for PrivateAccess {}
 impl Grant {
     /// What everyone has where there is no secret.
     pub(crate) const OPEN: Self =
-        Self { role: Role::Host, room: None, subject: None, team: None, expires: None };
+        Self { role: Role::Host, room: None, subject: None, team: None, expires: None, basis: Basis::Token };
+
+    /// A player who has logged in, and is in no room yet.
+    pub(crate) fn of_login(player: PlayerId, expires: SystemTime) -> Self {
+        Self { role: Role::Player, subject: Some(player), expires: Some(expires), ..Self::OPEN }
+    }
+
+    /// Whether this is a login, which opens only what the game opens, although it names no room.
+    pub(crate) fn is_login(&self) -> bool {
+        self.role == Role::Player && self.room.is_none()
+    }
+
+    /// Whether the caller showed no token at all.
+    pub(crate) fn is_tokenless(&self) -> bool {
+        self.role == Role::Viewer && self.basis == Basis::Type
+    }
 
     /// Whose clients this caller's are. The role is part of it, so that a player cannot use a host's.
     pub(crate) fn scope(&self) -> String {

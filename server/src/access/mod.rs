@@ -2,6 +2,8 @@
 //!
 //! A token becomes a `Grant`, and nothing else that a caller sends can widen one. Only hosts have no quota.
 
+pub(crate) mod address;
+pub(crate) mod allowance;
 pub(crate) mod grant;
 pub(crate) mod origin;
 pub(crate) mod quota;

@@ -37,7 +37,11 @@ fn authority(origin: &str) -> &str {
 fn is_local(authority: &str) -> bool {
     let Ok(parsed) = authority.parse::<Authority>() else { return false };
     let host = parsed.host().to_ascii_lowercase();
-    let is_loopback =
-        host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.to_canonical().is_loopback());
-    !authority.contains('@') && (is_loopback || host == "localhost" || host.ends_with(".localhost"))
+    !authority.contains('@') && (is_loopback(&host) || host.ends_with(".localhost"))
+}
+
+/// Whether the host of a URL is this machine.
+pub(crate) fn is_loopback(host: &str) -> bool {
+    host == "localhost"
+        || host.trim_matches(['[', ']']).parse().is_ok_and(|ip: IpAddr| ip.to_canonical().is_loopback())
 }

@@ -1,7 +1,7 @@
 //! How much one player or viewer may ask of one room, over all its connections together.
 
 use std::num::NonZeroU32;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 use scorewire_protocol::{ClientId, Error, ErrorCode, Op, PlayerId, RoomName};
 use slab::Slab;
 
+use super::address::AddressQuota;
 use super::grant::{Grant, Role};
 use crate::connection::ConnectionHandle;
 
@@ -30,6 +31,10 @@ pub(crate) struct Quota {
     in_debt_until: AtomicU64,
     made: Instant,
     sockets: Mutex<Slab<Seated>>,
+    /// For a caller with no token, whose every request also counts against its address.
+    address: Option<AddressQuota>,
+    /// The requests that the address has been charged for already.
+    prepaid: AtomicU32,
 }
 
 struct Seated {
@@ -71,16 +76,7 @@ impl Quotas {
 
     /// The quota that a caller draws on in a room. A host has none.
     pub(crate) fn of(&self, grant: &Grant, room: &RoomName, own: &ConnectionQuota) -> Option<Arc<Quota>> {
-        let fresh = || {
-            let requests = RateLimiter::direct(governor::Quota::per_second(self.rate));
-            Arc::new(Quota {
-                requests,
-                rate: self.rate,
-                in_debt_until: AtomicU64::new(0),
-                made: Instant::now(),
-                sockets: Mutex::default(),
-            })
-        };
+        let fresh = || self.fresh(None, 0);
         match (grant.role, &grant.subject) {
             (Role::Host, _) => None,
             (_, None) => Some(own.get_or_init(fresh).clone()),
@@ -92,6 +88,23 @@ impl Quotas {
                 Some(known.quota.clone())
             }
         }
+    }
+
+    /// The quota of one socket, or one HTTP request, that has no token.
+    pub(crate) fn of_tokenless(&self, address: AddressQuota, prepaid: u32) -> Arc<Quota> {
+        self.fresh(Some(address), prepaid)
+    }
+
+    fn fresh(&self, address: Option<AddressQuota>, prepaid: u32) -> Arc<Quota> {
+        Arc::new(Quota {
+            requests: RateLimiter::direct(governor::Quota::per_second(self.rate)),
+            rate: self.rate,
+            in_debt_until: AtomicU64::new(0),
+            made: Instant::now(),
+            sockets: Mutex::default(),
+            address,
+            prepaid: prepaid.into(),
+        })
     }
 
     /// Counts a socket against its subject's limit. One that will replace an older socket of its client needs
@@ -139,7 +152,7 @@ impl Quota {
 
     /// Charges the extra cost of a read of this many rows.
     pub(crate) fn charge_rows(&self, rows: usize) -> Result<(), Error> {
-        self.charge(self.surcharge(rows / ROWS_A_REQUEST))
+        self.draw(self.surcharge(rows / ROWS_A_REQUEST))
     }
 
     /// Charges for the bytes that a request turned out to handle. It has run, so what cannot be paid is waited for.
@@ -148,7 +161,7 @@ impl Quota {
         let (mut owed, rate) = ((bytes / DOCUMENT_BYTES_A_REQUEST) as u64, self.rate.get());
         while owed > 0 {
             let part = owed.min(rate.div_ceil(10).into());
-            if self.charge(part as u32).is_err() {
+            if self.draw(part as u32).is_err() {
                 self.in_debt_until.fetch_max(self.age() + owed * 1000 / u64::from(rate), Relaxed);
                 return;
             }
@@ -196,7 +209,15 @@ impl Quota {
         requests.min(self.rate.get() as usize / 10) as u32
     }
 
+    /// Charges for one request, which counts as `cost`.
     pub(crate) fn charge(&self, cost: u32) -> Result<(), Error> {
+        if let Some(address) = &self.address {
+            address.charge(cost.saturating_sub(self.prepaid.swap(0, Relaxed)))?;
+        }
+        self.draw(cost)
+    }
+
+    fn draw(&self, cost: u32) -> Result<(), Error> {
         let passes = |cost| !self.is_in_debt() && matches!(self.requests.check_n(cost), Ok(Ok(())));
         if NonZeroU32::new(cost).is_none_or(passes) {
             return Ok(());

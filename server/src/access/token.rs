@@ -1,27 +1,34 @@
 //! Tokens: HS256 JWTs, and the secret that signs them. No error or debug output here repeats either.
 
 use std::fmt;
+use std::io::Read;
 use std::ops::Range;
+use std::path::Path;
 use std::str::FromStr;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
+use anyhow::{Context, ensure};
 use jsonwebtoken::errors::ErrorKind;
 use jsonwebtoken::{Algorithm, DecodingKey, EncodingKey, Header, Validation};
+use ring::hmac;
 use scorewire_protocol::{Error, ErrorCode, PlayerId, RoomName, Team};
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
-use super::grant::{Grant, Role};
+use super::grant::{Basis, Grant, Role};
 use crate::StartError;
 
 const SECRET_BYTES: usize = 32;
 const TOKEN_BYTES: usize = 8 << 10;
 /// How far ahead of ours a signer's clock may be, in seconds. It serves `nbf` alone: `exp` is exact.
-const LEEWAY: f64 = 60.0;
+pub(crate) const LEEWAY: f64 = 60.0;
 const SECONDS: &str = "seconds since 1970";
 /// The `room` claim of a token for every room.
 pub(crate) const ANY_ROOM: &str = "*";
+/// What stands in a guest's id where other players have their provider's name.
+pub(crate) const GUEST: &str = "guest";
+const LARGEST_SECRET: u64 = 64 << 10;
 
 /// The key that tokens are signed with.
 #[derive(Clone)]
@@ -36,6 +43,8 @@ struct Claims<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     team: Option<&'a Team>,
     exp: u64,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    scorewire_seat: bool,
 }
 
 impl Secret {
@@ -47,6 +56,36 @@ impl Secret {
         Ok(Self(bytes.into()))
     }
 
+    pub(crate) fn from_file(path: &Path) -> anyhow::Result<Self> {
+        let read = || {
+            let mut bytes = Vec::new();
+            std::fs::File::open(path)?.take(LARGEST_SECRET + 1).read_to_end(&mut bytes)?;
+            ensure!(bytes.len() as u64 <= LARGEST_SECRET, "it is over 64 KiB");
+            // Whether a signer in another language would keep these marks cannot be known from here.
+            ensure!(
+                !matches!(bytes[..], [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, _, 0, ..] | [0xFE, 0xFF, 0, ..]),
+                "it starts with a byte-order mark; save it as plain ASCII, or as UTF-8 without one"
+            );
+            let line =
+                bytes.strip_suffix(b"\n").map_or(&bytes[..], |line| line.strip_suffix(b"\r").unwrap_or(line));
+            Ok(Self::new(line)?)
+        };
+        read().with_context(|| format!("cannot use the secret in {}", path.display()))
+    }
+
+    /// Proves to another node that `text` comes from one that has this secret. It cannot pass for a token's
+    /// signature, since no token has a line break in it.
+    pub(crate) fn seal(&self, text: &str) -> String {
+        let key = hmac::Key::new(hmac::HMAC_SHA256, &self.0);
+        data_encoding::HEXLOWER.encode(hmac::sign(&key, format!("node\n{text}").as_bytes()).as_ref())
+    }
+
+    pub(crate) fn has_sealed(&self, text: &str, seal: &[u8]) -> bool {
+        let key = hmac::Key::new(hmac::HMAC_SHA256, &self.0);
+        let seal = data_encoding::HEXLOWER.decode(seal).unwrap_or_default();
+        hmac::verify(&key, format!("node\n{text}").as_bytes(), &seal).is_ok()
+    }
+
     pub(crate) fn sign(&self, grant: &Grant) -> jsonwebtoken::errors::Result<String> {
         let life = grant.expires.and_then(|at| at.duration_since(UNIX_EPOCH).ok()).unwrap_or_default();
         let claims = Claims {
@@ -55,6 +94,7 @@ impl Secret {
             sub: grant.subject.as_ref(),
             team: grant.team.as_ref(),
             exp: life.as_secs_f64().ceil() as u64,
+            scorewire_seat: grant.basis == Basis::Seat,
         };
         jsonwebtoken::encode(&Header::new(Algorithm::HS256), &claims, &EncodingKey::from_secret(&self.0)?)
     }
@@ -87,7 +127,7 @@ impl Secret {
 }
 
 /// A token without the white space around it, and without the scheme of the header that it may have come from.
-fn bare(token: &str) -> &str {
+pub(crate) fn bare(token: &str) -> &str {
     let mut token = token.trim_matches(|it: char| it.is_whitespace() || matches!(it, '\0' | '\u{feff}'));
     while let Some((_, rest)) =
         token.split_once([' ', '\t']).filter(|(word, _)| word.eq_ignore_ascii_case("bearer"))
@@ -107,7 +147,7 @@ fn read_claims(claims: &Map<String, Value>) -> Result<Grant, Error> {
     let role = claims.get("role").and_then(|role| Role::deserialize(role).ok());
     let role = role.ok_or_else(|| bad(claims, "role", "host, player or viewer"))?;
     let room = match claims.get("room") {
-        Some(room) if room == ANY_ROOM && role != Role::Player => None,
+        Some(room) if room == ANY_ROOM => None,
         _ => Some(read_name(claims, "room")?.ok_or_else(|| bad(claims, "room", "a room's name"))?),
     };
     let subject = read_name(claims, "sub")?;
@@ -118,7 +158,8 @@ fn read_claims(claims: &Map<String, Value>) -> Result<Grant, Error> {
     let seconds = read_time(claims, "exp")?.ok_or_else(|| bad(claims, "exp", SECONDS))?;
     // An expiry beyond what the clock can hold never comes.
     let expires = Duration::try_from_secs_f64(seconds).ok().and_then(|exp| UNIX_EPOCH.checked_add(exp));
-    Ok(Grant { role, room, subject, team, expires })
+    let is_seat = role == Role::Player && room.is_some() && claims.contains_key("scorewire_seat");
+    Ok(Grant { role, room, subject, team, expires, basis: if is_seat { Basis::Seat } else { Basis::Token } })
 }
 
 fn read_name<T: FromStr<Err = Error>>(claims: &Map<String, Value>, claim: &str) -> Result<Option<T>, Error> {

@@ -3,6 +3,7 @@
 mod backup;
 mod copy;
 mod environment;
+mod game;
 mod redis;
 mod serve;
 mod token;
@@ -21,6 +22,10 @@ use tracing::level_filters::LevelFilter;
 enum Command {
     /// Run a server
     Serve(Box<serve::Args>),
+    /// Write a small game into a new folder
+    Init(game::InitArgs),
+    /// Check a game folder, and name each mistake in it
+    Check(game::CheckArgs),
     /// List the stores that --backend takes, with what each guarantees
     Backends,
     /// Print a signed token
@@ -35,6 +40,8 @@ enum Command {
 pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
     let result = match environment::parse(args) {
         Ok(Command::Serve(args)) => serve::run(*args),
+        Ok(Command::Init(args)) => game::init(&args),
+        Ok(Command::Check(args)) => game::check(&args),
         Ok(Command::Backends) => list_backends(),
         Ok(Command::Token(args)) => token::run(args),
         Ok(Command::Backup(args)) => backup::run(args),
@@ -48,7 +55,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
             ExitCode::from(usage.exit_code() as u8)
         }
         Err(Err(failure)) => {
-            eprintln!("error: {failure:#}");
+            format!("{failure:#}").lines().for_each(|line| eprintln!("error: {line}"));
             ExitCode::FAILURE
         }
     }

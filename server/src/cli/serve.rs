@@ -9,14 +9,18 @@ use clap::value_parser;
 use tracing::level_filters::LevelFilter;
 
 use super::redis::RedisTls;
-use super::{token, usage, values};
-use crate::{Access, Backend, Config, Data, RedisConfig, Server, StartError, TlsFiles, config};
+use super::{usage, values};
+use crate::{
+    Access, Backend, Config, Data, GameFolder, Network, RedisConfig, Secret, Server, StartError, TlsFiles,
+    config,
+};
 
 pub(super) const DEFAULT_DATA: &str = "./scorewire-data";
 /// File descriptors kept back from connections, for storage and for refusing those past the limit.
 const SPARE_FILES: u64 = crate::transport::listener::REFUSALS as u64 + 64;
 
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("tokens").args(["secret_file", "game"]).multiple(true))]
 pub(super) struct Args {
     /// Where to accept connections; port 0 picks a free one
     #[arg(long, env = "SCOREWIRE_LISTEN", value_name = "HOST:PORT", value_parser = values::address)]
@@ -46,6 +50,29 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_IDLE_TIMEOUT", value_name = "TIME", value_parser = values::duration)]
     #[arg(default_value = "75s")]
     idle_timeout: Duration,
+
+    /// Run the game in this folder, with its logins, room types, matchmaking and pages; see `scorewire init`
+    #[arg(long, env = "SCOREWIRE_GAME", value_name = "DIR", help_heading = "Game")]
+    game: Option<PathBuf>,
+
+    /// Take edits of the game's scorewire.toml while running
+    #[arg(long, env = "SCOREWIRE_WATCH", help_heading = "Game", value_parser = BoolishValueParser::new())]
+    watch: bool,
+
+    /// Believe the X-Forwarded-For of proxies in this range; repeat it, or separate with commas
+    #[arg(long, env = "SCOREWIRE_TRUSTED_PROXY", value_name = "CIDR", help_heading = "Game")]
+    #[arg(value_delimiter = ',')]
+    trusted_proxy: Vec<Network>,
+
+    /// The logins, match requests and tokenless requests a second from one address, in bursts of 25 times that
+    #[arg(long, env = "SCOREWIRE_ADDRESS_RATE", value_name = "N", help_heading = "Game")]
+    #[arg(default_value_t = config::ADDRESS_RATE)]
+    address_rate: u32,
+
+    /// The sockets of one address that have shown no token
+    #[arg(long, env = "SCOREWIRE_ADDRESS_SOCKETS", value_name = "N", help_heading = "Game")]
+    #[arg(default_value_t = config::ADDRESS_SOCKETS)]
+    address_sockets: u32,
 
     /// Keep rooms in this folder [default: ./scorewire-data]
     #[arg(long, env = "SCOREWIRE_DATA", value_name = "DIR", help_heading = "Storage")]
@@ -94,7 +121,7 @@ pub(super) struct Args {
 
     /// Also take tokens whose "aud" claim names this; repeat it for several
     #[arg(long, env = "SCOREWIRE_AUDIENCE", value_name = "NAME", help_heading = "Access")]
-    #[arg(requires = "secret_file")]
+    #[arg(requires = "tokens")]
     audience: Vec<String>,
 
     /// Treat everyone as a host, on any address and from any page
@@ -173,9 +200,16 @@ pub(super) struct Args {
 
 impl Args {
     fn config(&self) -> anyhow::Result<Config> {
+        let game = self.game.clone().map(|path| GameFolder { path, watch: self.watch });
+        if self.watch && game.is_none() {
+            return Err(usage("--watch needs --game"));
+        }
+        if let (Some(game), Some(secret)) = (&game, &self.secret_file) {
+            game.check_hidden(secret)?;
+        }
         let access = match (&self.secret_file, self.insecure) {
             (Some(_), true) => return Err(usage("--secret-file and --insecure exclude each other")),
-            (Some(path), false) => Access::Tokens(token::read_secret(path)?),
+            (Some(path), false) => Access::Tokens(Secret::from_file(path)?),
             (None, true) => Access::Insecure,
             (None, false) => Access::Local,
         };
@@ -220,6 +254,10 @@ impl Args {
             player_clients: self.player_clients,
             player_rate: self.player_rate,
             player_connections: self.player_connections,
+            game,
+            trusted_proxies: self.trusted_proxy.clone(),
+            address_rate: self.address_rate,
+            address_sockets: self.address_sockets,
         })
     }
 }
@@ -248,6 +286,10 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         };
         super::print(format_args!("listening on {}", server.address()))?;
         tracing::info!(address = %server.address(), backend = args.backend.name(), "serving");
+        if args.game.as_ref().is_some_and(|game| GameFolder::new(game).public().is_dir()) {
+            let scheme = if args.tls_cert.is_some() { "https" } else { "http" };
+            tracing::info!("the game is at {scheme}://{}/play/", server.address());
+        }
         stop.await;
         tracing::info!("shutting down");
         server.shutdown().await;

@@ -1,30 +1,30 @@
-//! `scorewire token`, and the secret file that it shares with `serve`.
+//! `scorewire token`.
 
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::{Duration, SystemTime};
 
-use anyhow::{Context, ensure};
 use scorewire_protocol::{PlayerId, RoomName, Team};
 
 use super::{usage, values};
-use crate::Secret;
 use crate::access::grant::{Grant, Role};
 use crate::access::token::ANY_ROOM;
-
-const LARGEST_SECRET: u64 = 64 << 10;
+use crate::{GameFolder, Secret};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
     /// The file that the server's --secret-file names
-    #[arg(long, env = "SCOREWIRE_SECRET_FILE", value_name = "FILE")]
-    secret_file: PathBuf,
+    #[arg(long, env = "SCOREWIRE_SECRET_FILE", value_name = "FILE", required_unless_present = "game")]
+    secret_file: Option<PathBuf>,
+
+    /// The server's game folder, whose secret is used if no other is given
+    #[arg(long, env = "SCOREWIRE_GAME", value_name = "DIR")]
+    game: Option<PathBuf>,
 
     /// What the holder may do
     #[arg(long)]
     role: Role,
 
-    /// The room, or * for every room (not for a player)
+    /// The room, or * for every room (for a player, only with --game: it is then a login)
     #[arg(long)]
     room: String,
 
@@ -43,8 +43,8 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> anyhow::Result<()> {
     let room = match (args.room.as_str(), args.role) {
-        (ANY_ROOM, Role::Player) => {
-            return Err(usage("a player's token is for one room: --room cannot be *"));
+        (ANY_ROOM, Role::Player) if args.game.is_none() => {
+            return Err(usage("a player's token is for one room: --room cannot be * without --game"));
         }
         (ANY_ROOM, _) => None,
         (room, _) => Some(RoomName::new(room).map_err(|error| usage(&format!("--room: {}", error.message)))?),
@@ -53,23 +53,14 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
         return Err(usage("--team needs --role player"));
     }
     let expires = Some(SystemTime::now() + args.ttl);
-    let grant = Grant { role: args.role, room, subject: args.player, team: args.team, expires };
-    super::print(read_secret(&args.secret_file)?.sign(&grant)?)
-}
-
-pub(super) fn read_secret(path: &Path) -> anyhow::Result<Secret> {
-    let read = || {
-        let mut bytes = Vec::new();
-        std::fs::File::open(path)?.take(LARGEST_SECRET + 1).read_to_end(&mut bytes)?;
-        ensure!(bytes.len() as u64 <= LARGEST_SECRET, "it is over 64 KiB");
-        // Whether a signer in another language would keep these marks cannot be known from here.
-        ensure!(
-            !matches!(bytes[..], [0xEF, 0xBB, 0xBF, ..] | [0xFF, 0xFE, _, 0, ..] | [0xFE, 0xFF, 0, ..]),
-            "it starts with a byte-order mark; save it as plain ASCII, or as UTF-8 without one"
-        );
-        let line =
-            bytes.strip_suffix(b"\n").map_or(&bytes[..], |line| line.strip_suffix(b"\r").unwrap_or(line));
-        Ok(Secret::new(line)?)
+    let grant =
+        Grant { role: args.role, room, subject: args.player, team: args.team, expires, ..Grant::OPEN };
+    let secret = match args.secret_file {
+        Some(path) => Secret::from_file(&path)?,
+        None => {
+            let folder = GameFolder::new(args.game.unwrap_or_default());
+            folder.load().and_then(|_| folder.secret())?
+        }
     };
-    read().with_context(|| format!("cannot use the secret in {}", path.display()))
+    super::print(secret.sign(&grant)?)
 }

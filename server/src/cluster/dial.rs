@@ -18,9 +18,14 @@ use tokio_util::either::Either;
 
 use crate::storage::redis::nodes::Contact;
 use crate::transport::stream::tune;
-use crate::{digest, tls};
+use crate::{Config, digest, tls};
 
 const TIMEOUT: Duration = Duration::from_secs(2);
+
+/// How long an idle connection to another node is used again: well short of that node's own timeout.
+pub(super) fn reuse_time(config: &Config) -> Duration {
+    Duration::from_secs(5).min(config.idle_timeout / 2)
+}
 
 pub(super) async fn dial(contact: &Contact) -> anyhow::Result<SendRequest<Body>> {
     let connecting = async {

@@ -4,6 +4,7 @@
 //! itself. It is marked, and a marked request is never forwarded again. Where forwarding fails before
 //! anything was sent, this node tries the room itself, which ends in `unavailable` if another still holds it.
 
+pub(crate) mod calls;
 mod dial;
 mod tunnel;
 
@@ -21,15 +22,14 @@ use hyper::client::conn::http1::SendRequest;
 use scorewire_protocol::ErrorCode;
 use tokio::time::Instant;
 
+use crate::access::grant::Basis;
 use crate::node::Node;
 use crate::storage::redis::Redis;
 use crate::storage::redis::nodes::Member;
-use crate::transport::http::{Refusal, RoomPath, WholeBody, bearer};
+use crate::transport::http::{Refusal, RoomPath, WholeBody, bearer, caller_address};
 use crate::transport::peer::{Peer, Upstream};
 
 const FORWARDED: HeaderName = HeaderName::from_static("scorewire-forwarded");
-/// How long an idle connection to another node is used again: well short of that node's own timeout.
-const REUSE: Duration = Duration::from_secs(5);
 
 /// The same routes, each of which first forwards a request for another node's room.
 pub(crate) fn forwarding(routes: Router<Arc<Node>>, node: Arc<Node>, redis: Arc<Redis>) -> Router<Arc<Node>> {
@@ -48,23 +48,23 @@ async fn forward(
         return Ok(next.run(request).await);
     };
     // A request that will be refused for its token is refused here. A socket shows its token later, so
-    // it is forwarded, but reserves no room in Redis.
+    // it is forwarded, but reserves no room in Redis. Nor does a caller who may name any room of a type.
     let is_handshake = request
         .uri()
         .path()
         .strip_prefix("/v1/rooms/")
         .is_some_and(|rest| rest.split('/').skip(1).eq(["ws"]));
-    let is_admitted = node.config.admit(bearer(request.headers()), Some(&room)).is_ok();
-    if !is_handshake && !is_admitted {
+    let admitted = node.admit(bearer(request.headers()), &room);
+    if !is_handshake && admitted.is_err() {
         return Ok(next.run(request).await);
     }
-    let owner = match redis.place(&room, is_admitted).await {
+    let owner = match redis.place(&room, admitted.is_ok_and(|grant| grant.basis != Basis::Type)).await {
         Ok(Some(owner)) => owner,
         // Trying the room here would wait for Redis a second time. A socket must open to be told of it.
         Err(error) if !is_handshake => return Err(error.error().into()),
         Ok(None) | Err(_) => return Ok(next.run(request).await),
     };
-    let Some(mut upstream) = connect(&peer, &owner, REUSE.min(node.config.idle_timeout / 2)).await else {
+    let Some(mut upstream) = connect(&peer, &owner, dial::reuse_time(&node.config)).await else {
         return Ok(next.run(request).await);
     };
 
@@ -73,6 +73,10 @@ async fn forward(
     (*copy.method_mut(), *copy.uri_mut(), *copy.headers_mut()) =
         (parts.method.clone(), parts.uri.clone(), parts.headers.clone());
     copy.headers_mut().insert(FORWARDED, HeaderValue::from_static("1"));
+    // It replaces any that the caller wrote.
+    if let Some((name, value)) = caller_address::header_for(&node, &parts) {
+        copy.headers_mut().insert(name, value);
+    }
     // The body has been read, and goes on with a length.
     for name in [header::TRANSFER_ENCODING, header::CONTENT_LENGTH, header::EXPECT] {
         copy.headers_mut().remove(name);

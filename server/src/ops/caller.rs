@@ -9,6 +9,7 @@ use scorewire_protocol::{ClientId, Error, ErrorCode, RoomName};
 use tokio::time::Instant;
 
 use super::holds::{self, Holds};
+use crate::access::address::TokenlessSocket;
 use crate::access::grant::Grant;
 use crate::access::quota::{Quota, SocketSeat};
 use crate::connection::{CloseReason, ConnectionHandle, Registration};
@@ -31,6 +32,8 @@ pub(crate) struct Caller {
     pub(crate) member: Option<Member>,
     /// The token of the handshake, which the first `hello` need not repeat.
     pub(crate) handshake_token: Option<String>,
+    /// With a game, counts a socket against its address until it has shown a token.
+    pub(crate) tokenless: Option<TokenlessSocket>,
     /// When the connection is closed unless a `hello` comes first.
     pub(crate) deadline: Option<(Instant, CloseReason)>,
     /// What the replies to the present frame must wait for.
@@ -48,6 +51,8 @@ pub(crate) struct Member {
     /// `None` for a host.
     pub(crate) quota: Option<Arc<Quota>>,
     pub(super) seat: Option<SocketSeat>,
+    /// Closes the connection when its seat, or the `access` that let it in, ends.
+    pub(super) basis: Option<Registration>,
     _registration: Registration,
     pub(crate) room: RoomHandle,
 }
@@ -61,6 +66,7 @@ impl Caller {
             is_socket,
             member: None,
             handshake_token: None,
+            tokenless: None,
             deadline: None,
             pending_commit: None,
         }
@@ -79,7 +85,9 @@ impl Caller {
         let seat = seat.transpose().inspect_err(|_| self.handle.close(CloseReason::RATE_LIMITED))?;
         let opening = Box::pin(self.node.rooms.open(&self.room_name));
         let room = opening.await.inspect_err(|_| self.handle.close(CloseReason::NO_ROOM))?;
+        let basis = room.let_in(&grant, &self.handle).map_err(|reason| refuse(&self.handle, reason))?;
         self.member = Some(Member {
+            basis,
             grant,
             holds: self.is_socket.then(Holds::default),
             client: None,
@@ -113,6 +121,11 @@ impl Caller {
         self.member = None;
     }
 
+    /// Whether the room lets in those who show no token.
+    pub(crate) fn is_public(&self) -> bool {
+        self.node.admit(None, &self.room_name).is_ok()
+    }
+
     /// As [`charge`], for one request of this caller.
     pub(crate) fn charge_request(&self) -> Result<(), Error> {
         charge(&self.handle, self.member.as_ref().and_then(|member| member.quota.as_deref()), 1)
@@ -123,6 +136,12 @@ impl Member {
     pub(super) fn charge_rows(&self, rows: usize) -> Result<(), Error> {
         self.quota.as_ref().map_or(Ok(()), |quota| quota.charge_rows(rows))
     }
+}
+
+/// Closes a connection, and gives the error that says why.
+pub(super) fn refuse(handle: &ConnectionHandle, reason: CloseReason) -> Error {
+    handle.close(reason);
+    reason.error()
 }
 
 /// Whether a request may run at all: its connection has not been closed, and its caller has quota left.

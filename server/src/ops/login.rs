@@ -7,7 +7,8 @@ use std::time::{Duration, SystemTime};
 use scorewire_protocol::{Answer, ClientId, Error, ErrorCode, LoginCall, Welcome};
 use tokio::time::Instant;
 
-use super::caller::{Caller, Member, stop_client};
+use super::caller::{Caller, Member, refuse, stop_client};
+use crate::access::address::TokenlessSocket;
 use crate::access::grant::Role;
 use crate::access::quota::ConnectionQuota;
 use crate::connection::CloseReason;
@@ -89,8 +90,12 @@ impl Caller {
         Ok(())
     }
 
-    async fn show_token(&mut self, token: Option<&str>, client: Option<&ClientId>) -> Result<(), Error> {
-        let admitted = self.node.config.admit(token, Some(&self.room_name));
+    pub(crate) async fn show_token(
+        &mut self,
+        token: Option<&str>,
+        client: Option<&ClientId>,
+    ) -> Result<(), Error> {
+        let admitted = self.node.admit(token, &self.room_name);
         let admitted = admitted.map_err(|error| if token.is_some() { error } else { no_token() });
         let grant = admitted.inspect_err(|_| self.handle.close(CloseReason::UNAUTHORIZED))?;
         let life = grant.expires.map(|at| at.duration_since(SystemTime::now()).unwrap_or_default());
@@ -98,7 +103,16 @@ impl Caller {
         let life = life.filter(|life| *life < Duration::from_secs(365 * 24 * 3600));
         match &mut self.member {
             None => {
-                let quota = self.node.quotas.of(&grant, &self.room_name, &ConnectionQuota::new());
+                if let Some(TokenlessSocket(address)) = &self.tokenless
+                    && self.node.may_be_a_guess(&grant, &self.room_name)
+                {
+                    address.charge(1).inspect_err(|_| self.handle.close(CloseReason::RATE_LIMITED))?;
+                }
+                self.tokenless.take_if(|_| !grant.is_tokenless());
+                let quota = match &self.tokenless {
+                    Some(TokenlessSocket(address)) => Some(self.node.quotas.of_tokenless(address.clone(), 0)),
+                    None => self.node.quotas.of(&grant, &self.room_name, &ConnectionQuota::new()),
+                };
                 self.enter(grant, quota, client).await?;
             }
             Some(member) => {
@@ -108,6 +122,8 @@ impl Caller {
                     return Err(ErrorCode::Unauthorized
                         .because("a renewed token needs the same \"role\" and \"sub\""));
                 }
+                let basis = member.room.let_in(&grant, &self.handle);
+                member.basis = basis.map_err(|reason| refuse(&self.handle, reason))?;
                 *present = grant;
             }
         }

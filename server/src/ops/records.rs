@@ -8,7 +8,7 @@ use scorewire_protocol::{
 
 use super::handler::{Handler, Responder, TURN, Work};
 use super::holds::Holds;
-use crate::access::grant::{Grant, Role};
+use crate::access::grant::{Basis, Grant, Role};
 use crate::record::ReadProfile;
 use crate::record::change::{Applied, Bounds, Edit, Effect, Hold, Mutation, Refusal, Scoring};
 use crate::record::world::WorldChange;
@@ -96,6 +96,10 @@ impl<'a, A: RoomAccess> Records<'a, A> {
     pub(crate) fn new(mut room: A, grant: &'a Grant, holds: Option<&'a mut Holds>) -> Self {
         if room.settings().locked && grant.role != Role::Host {
             room.forbid_new_records();
+        }
+        // The seat may be freed while these ops run, and they must not then make its record again.
+        if grant.basis == Basis::Seat {
+            room.require_reservation();
         }
         Self { room, grant, holds, work: Work::default() }
     }

@@ -13,6 +13,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::clock;
 use crate::connection::CloseReason;
+use crate::game::room_type::Overrides;
 use crate::room::Room;
 use crate::room::progress::Stage;
 use crate::room::snapshot::Cut;
@@ -29,6 +30,7 @@ struct Committer<'a> {
     lease: &'a mut dyn Lease,
     /// What storage has.
     settings: Option<Settings>,
+    overrides: Option<Overrides>,
     empty_since: Option<u64>,
     online: u64,
     /// The last reminder that this committer set.
@@ -36,8 +38,8 @@ struct Committer<'a> {
     verified: Instant,
 }
 
-/// Keeps `room` until it is closed or storage fails, and returns the stage that it ends in. `restored` is called once a
-/// stored room has its settings back.
+/// Keeps `room` until it is closed or storage fails, and returns the stage that it ends in. `restored` is called once the
+/// room has its settings, from storage or from its type.
 pub(super) async fn run(room: &Arc<Room>, storage: &dyn Storage, restored: impl FnOnce()) -> Stage {
     let (mut lease, result) = match storage.open_into(&room.name, room.clone()).await {
         Ok((mut lease, contents)) => {
@@ -47,6 +49,7 @@ pub(super) async fn run(room: &Arc<Room>, storage: &dyn Storage, restored: impl 
                 storage,
                 lease: &mut *lease,
                 settings,
+                overrides: contents.overrides.clone(),
                 empty_since,
                 online: 0,
                 reminder: None,
@@ -78,10 +81,10 @@ impl Committer<'_> {
             if room.expire(clock::now()).is_some() {
                 room.progress.wake.notify_one();
             }
-            restored();
         }
         self.verified = Instant::now();
         room.progress.reach(Stage::Open);
+        restored();
         loop {
             self.wait_for_changes().await?;
             // Connections that are ready to run get into this commit, and need not wait for the next.
@@ -107,7 +110,7 @@ impl Committer<'_> {
                 () = node_lease.ended() => return Err(StorageError::new("this node's lease has lapsed")),
                 () = sleep_until(self.verified + VERIFY) => {}
             }
-            if self.room.is_volatile() {
+            if self.room.is_volatile() && self.room.exists() {
                 self.lease.announce(&self.room.listing()).await?;
             } else {
                 self.lease.verify().await?;
@@ -133,13 +136,18 @@ impl Committer<'_> {
             }
         }
         if is_deleted {
-            self.lease.delete().await?;
-        } else if !is_durable {
+            // Storage knows of a room that is not durable only where other nodes list it.
+            if is_durable || self.lease.node_lease().is_some() {
+                self.lease.delete().await?;
+            }
+        } else if exists && !is_durable {
             self.lease.announce(&self.room.listing()).await?;
             self.verified = Instant::now();
         } else if exists {
             commit.put.settings.take_if(|settings| self.settings.as_ref() == Some(settings));
             self.settings = commit.put.settings.clone().or(self.settings.take());
+            commit.put.overrides.take_if(|overrides| self.overrides.as_ref() == Some(overrides));
+            self.overrides = commit.put.overrides.clone().or(self.overrides.take());
             let empty_since = expiry.and_then(|expiry| expiry.empty_since);
             let recounted = std::mem::replace(&mut self.online, commit.online) != commit.online;
             // A load must need no write, so a time that starts with the room's load makes no commit of its own until it closes.

@@ -17,6 +17,7 @@ use tokio::time::Instant;
 
 use crate::connection::CloseReason;
 use crate::room::progress::{PendingCommit, Stage};
+use crate::room::seat_changes::SeatChanges;
 use crate::room::{Room, RoomEnv};
 use crate::storage::Listing;
 use crate::view::LazyView;
@@ -73,7 +74,8 @@ impl Registry {
     }
 
     fn find_or_start(self: &Arc<Self>, name: &RoomName) -> Result<RoomHandle, Error> {
-        let Rooms { slots, stopping } = &mut *self.rooms.lock();
+        let (mut rooms, mut is_ready) = (self.rooms.lock(), false);
+        let Rooms { slots, stopping } = &mut *rooms;
         if *stopping {
             return Err(CloseReason::SHUTDOWN.error());
         }
@@ -91,11 +93,42 @@ impl Registry {
                         committer::run(&view.room, &*storage, || registry.follow_settings(&view)).await;
                     registry.remove(&view.room, stage);
                 });
+            } else {
+                is_ready = true;
             }
             Slot { room, view, handles: 0, last_use: Instant::now(), expiry: None }
         });
         slot.handles += 1;
-        Ok(RoomHandle { room: slot.room.clone(), view: slot.view.clone(), registry: self.clone() })
+        let room = RoomHandle { room: slot.room.clone(), view: slot.view.clone(), registry: self.clone() };
+        drop(rooms);
+        if is_ready {
+            self.follow_settings(&room.view);
+        }
+        Ok(room)
+    }
+
+    /// Gives each room the type that the game now has for it.
+    pub(crate) fn follow_types(self: &Arc<Self>) {
+        let views = Vec::from_iter(self.rooms.lock().slots.values().map(|slot| slot.view.clone()));
+        // A room that is loading may yet turn out to have other settings, and its committer follows those.
+        let is_changed = |room: &Room| room.follow_type() && room.progress.stage() == Stage::Open;
+        for view in views.iter().filter(|view| is_changed(&view.room)) {
+            self.follow_settings(view);
+            view.room.progress.wake.notify_one();
+        }
+    }
+
+    pub(crate) fn seat_changes(&self) -> &SeatChanges {
+        &self.env.seat_changes
+    }
+
+    /// Whether nine tenths of `--max-rooms` are in use.
+    pub(crate) fn is_crowded(&self) -> bool {
+        self.len() >= self.crowd()
+    }
+
+    fn crowd(&self) -> usize {
+        self.max_rooms - self.max_rooms / 10
     }
 
     /// Starts what a room's settings call for, and stops what they no longer do.
@@ -152,7 +185,7 @@ impl Registry {
             .range((start, Bound::Unbounded))
             .take_while(|(name, _)| last.as_ref().is_none_or(|last| *name < last));
         let volatile = in_range
-            .filter(|(_, slot)| slot.room.is_volatile())
+            .filter(|(_, slot)| slot.room.is_volatile() && slot.room.exists())
             .take(limit)
             .map(|(_, slot)| slot.room.listing());
         let stored =
@@ -178,12 +211,14 @@ impl Registry {
             return;
         }
         let rooms = self.rooms.lock();
-        let crowded = rooms.slots.len() >= self.max_rooms - self.max_rooms / 10;
+        let crowded = rooms.slots.len() >= self.crowd();
         for Slot { room, last_use, .. } in rooms.slots.values().filter(|slot| slot.handles == 0) {
             let idle = crowded || !room.exists() || last_use.elapsed() >= patience;
-            // Absences are timed in memory, so a room stays until it has dropped whom it must.
-            let timing =
-                || room.players() > 0 && room.settings(|settings| settings.drop_offline_after.is_some());
+            // Absences and reservations are timed in memory, so a room stays until it has dropped whom it must.
+            let timing = || {
+                let drops = room.settings(|settings| settings.drop_offline_after.is_some());
+                (drops && room.players() > 0) || room.awaits_players()
+            };
             if idle && room.progress.stage() == Stage::Open && !room.is_volatile() && !timing() {
                 room.close(CloseReason::NO_ROOM);
             }

@@ -20,6 +20,9 @@ pub(crate) trait RoomAccess {
     /// Refuses every later write through this access that would make a record.
     fn forbid_new_records(&mut self);
 
+    /// Refuses every later write through this access that would make a record for which no seat is reserved.
+    fn require_reservation(&mut self);
+
     fn world(&self) -> World;
 
     /// Returns the world's version afterwards.

@@ -23,6 +23,7 @@ pub(crate) struct RoomGuard<'a> {
     room: &'a Arc<Room>,
     gate: Shared<'a, Gated>,
     most_records: u64,
+    needs_reservation: bool,
     _pinned: Pinned,
 }
 
@@ -46,8 +47,8 @@ impl RoomAccess for RoomGuard<'_> {
         // Relaxed is enough: a write that follows another in any way also follows it in this counter's order.
         let stamp = self.room.stamps.fetch_add(1, Relaxed);
         let mut change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat: false };
-        let Outcome { applied, refusal } = match self.gate.settings.max_players {
-            Some(seats) => self.apply_within(seats, player, change),
+        let Outcome { applied, refusal } = match self.gate.capacity {
+            Some(capacity) => self.apply_within(capacity, player, change),
             None => {
                 change.seat = self.room.players() < self.most_records;
                 self.apply(player, &change)
@@ -73,6 +74,10 @@ impl RoomAccess for RoomGuard<'_> {
         self.most_records = 0;
     }
 
+    fn require_reservation(&mut self) {
+        self.needs_reservation = true;
+    }
+
     fn world(&self) -> World {
         self.room.world()
     }
@@ -93,7 +98,13 @@ impl RoomAccess for RoomGuard<'_> {
 impl<'a> RoomGuard<'a> {
     #[inline]
     pub(super) fn new(room: &'a Arc<Room>, gate: Shared<'a, Gated>) -> Self {
-        Self { room, gate, most_records: room.env.max_records, _pinned: room.store.pin() }
+        Self {
+            room,
+            gate,
+            most_records: room.env.max_records,
+            needs_reservation: false,
+            _pinned: room.store.pin(),
+        }
     }
 
     /// What the replies to this batch's writes must wait for.
@@ -109,21 +120,32 @@ impl<'a> RoomGuard<'a> {
             .room
             .dedup
             .attach_client(ClientSpec { lasting: lasting && self.gate.settings.durable, ..spec })?;
-        self.room.exists.fetch_or(lasting, Relaxed);
+        if lasting {
+            self.room.come_into_being();
+        }
         Ok(client)
     }
 
     /// Writes to a record that stays take no lock here either. Only creations and removals take turns.
-    fn apply_within(&self, seats: u64, player: &PlayerId, mut change: RecordChange) -> Outcome {
+    fn apply_within(&self, capacity: u64, player: &PlayerId, mut change: RecordChange) -> Outcome {
         if !change.mutation.may_remove() {
             let outcome = self.apply(player, &change);
             if !matches!(outcome.refusal.as_deref(), Some(Refusal::NoSeat)) {
                 return outcome;
             }
         }
-        let _turn = self.room.seating.lock();
-        change.seat = self.room.players() < seats.min(self.most_records);
-        self.apply(player, &change)
+        let (mut seating, players) = (self.room.seating.lock(), self.room.players());
+        change.seat = players < capacity.min(self.most_records)
+            && seating.as_ref().is_none_or(|seats| {
+                seats.is_reserved_for(player)
+                    || (!self.needs_reservation && players + seats.reserved() < capacity)
+            });
+        let outcome = self.apply(player, &change);
+        if let Some(seats) = seating.as_mut().filter(|_| outcome.refusal.is_none()) {
+            seats.follow(player, outcome.applied.effect, matches!(change.mutation, Mutation::Remove));
+            seats.publish(self.room, &self.gate);
+        }
+        outcome
     }
 
     #[inline(always)]
@@ -138,9 +160,7 @@ impl<'a> RoomGuard<'a> {
     #[inline]
     fn count(&self, applied: &Applied) {
         // Not left to the write that made the record, which may be slower than this one to get here.
-        if !self.room.exists() {
-            self.room.exists.store(true, Relaxed);
-        }
+        self.room.come_into_being();
         match applied.effect {
             Effect::Created => drop(self.room.players.fetch_add(1, Relaxed)),
             Effect::Removed => drop(self.room.players.fetch_sub(1, Relaxed)),

@@ -7,15 +7,20 @@
 pub(crate) mod access;
 pub(crate) mod dedup;
 pub(crate) mod dirty;
+mod entry;
 mod gate;
 pub(crate) mod guard;
 #[cfg(test)]
 pub(crate) mod interleaving;
 pub(crate) mod messages;
 pub(crate) mod progress;
+pub(crate) mod reservation;
+pub(crate) mod seat_changes;
+mod seats;
 pub(crate) mod settings;
 pub(crate) mod snapshot;
 pub(crate) mod transaction;
+mod typing;
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
@@ -30,6 +35,8 @@ use scorewire_store::Store;
 use tokio::sync::Notify;
 
 use crate::connection::{CloseReason, ConnectionSet};
+use crate::game::CurrentGame;
+use crate::game::room_type::{Overrides, RoomType};
 use crate::record::world::World;
 use crate::record::{Profile, RecordHeader};
 use crate::storage::node_lease::NodeLease;
@@ -41,6 +48,8 @@ use gate::{Alone, Gate};
 use guard::RoomGuard;
 use messages::{Addressed, MessageQueue};
 use progress::{PendingCommit, Progress, Stage};
+use seat_changes::SeatChanges;
+use seats::Seats;
 use transaction::ExclusiveGuard;
 
 /// How many records to prefetch at once.
@@ -53,6 +62,8 @@ pub(crate) struct RoomEnv {
     pub(crate) max_records: u64,
     pub(crate) tick: Duration,
     pub(crate) tick_time: Histogram,
+    pub(crate) game: Arc<CurrentGame>,
+    pub(crate) seat_changes: SeatChanges,
 }
 
 pub(crate) struct Room {
@@ -63,8 +74,9 @@ pub(crate) struct Room {
     gate: Gate<Gated>,
     /// The source of tie stamps.
     stamps: CachePadded<AtomicU64>,
-    /// Held to create or remove a record where seats are limited, so that `players` is exact there.
-    seating: Mutex<()>,
+    /// Held to create or remove a record where seats are limited, so that `players` is exact there. It holds the seats
+    /// of a room that matchmaking started, and is taken only with the gate held.
+    seating: Mutex<Option<Box<Seats>>>,
     /// Counted after the write, so a racing removal can take either below zero for a moment.
     players: AtomicI64,
     online: AtomicI64,
@@ -95,6 +107,13 @@ pub(crate) struct Room {
 /// What changes only while no batch is running.
 struct Gated {
     settings: Settings,
+    /// The most records and reserved seats, where there is a limit.
+    capacity: Option<u64>,
+    kind: Option<Arc<RoomType>>,
+    /// `None` until the room has had a type.
+    overrides: Option<Overrides>,
+    /// The sessions that the type's `access` has let in.
+    visitors: Option<ConnectionSet>,
     /// The keys that the view has to read again, while there is one.
     view_dirty: Option<Arc<ViewDirty>>,
     /// The keys that the next commit has to store, if the room is stored.
@@ -111,19 +130,23 @@ impl Room {
         let progress = Progress::new(if stored { Stage::Loading } else { Stage::Open });
         let committer = stored.then(|| progress.wake.clone());
         let commit_dirty = committer.as_ref().map(CommitDirty::new);
-        Self {
+        let room = Self {
             name,
             store: env.backend.create(),
             env,
             gate: Gate::new(Gated {
                 settings: Settings::default(),
+                capacity: None,
+                kind: None,
+                overrides: None,
+                visitors: None,
                 view_dirty: None,
                 commit_dirty,
                 saved_world: World::default(),
                 epoch: 1,
             }),
             stamps: CachePadded::default(),
-            seating: Mutex::new(()),
+            seating: Mutex::new(None),
             players: AtomicI64::new(0),
             online: AtomicI64::new(0),
             last_online: AtomicU64::new(0),
@@ -140,7 +163,9 @@ impl Room {
             members: ConnectionSet::default(),
             tick_request: Arc::default(),
             tick_change: Notify::new(),
-        }
+        };
+        room.follow_type();
+        room
     }
 
     /// Holds the gate shared, for one batch of reads and writes. A thread must not hold it twice at once.
@@ -193,8 +218,9 @@ impl Room {
         self.close_alone(&self.gate.alone(), reason)
     }
 
-    fn close_alone(&self, _: &Alone<'_, Gated>, reason: CloseReason) -> CloseReason {
+    fn close_alone(&self, gate: &Alone<'_, Gated>, reason: CloseReason) -> CloseReason {
         let reason = *self.closed.get_or_init(|| reason);
+        self.seating.lock().iter_mut().for_each(|seats| seats.publish(self, gate));
         self.progress.wake.notify_one();
         self.members.close(reason);
         self.tick_request.notify_one();
@@ -233,8 +259,18 @@ impl Room {
 
     fn set_world(&self, locked: &mut World, world: World) {
         *locked = world;
-        self.exists.store(true, Relaxed);
+        self.come_into_being();
         self.tick_request.notify_one();
+    }
+
+    /// Call it with the gate held.
+    #[inline]
+    fn come_into_being(&self) {
+        if !self.exists() {
+            self.last_online.fetch_max(clock::now(), Relaxed);
+            self.exists.store(true, Relaxed);
+            self.progress.wake.notify_one();
+        }
     }
 
     fn enqueue(&self, messages: impl AsRef<[Addressed]> + IntoIterator<Item = Addressed>) {

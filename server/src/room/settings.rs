@@ -4,8 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use scorewire_protocol::{Error, ErrorCode, Settings};
+use scorewire_protocol::{Error, ErrorCode, Settings, limits};
 
+use super::dirty::CommitDirty;
+use super::gate::Alone;
 use super::progress::PendingCommit;
 use super::{Gated, Room};
 use crate::clock;
@@ -36,6 +38,7 @@ impl Room {
     pub(crate) fn change_settings(self: &Arc<Self>, json: &[u8]) -> Result<Option<PendingCommit>, Error> {
         // A large or bad body is read before the gate closes, so that it holds nobody up for long.
         Settings::default().changed_by(json)?;
+        let named = Settings::named_in(json)?;
         self.check_storage()?;
         let mut gate = self.gate.alone();
         if let Some(reason) = self.closed.get() {
@@ -47,17 +50,35 @@ impl Room {
         }
         // A room that turns volatile waits for this one commit, which tells the other nodes of it.
         let pending_commit = self.pending_commit(&gate);
-        if !settings.durable {
-            gate.commit_dirty = None;
-            self.volatile.store(true, Relaxed);
+        if let Some(overrides) = &mut gate.overrides {
+            overrides.settings.extend(named.into_iter().map(String::from));
+        }
+        self.set_settings(&mut gate, settings);
+        self.come_into_being();
+        Ok(pending_commit.or_else(|| self.pending_commit(&gate)))
+    }
+
+    /// `durable` may differ only before the room is in use.
+    pub(super) fn set_settings(&self, gate: &mut Alone<'_, Gated>, settings: Settings) {
+        if settings.durable != gate.settings.durable {
+            let is_stored = settings.durable && self.env.storage.is_some();
+            gate.commit_dirty = is_stored.then(|| CommitDirty::new(&self.progress.wake));
+            self.volatile.store(!settings.durable, Relaxed);
         }
         if gate.settings.delete_empty_after.is_none() {
             self.last_online.store(clock::now(), Relaxed);
         }
         gate.settings = settings;
-        self.exists.store(true, Relaxed);
+        self.follow_capacity(gate);
         self.tick_change.notify_one();
-        Ok(pending_commit)
+    }
+
+    pub(super) fn follow_capacity(&self, gate: &mut Alone<'_, Gated>) {
+        gate.capacity = gate.settings.max_players;
+        if let Some(seats) = &mut *self.seating.lock() {
+            gate.capacity = Some(gate.capacity.map_or(limits::SEATS, |most| most.min(limits::SEATS)));
+            seats.publish(self, gate);
+        }
     }
 
     /// Whether the room is kept in memory only, although the server may have storage.
@@ -84,7 +105,9 @@ impl Room {
 
     /// It is exact only with the gate held alone.
     pub(super) fn expiry(&self, gate: &Gated) -> Option<Expiry> {
-        let empty_since = (self.online.load(Relaxed) <= 0).then(|| self.last_online.load(Relaxed));
+        // A type gives its settings to a room that does not exist yet, whose time has not started.
+        let empty_since =
+            (self.online.load(Relaxed) <= 0 && self.exists()).then(|| self.last_online.load(Relaxed));
         gate.settings.delete_empty_after.map(|seconds| Expiry { seconds, empty_since })
     }
 }

@@ -3,10 +3,11 @@
 //! A commit is a consistent cut. The gate is held alone just long enough to take the changes, so each batch is
 //! wholly before the cut or wholly after it, together with its client's last id.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::SystemTime;
 
-use scorewire_protocol::PlayerId;
+use scorewire_protocol::{PlayerId, Settings};
 
 use super::settings::Expiry;
 use super::{AHEAD, Gated, Room};
@@ -50,22 +51,34 @@ impl RecordSink for Room {
 
 impl Room {
     /// Takes what was read of a stored room, beside the records that were given to it as a sink.
-    pub(crate) fn restore(&self, contents: Contents) {
-        let Contents { settings, mut records, privates, world, empty_since, clients, failures, results } =
-            contents;
+    pub(crate) fn restore(self: &Arc<Self>, contents: Contents) {
+        let Contents {
+            settings,
+            mut records,
+            privates,
+            world,
+            empty_since,
+            overrides,
+            seats,
+            clients,
+            failures,
+            results,
+        } = contents;
         self.reserve(records.len());
         self.take(&mut records);
         let mut gate = self.gate.alone();
         // A stored room is durable, whatever was put into its settings by hand.
-        gate.settings = settings.unwrap_or_default();
-        gate.settings.durable = true;
+        self.set_settings(&mut gate, settings.unwrap_or_default().with("durable", &Settings::default()));
         gate.saved_world = world.into();
         *self.world.lock() = gate.saved_world.clone();
         self.restore_privates(&gate, privates);
-        drop(gate);
         // Where players were online when the room's last server stopped, they have its full time to come back.
         self.last_online.store(empty_since.unwrap_or_else(clock::now), Ordering::Relaxed);
         self.exists.store(true, Ordering::Relaxed);
+        gate.overrides = overrides;
+        self.take_type(&mut gate);
+        seats.into_iter().for_each(|seats| self.restore_seats(&mut gate, seats));
+        drop(gate);
         self.dedup.restore(clients, failures, results);
         self.dedup.sweep(SystemTime::now());
     }
@@ -103,6 +116,8 @@ impl Room {
             let saved = std::mem::replace(&mut gate.saved_world, self.world());
             commit.put.world = StoredWorld::between(&saved, &gate.saved_world);
             self.dedup.take_changes(&mut commit);
+            commit.put.overrides.clone_from(&gate.overrides);
+            commit.put.seats = self.seating.lock().as_mut().and_then(|seats| seats.take_unsaved());
         }
         let Listing { players, online, .. } = self.listing();
         (commit.put.settings, commit.players, commit.online) = (Some(gate.settings.clone()), players, online);
@@ -111,7 +126,7 @@ impl Room {
             commit,
             epoch: gate.epoch - 1,
             exists: self.exists(),
-            expiry: self.expiry(&gate),
+            expiry: self.expiry(&gate).filter(|_| self.exists()),
             closed: self.closed.get().copied(),
         }
     }

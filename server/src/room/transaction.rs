@@ -14,6 +14,7 @@ use super::access::RoomAccess;
 use super::gate::Alone;
 use super::messages::Addressed;
 use super::progress::PendingCommit;
+use super::seats::Seats;
 use super::{Gated, Room};
 use crate::RecordChange;
 use crate::record::change::{Applied, Effect, Mutation, Outcome};
@@ -23,7 +24,7 @@ use crate::record::{Profile, RecordHeader};
 /// A room to oneself, for a run of transactions.
 pub(crate) struct ExclusiveGuard<'a> {
     room: &'a Arc<Room>,
-    gate: Alone<'a, Gated>,
+    pub(super) gate: Alone<'a, Gated>,
     /// Kept from one transaction to the next for its memory.
     records: Vec<Written>,
     _pinned: Pinned,
@@ -36,6 +37,7 @@ pub(crate) struct Transaction<'a> {
     /// How many more records the room would have.
     added: i64,
     most_records: u64,
+    needs_reservation: bool,
     world: Option<World>,
     messages: Vec<Addressed>,
 }
@@ -65,8 +67,17 @@ impl<'a> ExclusiveGuard<'a> {
     pub(crate) fn begin(&mut self) -> Transaction<'_> {
         let Self { room, gate, records, .. } = self;
         records.clear();
-        let most_records = gate.settings.max_players.unwrap_or(u64::MAX).min(room.env.max_records);
-        Transaction { room, gate, records, added: 0, most_records, world: None, messages: Vec::new() }
+        let most_records = gate.capacity.unwrap_or(u64::MAX).min(room.env.max_records);
+        Transaction {
+            room,
+            gate,
+            records,
+            added: 0,
+            most_records,
+            needs_reservation: false,
+            world: None,
+            messages: Vec::new(),
+        }
     }
 }
 
@@ -75,6 +86,7 @@ impl Transaction<'_> {
         let Self { room, gate, records, added, world, messages, .. } = self;
         let (mut put, mut online) = (None::<RecordChange>, 0);
         let change = |mutation| RecordChange { mutation, stamp: 0, order: gate.settings.order, seat: true };
+        let mut seats = None;
         for Written { player, record } in records.drain(..) {
             let Outcome { applied, refusal } = match record {
                 None => room.store.apply(&player, &change(Mutation::Remove)),
@@ -84,7 +96,12 @@ impl Transaction<'_> {
             if refusal.is_some() {
                 continue;
             }
-            room.exists.store(true, Relaxed);
+            room.come_into_being();
+            if matches!(applied.effect, Effect::Created | Effect::Removed)
+                && let Some(seats) = &mut **seats.get_or_insert_with(|| room.seating.lock())
+            {
+                seats.follow(&player, applied.effect, true);
+            }
             online += i64::from(applied.header.online()) - i64::from(applied.was_online);
             if applied.renamed {
                 // Pairs with the load in `Room::renames`.
@@ -97,6 +114,9 @@ impl Transaction<'_> {
         if added != 0 {
             room.players.fetch_add(added, Relaxed);
         }
+        if let Some(Some(seats)) = seats.as_deref_mut() {
+            seats.publish(room, gate);
+        }
         if online != 0 {
             room.count_online(gate, online);
         }
@@ -107,6 +127,18 @@ impl Transaction<'_> {
         if !messages.is_empty() {
             room.enqueue(messages);
         }
+    }
+
+    /// Whether a record could be made for `player`, who has none.
+    fn has_place_for(&self, player: &PlayerId) -> bool {
+        let players = self.room.players().saturating_add_signed(self.added);
+        let is_free = |seats: &Seats| {
+            let is_taken_up = |it: &&Written| it.record.is_some() && seats.is_reserved_for(&it.player);
+            let reserved = seats.reserved() - self.records.iter().filter(is_taken_up).count() as u64;
+            seats.is_reserved_for(player)
+                || (!self.needs_reservation && Some(players + reserved) < self.gate.capacity)
+        };
+        players < self.most_records && self.room.seating.lock().as_deref().is_none_or(is_free)
     }
 
     fn place_of(&self, player: &PlayerId) -> Option<usize> {
@@ -136,7 +168,7 @@ impl RoomAccess for Transaction<'_> {
         let place = self.place_of(player);
         let before =
             place.map_or_else(|| self.room.copy_of(player), |place| self.records[place].record.clone());
-        let seat = self.room.players().saturating_add_signed(self.added) < self.most_records;
+        let seat = before.is_none() && self.has_place_for(player);
         let stamp = self.room.stamps.fetch_add(1, Relaxed);
         let change = RecordChange { mutation, stamp, order: self.gate.settings.order, seat };
         let view = before.as_ref().map(|(header, shared)| View { words: (*header).into(), shared });
@@ -161,6 +193,10 @@ impl RoomAccess for Transaction<'_> {
 
     fn forbid_new_records(&mut self) {
         self.most_records = 0;
+    }
+
+    fn require_reservation(&mut self) {
+        self.needs_reservation = true;
     }
 
     fn world(&self) -> World {

@@ -14,6 +14,7 @@ use bytes::Bytes;
 use scorewire_protocol::{Call, ClientId, Encoding, Error, Op, Received, Reply, RoomName, Sender};
 use tokio::time::Instant;
 
+use crate::access::address::TokenlessSocket;
 use crate::access::grant::Grant;
 use crate::access::quota::Quota;
 use crate::connection::{CloseReason, ConnectionHandle};
@@ -34,12 +35,19 @@ pub(crate) struct Session {
     caller: Caller,
 }
 
+/// What is known of a socket before its first request.
+#[derive(Default)]
+pub(crate) struct Handshake {
+    pub(crate) token: Option<String>,
+    pub(crate) tokenless: Option<TokenlessSocket>,
+}
+
 impl Session {
     /// A session for a socket. Without a secret it is let in at once; with one, by its `hello`.
-    pub(crate) async fn for_socket(node: Arc<Node>, room: RoomName, handshake_token: Option<String>) -> Self {
+    pub(crate) async fn for_socket(node: Arc<Node>, room: RoomName, handshake: Handshake) -> Self {
         let mut caller = Caller::new(node, room, true);
-        caller.handshake_token = handshake_token;
-        match caller.node.config.admit(None, None) {
+        (caller.handshake_token, caller.tokenless) = (handshake.token, handshake.tokenless);
+        match caller.node.verify(None) {
             // A failure closes the handle, which the connection looks at first.
             Ok(grant) => drop(caller.enter(grant, None, None).await),
             Err(_) => caller.deadline = Some((Instant::now() + HELLO_TIMEOUT, CloseReason::NO_HELLO)),
@@ -74,6 +82,9 @@ impl Session {
         if self.caller.member.as_ref().is_some_and(|member| member.room.lease_expired()) {
             self.handle().close(CloseReason::NO_ROOM);
         }
+        if self.caller.member.is_none() {
+            Box::pin(self.enter_without_hello(requests)).await;
+        }
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_gated(&mut batch) {
             if self.caller.member.is_some() && is_gated(op) {
@@ -94,6 +105,16 @@ impl Session {
             self.handle().close(CloseReason::UNAUTHORIZED);
         }
         self.caller.pending_commit.take()
+    }
+
+    /// A public room needs no `hello`.
+    async fn enter_without_hello(&mut self, requests: &[Received]) {
+        let first = requests.iter().find_map(|request| request.op.as_ref().ok());
+        let is_tokenless = self.caller.handshake_token.is_none() && !matches!(first, Some(Op::Hello(_)));
+        if is_tokenless && self.caller.is_public() {
+            // A failure closes the handle, whose reason the requests then get.
+            self.caller.show_token(None, None).await.ok();
+        }
     }
 
     /// As `run`, but refuses each op that could have to wait.

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use scorewire_protocol::{Document, Error, PlayerId, Settings};
+use serde::{Deserialize, Serialize};
 
+use crate::game::room_type::{Filter, Overrides};
 use crate::record::world::World;
 use crate::record::{Private, Profile, RecordHeader};
 
@@ -17,6 +19,10 @@ pub(crate) struct Contents {
     pub(crate) world: StoredWorld,
     /// Under `delete_empty_after`, since when nobody has been online, in milliseconds since 1970.
     pub(crate) empty_since: Option<u64>,
+    /// Only in a room that has had a type.
+    pub(crate) overrides: Option<Overrides>,
+    /// Only in a room that matchmaking started.
+    pub(crate) seats: Option<StoredSeats>,
     pub(crate) clients: Vec<StoredClient>,
     pub(crate) failures: Vec<Failure>,
     pub(crate) results: Vec<StoredResults>,
@@ -141,4 +147,21 @@ impl From<StoredWorld> for World {
             version: version.unwrap_or(0),
         }
     }
+}
+
+/// What a room of matchmaking is found by. It never changes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct MatchTerms {
+    pub(crate) filter: Filter,
+    /// Only a private room has one.
+    pub(crate) code: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct StoredSeats {
+    #[serde(flatten)]
+    pub(crate) terms: MatchTerms,
+    /// In the order of their ids.
+    pub(crate) seated: Vec<PlayerId>,
+    pub(crate) kicked: Vec<PlayerId>,
 }

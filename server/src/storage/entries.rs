@@ -129,6 +129,8 @@ impl Section {
                     .empty_since
                     .iter()
                     .for_each(|since| change("empty_since", json(out, number(*since))));
+                commit.put.overrides.iter().for_each(|overrides| change("overrides", json(out, overrides)));
+                commit.put.seats.iter().for_each(|seats| change("seats", json(out, seats)));
             }
         }
     }
@@ -159,8 +161,12 @@ impl Section {
                 _ => bail!(UNKNOWN),
             },
             Self::Results => contents.results.push(read_results(key, value)?),
-            Self::Room if key == "empty_since" => contents.empty_since = Some(unsigned(value.parse()?)?),
-            Self::Room => bail!(UNKNOWN),
+            Self::Room => match key {
+                "empty_since" => contents.empty_since = Some(unsigned(value.parse()?)?),
+                "overrides" => contents.overrides = Some(serde_json::from_str(value)?),
+                "seats" => contents.seats = Some(serde_json::from_str(value)?),
+                _ => bail!(UNKNOWN),
+            },
         }
         Ok(())
     }

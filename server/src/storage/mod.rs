@@ -22,7 +22,8 @@ use serde::Serialize;
 
 use crate::{RedisConfig, StartError};
 pub(crate) use contents::{
-    ClientKey, Commit, Contents, Failure, StoredClient, StoredRecord, StoredResults, StoredWorld,
+    ClientKey, Commit, Contents, Failure, MatchTerms, StoredClient, StoredRecord, StoredResults, StoredSeats,
+    StoredWorld,
 };
 use node_lease::NodeLease;
 use redis::Redis;

@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use scorewire_protocol::{Document, Order, PlayerId, Settings, State};
 
 use super::*;
+use crate::game::room_type::Overrides;
 use crate::record::{Fields, Private, RecordHeader};
 
 /// A room as the maps that its commits describe.
@@ -22,6 +23,8 @@ struct Model {
     results: BTreeMap<(ClientKey, u64), StoredResults>,
     world: StoredWorld,
     empty_since: Option<u64>,
+    overrides: Option<Overrides>,
+    seats: Option<StoredSeats>,
 }
 
 impl Model {
@@ -31,8 +34,18 @@ impl Model {
         self.failures.retain(|key, _| !commit.forgotten_failures.contains(key));
         self.privates.retain(|player, _| !commit.removed_privates.contains(player));
         self.results.retain(|key, _| !commit.forgotten_results.contains(key));
-        let Contents { settings, records, privates, world, empty_since, clients, failures, results } =
-            commit.put;
+        let Contents {
+            settings,
+            records,
+            privates,
+            world,
+            empty_since,
+            overrides,
+            seats,
+            clients,
+            failures,
+            results,
+        } = commit.put;
         self.privates.extend(privates);
         self.results
             .extend(results.into_iter().map(|results| ((results.client.clone(), results.last_id), results)));
@@ -42,6 +55,7 @@ impl Model {
             private: world.private.or(self.world.private.take()),
             version: world.version.or(self.world.version),
         };
+        (self.overrides, self.seats) = (overrides.or(self.overrides.take()), seats.or(self.seats.take()));
         self.settings = settings.or(self.settings.take());
         self.records.extend(records.into_iter().map(|record| (record.player.clone(), record)));
         self.clients.extend(clients.into_iter().map(|client| (client.key.clone(), client)));
@@ -65,6 +79,13 @@ fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
         (settings.order, settings.max_players) = (Order::Asc, Some(rng.u64(..)));
         commit.put.settings = Some(settings);
     }
+    commit.put.overrides =
+        rng.bool().then(|| Overrides { settings: [name(rng).into()].into(), expires_by_default: rng.bool() });
+    commit.put.seats = rng.bool().then(|| {
+        let seats =
+            serde_json::json!({"filter": {name(rng): 1}, "seated": [name(rng)], "kicked": [name(rng)]});
+        serde_json::from_value(seats).unwrap()
+    });
     // The first commit is larger than one command's arguments and one page of a load.
     let bulk = (0..if first { 6000 } else { rng.usize(..2) * 300 }).map(|at| format!("bulk{at}"));
     for player in bulk.chain([name(rng).to_owned()]) {

@@ -47,7 +47,7 @@ impl Listener {
         let (mut spare, mut failing) = (TcpSocket::new_v4(), false);
         loop {
             let error = match socket.accept().await {
-                Ok((stream, _)) => {
+                Ok((stream, from)) => {
                     failing = false;
                     let seated = self.seats.clone().try_acquire_owned().map(|seat| (seat, None));
                     let refused = |_| {
@@ -57,7 +57,7 @@ impl Listener {
                             .map(|seat| (seat, Some(self.too_many_connections())))
                     };
                     if let Ok((seat, refusal)) = seated.or_else(refused) {
-                        tokio::spawn(self.clone().serve(stream, Peer::new(Some(seat)), refusal));
+                        tokio::spawn(self.clone().serve(stream, Peer::new(Some(seat), from.ip()), refusal));
                     }
                     continue;
                 }
@@ -72,10 +72,12 @@ impl Listener {
             }
             // The usual cause is that no file descriptor is left. Giving up the spare one lets a caller be told.
             drop(spare);
-            if let Some(Ok((stream, _))) = socket.accept().now_or_never() {
+            if let Some(Ok((stream, from))) = socket.accept().now_or_never() {
                 let refusal =
                     ErrorCode::Unavailable.because(format!("the server cannot take a connection: {error}"));
-                timeout(ACCEPT_PAUSE, self.clone().serve(stream, Peer::new(None), Some(refusal))).await.ok();
+                timeout(ACCEPT_PAUSE, self.clone().serve(stream, Peer::new(None, from.ip()), Some(refusal)))
+                    .await
+                    .ok();
             } else {
                 tokio::time::sleep(ACCEPT_PAUSE).await;
             }

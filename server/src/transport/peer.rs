@@ -1,5 +1,7 @@
 //! What lasts from one request of a connection to the next. Each request carries it as an extension.
 
+use std::net::IpAddr;
+
 use axum::body::Body;
 use hyper::client::conn::http1::SendRequest;
 use parking_lot::Mutex;
@@ -11,13 +13,14 @@ use crate::access::quota::ConnectionQuota;
 /// One accepted connection. It counts against `--max-connections` until the last clone is dropped.
 pub(crate) struct Peer {
     _seat: Option<OwnedSemaphorePermit>,
+    pub(crate) ip: IpAddr,
     pub(crate) quota: ConnectionQuota,
     pub(crate) upstream: Mutex<Option<Upstream>>,
 }
 
 impl Peer {
-    pub(super) fn new(_seat: Option<OwnedSemaphorePermit>) -> Self {
-        Self { _seat, quota: ConnectionQuota::new(), upstream: Mutex::default() }
+    pub(super) fn new(_seat: Option<OwnedSemaphorePermit>, ip: IpAddr) -> Self {
+        Self { _seat, ip, quota: ConnectionQuota::new(), upstream: Mutex::default() }
     }
 }
 

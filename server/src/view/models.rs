@@ -31,7 +31,15 @@ fn done<T>(future: impl Future<Output = T>) -> T {
 fn room() -> Arc<Room> {
     let config = crate::Config::default();
     let tick_time = prometheus_client::metrics::histogram::Histogram::new([1.0]);
-    let env = RoomEnv { backend: backend(), storage: None, max_records: 9, tick: config.tick, tick_time };
+    let env = RoomEnv {
+        backend: backend(),
+        storage: None,
+        max_records: 9,
+        tick: config.tick,
+        tick_time,
+        game: Arc::default(),
+        seat_changes: Default::default(),
+    };
     let room = Arc::new(Room::new("model".parse().unwrap(), Arc::new(env)));
     room.track_for_commits();
     for player in [id("ann"), id("bob")] {

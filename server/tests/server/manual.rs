@@ -4,11 +4,18 @@ use tokio_tungstenite::tungstenite::Message;
 
 use crate::harness::*;
 
+/// A page's fenced blocks in one language.
+pub(crate) fn blocks(page: &str, language: &str) -> Vec<String> {
+    let text = std::fs::read_to_string(format!("{}/../docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap();
+    let fenced = text.split("```").skip(1).step_by(2);
+    fenced.filter_map(|block| block.strip_prefix(language)).map(String::from).collect()
+}
+
 /// The lines of a page's fenced blocks that start with `>` (sent) or `<` (received), and what follows the mark.
 fn exchanges(page: &str) -> Vec<(bool, String)> {
-    let text = std::fs::read_to_string(format!("{}/../docs/{page}", env!("CARGO_MANIFEST_DIR"))).unwrap();
-    let lines = text.split("```").skip(1).step_by(2).flat_map(str::lines);
-    let lines: Vec<_> = lines
+    let lines: Vec<_> = blocks(page, "")
+        .concat()
+        .lines()
         .filter_map(|line| Some((line.starts_with('>'), line.strip_prefix(['>', '<'])?.into())))
         .collect();
     assert!(lines.len() > 20, "{page} has lost its examples");

@@ -31,13 +31,19 @@ export async function kill(child) {
   if (child.kill("SIGKILL")) await once(child, "exit");
 }
 
-export async function serve(t, { durable = false, secret = false, flags = [] } = {}) {
+/** `game` is the text of a scorewire.toml, or true for the game that `init` writes. */
+export async function serve(t, { durable = false, game, secret = Boolean(game), flags = [] } = {}) {
   let child;
   let address = "127.0.0.1:0";
   t.after(() => kill(child));
   const cwd = scratchFolder(t);
   writeFileSync(join(cwd, "secret"), "a secret that only these tests use");
   const fixed = [...(durable ? [] : ["--in-memory"]), ...(secret ? ["--secret-file=secret"] : []), ...flags];
+  if (game) {
+    execFileSync(BINARY, ["init", "game"], { cwd });
+    if (game !== true) writeFileSync(join(cwd, "game/scorewire.toml"), game);
+    fixed.push("--game=game");
+  }
   const server = {
     async start() {
       const args = ["serve", `--listen=${address}`, "--tick=10ms", "--threads=2", "--log=error", ...fixed];

@@ -95,6 +95,10 @@ impl Keys {
         format!("{}room:{room}", self.prefix)
     }
 
+    pub(super) fn matchmaker(&self, kind: &str) -> String {
+        format!("{}matchmaker:{kind}", self.prefix)
+    }
+
     pub(super) fn index(&self) -> String {
         format!("{}rooms", self.prefix)
     }

@@ -144,6 +144,8 @@ impl RedisLease {
                 privates: some(&mut rest.privates, CREATED_LARGE_ROWS),
                 world: std::mem::take(&mut rest.world),
                 empty_since: rest.empty_since.take(),
+                overrides: rest.overrides.take(),
+                seats: rest.seats.take(),
                 clients: some(&mut rest.clients, CREATED_ROWS),
                 failures: some(&mut rest.failures, CREATED_ROWS),
                 results: some(&mut rest.results, CREATED_LARGE_ROWS),

@@ -69,7 +69,22 @@ impl Redis {
     /// With `reserve`, a room that nobody serves is reserved for a node, which loads it once the caller gets there.
     /// Without it nothing is written, and nodes agree because each picks from the list as Redis has it now.
     pub(crate) async fn place(&self, room: &RoomName, reserve: bool) -> Result<Option<Member>, StorageError> {
-        let (node_lease, key) = (self.node_lease()?, self.keys.room(room));
+        self.place_key(self.keys.room(room), room.as_str(), reserve.then_some(RESERVATION)).await
+    }
+
+    /// The other node that makes a type's matches, or `None` if this one does. It stays so until it leaves the list.
+    pub(crate) async fn place_matchmaker(&self, kind: &str) -> Result<Option<Member>, StorageError> {
+        self.place_key(self.keys.matchmaker(kind), kind, Some(0)).await
+    }
+
+    /// A `reservation` is in milliseconds, and one of 0 does not run out.
+    async fn place_key(
+        &self,
+        key: String,
+        name: &str,
+        reservation: Option<u64>,
+    ) -> Result<Option<Member>, StorageError> {
+        let node_lease = self.node_lease()?;
         let unless_this = |node: Member| (node.id != node_lease.id).then_some(node);
         let owner: Option<String> =
             self.keys.connection.run(redis::cmd("HGET").arg(&key).arg("owner")).await?;
@@ -83,22 +98,18 @@ impl Redis {
                 return Ok(unless_this(node.clone()));
             }
             // Rendezvous hashing spreads rooms evenly, and brings a room back to the node that had it.
-            let weight = |node: &Member| crate::digest::sha256(format!("{} {room}", node.id).as_bytes());
+            let weight = |node: &Member| crate::digest::sha256(format!("{} {name}", node.id).as_bytes());
             let serving = live.into_iter().filter(|node| node.contact.address.is_some());
             let Some(chosen) = serving.max_by_key(weight) else { break };
-            let reservation = format!("{}.reserved", chosen.id);
-            if reserve {
-                owner = self
-                    .keys
-                    .connection
-                    .eval(&CLAIM, &key, &(&reservation, &owner, RESERVATION), None)
-                    .await?;
-            }
-            if !reserve || owner == reservation {
+            let Some(length) = reservation else { return Ok(unless_this(chosen)) };
+            let token = format!("{}.reserved", chosen.id);
+            owner = self.keys.connection.eval(&CLAIM, &key, &(&token, &owner, length), None).await?;
+            if owner == token {
                 return Ok(unless_this(chosen));
             }
         }
-        Ok(None)
+        // A room is then tried here, and its claim decides. A matchmaker has no later claim.
+        if reservation == Some(0) { Err(StorageError::Held) } else { Ok(None) }
     }
 
     fn node_lease(&self) -> Result<Arc<NodeLease>, StorageError> {

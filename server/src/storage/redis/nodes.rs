@@ -72,17 +72,22 @@ impl Nodes {
     }
 
     /// This node's lease, while it holds.
-    pub(super) fn node_lease(&self) -> Option<Arc<NodeLease>> {
+    pub(crate) fn node_lease(&self) -> Option<Arc<NodeLease>> {
         self.node_lease.lock().clone().filter(|node_lease| node_lease.holds())
     }
 
     /// A node, if it was live at the last renewal.
-    pub(super) fn find_known(&self, id: &str) -> Option<Member> {
+    pub(crate) fn find_known(&self, id: &str) -> Option<Member> {
         self.members.lock().iter().find(|member| member.id == id).cloned()
     }
 
+    /// The nodes that were live at the last renewal, this one among them.
+    pub(crate) fn known(&self) -> Vec<Member> {
+        self.members.lock().clone()
+    }
+
     /// The live nodes, read from Redis. A node's absence from this list is final.
-    pub(super) async fn ask(&self) -> Result<Vec<Member>, StorageError> {
+    pub(crate) async fn ask(&self) -> Result<Vec<Member>, StorageError> {
         self.call("list", "").await
     }
 

@@ -11,8 +11,8 @@ use axum::http::{HeaderMap, Uri, header};
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use scorewire_protocol::{Error, ErrorCode, RoomName, limits, query_as_json};
 
-use super::Refusal;
 use super::lenient::says_nothing;
+use super::{Refusal, caller_address};
 use crate::access::grant::Grant;
 use crate::access::quota::Quota;
 use crate::node::Node;
@@ -52,8 +52,14 @@ impl FromRequestParts<Arc<Node>> for RoomRequest {
 
     async fn from_request_parts(parts: &mut Parts, node: &Arc<Node>) -> Result<Self, Refusal> {
         let path = RoomPath::from_request_parts(parts, node).await?;
-        let grant = node.config.admit(bearer(&parts.headers), Some(&path.room))?;
-        let quota = quota_of(node, parts, &grant, &path.room);
+        let grant = node.admit(bearer(&parts.headers), &path.room)?;
+        let counts = grant.is_tokenless() || node.may_be_a_guess(&grant, &path.room);
+        let address = counts.then(|| caller_address::quota_of(node, parts)).flatten();
+        address.iter().try_for_each(|address| address.charge(1))?;
+        let quota = match address.filter(|_| grant.is_tokenless()) {
+            Some(address) => Some(node.quotas.of_tokenless(address, 1)),
+            None => quota_of(node, parts, &grant, &path.room),
+        };
         Ok(Self { node: node.clone(), path, grant, quota })
     }
 }

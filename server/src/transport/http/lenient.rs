@@ -7,10 +7,14 @@ use axum::http::{HeaderMap, HeaderValue, Uri, header};
 use percent_encoding::percent_decode;
 use scorewire_protocol::{Http, OPS, Presence};
 
+/// Where the game's own files are.
+pub(super) const PLAY: &str = "/play/";
+
 /// Drops the slashes that come of joining a base address to a path.
 pub(crate) fn drop_stray_slashes(uri: &mut Uri) {
     let path = uri.path();
-    if !path.contains("//") && (path.len() <= 1 || !path.ends_with('/')) {
+    // Among the game's own files, a slash at the end names a folder.
+    if path.starts_with(PLAY) || (!path.contains("//") && (path.len() <= 1 || !path.ends_with('/'))) {
         return;
     }
     let segments = Vec::from_iter(path.split('/').filter(|segment| !segment.is_empty()));

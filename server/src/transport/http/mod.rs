@@ -1,12 +1,15 @@
 //! The routes. Those that read with an op come from the table of ops.
 //!
-//! Every route but `/healthz` and the live page needs a token where the server has a secret; a socket may show it
-//! after the handshake. An error has the same body as on a socket.
+//! Where the server has a secret, every route needs a token but `/healthz`, the pages, the login and reads of a public
+//! room. A socket may show it after the handshake. An error has the same body as on a socket.
 
+pub(crate) mod caller_address;
 mod extract;
 mod lenient;
+mod lobby;
 mod metrics;
 mod page;
+mod play;
 mod refusal;
 mod requests;
 mod rooms;
@@ -26,6 +29,7 @@ use scorewire_protocol::ErrorCode;
 use tower_http::cors::{Any, CorsLayer};
 
 use crate::access::{Access, origin};
+use crate::matchmaking::Matchmaking;
 use crate::node::Node;
 pub(crate) use extract::{RoomPath, WholeBody, bearer};
 pub(crate) use lenient::drop_stray_slashes;
@@ -34,7 +38,11 @@ pub(crate) use refusal::Refusal;
 const IDEMPOTENCY_KEY: HeaderName = HeaderName::from_static("idempotency-key");
 
 /// `wrap` is given the routes that name a room, so that a cluster can put its forwarding before them.
-pub(crate) fn router(node: Arc<Node>, wrap: impl FnOnce(Router<Arc<Node>>) -> Router<Arc<Node>>) -> Router {
+pub(crate) fn router(
+    node: Arc<Node>,
+    matchmaking: Arc<Matchmaking>,
+    wrap: impl FnOnce(Router<Arc<Node>>) -> Router<Arc<Node>>,
+) -> Router {
     // Tokens travel in a header and never in a cookie, so a page can do only what its own token allows.
     let cors = CorsLayer::new()
         .allow_origin(Any)
@@ -58,6 +66,8 @@ pub(crate) fn router(node: Arc<Node>, wrap: impl FnOnce(Router<Arc<Node>>) -> Ro
     Router::new()
         .merge(wrap(in_a_room))
         .merge(page::routes())
+        .merge(play::routes())
+        .merge(lobby::routes(node.clone(), matchmaking))
         .route("/v1/rooms", get(rooms::list))
         .route("/healthz", get(status::health))
         .route("/metrics", get(status::metrics))

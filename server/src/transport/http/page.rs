@@ -25,6 +25,7 @@ const FILES: &[(&str, &str, &str)] = &[
     ("/", "text/html; charset=utf-8", include_str!("../../../page/index.html")),
     ("/scorewire.js", SCRIPT, CLIENT),
     ("/page/scorewire.js", SCRIPT, CLIENT),
+    ("/scorewire.schema.json", "application/schema+json", crate::game::SCHEMA),
     part!("dom.js", SCRIPT),
     part!("format.js", SCRIPT),
     part!("frame.css", STYLE),

@@ -10,10 +10,13 @@ use axum::response::Response;
 use scorewire_protocol::{Error, Field, Order, Paging, RoomName, Settings};
 use serde::Serialize;
 
+use super::caller_address;
 use super::extract::{RoomRequest, WholeBody, bearer, query_after, quota_of};
 use super::lenient::json_in;
 use super::refusal::{Refusal, json};
 use crate::access::quota::Quota;
+use crate::connection::CloseReason;
+use crate::game::type_name_of;
 use crate::node::Node;
 use crate::room::Room;
 use crate::storage::Listing;
@@ -31,6 +34,9 @@ struct Summary {
     delete_empty_after: Option<u64>,
     tick: u128,
     locked: bool,
+    /// In a room that has a type, the settings that do not follow it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    overrides: Option<Vec<String>>,
 }
 
 #[derive(Serialize)]
@@ -41,6 +47,7 @@ struct Rooms {
 pub(super) async fn show(caller: RoomRequest) -> Result<Response, Refusal> {
     charge(caller.quota.as_deref(), 0)?;
     let room = caller.node.rooms.open(&caller.path.room).await?;
+    room.let_in(&caller.grant, &Arc::default()).map_err(CloseReason::error)?;
     Ok(summary(&room))
 }
 
@@ -62,13 +69,17 @@ pub(super) async fn delete(caller: RoomRequest) -> Result<StatusCode, Refusal> {
 }
 
 pub(super) async fn list(State(node): State<Arc<Node>>, parts: Parts) -> Result<Response, Refusal> {
-    let grant = node.config.admit(bearer(&parts.headers), None)?;
+    let grant = node.verify(bearer(&parts.headers))?;
     let Paging { limit, after } = Paging::new(&query_after(&[], &parts.uri)?)?;
     // A token for every room has no room of its own to draw on, so its listings share one that stands in.
     let charged_to = grant.room.clone().map_or_else(|| RoomName::new("listing"), Ok)?;
     let quota = quota_of(&node, &parts, &grant, &charged_to);
     charge(quota.as_deref(), if grant.room.is_some() { 1 } else { limit })?;
     let rooms = match &grant.room {
+        None if grant.is_login() => {
+            caller_address::quota_of(&node, &parts).map_or(Ok(()), |address| address.charge(1))?;
+            list_for_logins(&node, after.as_ref(), limit).await?
+        }
         None => node.rooms.list(after.as_ref().map_or(Bound::Unbounded, Bound::Excluded), limit).await?,
         Some(own) => {
             let mut rooms = node.rooms.list(Bound::Included(own), limit.min(1)).await?;
@@ -77,6 +88,24 @@ pub(super) async fn list(State(node): State<Arc<Node>>, parts: Parts) -> Result<
         }
     };
     Ok(json(&Rooms { rooms }))
+}
+
+/// The rooms of the types that a login opens. Each type has its bare name, and a range of names with a colon.
+async fn list_for_logins(node: &Node, after: Option<&RoomName>, limit: usize) -> Result<Vec<Listing>, Error> {
+    let (game, mut rooms) = (node.game.get(), Vec::new());
+    for name in game.types.iter().filter(|(_, kind)| kind.access.admits_logins()).map(|(name, _)| name) {
+        let starts = [(name.parse(), 1), (format!("{name}:").parse(), limit)];
+        for (start, most) in starts.into_iter().filter_map(|(start, most)| Some((start.ok()?, most))) {
+            let from =
+                after.filter(|after| **after >= start).map_or(Bound::Included(&start), Bound::Excluded);
+            let listed = node.rooms.list(from, most).await?;
+            rooms.extend(listed.into_iter().filter(|listed| type_name_of(&listed.room) == name));
+        }
+    }
+    rooms.sort_unstable_by(|a, b| a.room.cmp(&b.room));
+    rooms.dedup_by(|a, b| a.room == b.room);
+    rooms.truncate(limit);
+    Ok(rooms)
 }
 
 fn charge(quota: Option<&Quota>, rows: usize) -> Result<(), Error> {
@@ -105,5 +134,6 @@ fn summary(room: &Room) -> Response {
         delete_empty_after,
         tick,
         locked,
+        overrides: room.overridden(),
     })
 }

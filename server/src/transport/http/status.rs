@@ -18,8 +18,11 @@ pub(super) async fn health(State(node): State<Arc<Node>>) -> Result<&'static str
 }
 
 pub(super) async fn metrics(State(node): State<Arc<Node>>, headers: HeaderMap) -> Result<Response, Refusal> {
-    if node.config.admit(bearer(&headers), None)?.room.is_some() {
-        return Err(ErrorCode::Unauthorized.because("/metrics needs a token for room \"*\"").into());
+    let grant = node.verify(bearer(&headers))?;
+    if grant.room.is_some() || grant.is_login() {
+        return Err(ErrorCode::Unauthorized
+            .because("/metrics needs a host's or a viewer's token for room \"*\"")
+            .into());
     }
     Ok(([(header::CONTENT_TYPE, metrics::CONTENT_TYPE)], metrics::render(node)).into_response())
 }

@@ -12,10 +12,12 @@ use scorewire_protocol::ErrorCode;
 use tokio_tungstenite::tungstenite::error::{Error, ProtocolError};
 use tokio_tungstenite::tungstenite::handshake::server::create_response_with_body;
 
+use super::caller_address;
 use super::extract::{RoomPath, bearer};
 use super::lenient::{listed, merge_upgrade_headers};
 use super::refusal::Refusal;
 use crate::node::Node;
+use crate::session::Handshake;
 use crate::transport::peer::Peer;
 use crate::transport::socket;
 use crate::transport::stream::Stream;
@@ -24,9 +26,13 @@ pub(super) async fn upgrade(
     State(node): State<Arc<Node>>,
     RoomPath { room, .. }: RoomPath,
     request: Request,
-) -> Response {
-    let token = bearer(request.headers()).map(String::from);
-    shake_hands(request, |stream, already_read| socket::serve(node, room, token, stream, already_read))
+) -> Result<Response, Refusal> {
+    let (parts, body) = request.into_parts();
+    let tokenless =
+        caller_address::quota_of(&node, &parts).map(|address| address.open_socket()).transpose()?;
+    let handshake = Handshake { token: bearer(&parts.headers).map(String::from), tokenless };
+    let serve = |stream, already_read| socket::serve(node, room, handshake, stream, already_read);
+    Ok(shake_hands(Request::from_parts(parts, body), serve))
 }
 
 /// Answers a handshake, and then gives `serve` the stream with what has been read past the handshake.

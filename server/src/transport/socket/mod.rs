@@ -27,7 +27,7 @@ use tokio::time::{Instant, Sleep, sleep, sleep_until, timeout};
 use crate::connection::CloseReason;
 use crate::node::Node;
 use crate::room::AHEAD;
-use crate::session::{Session, is_gated};
+use crate::session::{Handshake, Session, is_gated};
 use crate::transport::stream::Stream;
 use outbox::{Outbox, Outgoing};
 use websocket::{Disconnect, WebSocket};
@@ -80,15 +80,15 @@ struct Connection {
     unanswered_pings: u8,
 }
 
-/// Serves a socket whose handshake is done, until it closes. `token` is the one that the handshake showed.
+/// Serves a socket whose handshake is done, until it closes.
 pub(crate) async fn serve(
     node: Arc<Node>,
     room: RoomName,
-    token: Option<String>,
+    handshake: Handshake,
     stream: Stream,
     already_read: Vec<u8>,
 ) {
-    let session = Box::pin(Session::for_socket(node.clone(), room, token)).await;
+    let session = Box::pin(Session::for_socket(node.clone(), room, handshake)).await;
     let next_ping = Instant::now() + node.config.ping;
     let _registration = node.sockets.add(session.handle());
     let mut connection = Connection {

@@ -1,6 +1,8 @@
 //! Starts servers and talks to them as a stranger's client would.
 
 pub(crate) mod bank;
+mod game;
+pub(crate) mod issuer;
 pub(crate) mod load;
 mod process;
 pub(crate) mod redis;
@@ -9,6 +11,7 @@ mod web;
 
 use std::time::{Duration, Instant};
 
+pub(crate) use game::{Guest, text};
 pub(crate) use process::{Folder, Server, program, run};
 pub(crate) use serde_json::{Value, json};
 pub(crate) use socket::{Socket, binary};
