@@ -1,14 +1,17 @@
 //! A client's options.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use scorewire_protocol::{ClientId, Encoding, RoomName};
 
 use crate::backoff::Backoff;
 use crate::driver::{Driver, Options};
-use crate::token::Tokens;
+use crate::token::{Tokens, source_of};
 use crate::{Client, Endpoint, Error};
+
+pub(crate) const FIRST_WAIT: Duration = Duration::from_millis(100);
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(5);
+pub(crate) const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Sets a [`Client`] up. It comes from [`Client::builder`].
 #[derive(Clone, Debug)]
@@ -35,8 +38,8 @@ impl Builder {
             encoding: Encoding::Binary,
             tokens: Tokens::None,
             client_id: None,
-            backoff: Backoff::new(Duration::from_millis(100), Duration::from_secs(5)),
-            timeout: Duration::from_secs(10),
+            backoff: Backoff::new(FIRST_WAIT, LONGEST_WAIT),
+            timeout: TIMEOUT,
         })
     }
 
@@ -56,10 +59,10 @@ impl Builder {
         F: Future<Output = Result<String, E>> + Send + 'static,
         E: std::fmt::Display,
     {
-        let tokens = Tokens::Source(Arc::new(move || {
-            let fetch = source();
-            Box::pin(async move { fetch.await.map_err(|error| Error::Token(error.to_string())) })
-        }));
+        self.tokens(Tokens::Source(source_of(source)))
+    }
+
+    pub(crate) fn tokens(self, tokens: Tokens) -> Self {
         Self(Options { tokens, ..self.0 })
     }
 

@@ -1,7 +1,7 @@
 //! The handle that callers hold, with a method for each op. `builder.rs` makes one, and `watcher.rs` adds the watches.
 
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
@@ -33,6 +33,20 @@ struct Handle {
     commands: mpsc::Sender<Command>,
     status: watch::Receiver<Status>,
     driver: AbortHandle,
+}
+
+/// A way to a client that does not keep its socket open.
+#[derive(Debug)]
+pub(crate) struct WeakClient(Weak<Handle>);
+
+impl WeakClient {
+    pub(crate) fn of(client: &Client) -> Self {
+        Self(Arc::downgrade(&client.0))
+    }
+
+    pub(crate) fn upgrade(&self) -> Option<Client> {
+        self.0.upgrade().map(Client)
+    }
 }
 
 impl Drop for Handle {

@@ -84,6 +84,21 @@ impl Endpoint {
         Ok(Self { tls: Some(tls_config(roots)), ..self })
     }
 
+    /// The host and port.
+    pub(crate) fn address(&self) -> &str {
+        &self.address
+    }
+
+    /// The URL of a route, with `http` in place of `ws`.
+    pub(crate) fn http_url(&self, path: &str) -> String {
+        format!("{}{path}", self.url.replacen("ws", "http", 1))
+    }
+
+    /// What to trust at an `https` URL. A plain endpoint trusts nobody.
+    pub(crate) fn tls(&self) -> Arc<ClientConfig> {
+        self.tls.clone().unwrap_or_else(|| tls_config(RootCertStore::empty()))
+    }
+
     pub(crate) async fn dial(&self, room: &RoomName) -> Result<Socket, Error> {
         let address = || self.address.clone();
         let failed = |cause: io::Error| Error::Connect { address: address(), cause: Arc::new(cause) };

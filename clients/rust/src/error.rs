@@ -14,7 +14,7 @@ pub enum Error {
     /// code is `unavailable`.
     #[error(transparent)]
     Refused(#[from] protocol::Error),
-    /// A URL or a certificate cannot be used.
+    /// A URL, a certificate or a device secret cannot be used.
     #[error("{0}")]
     Config(String),
     /// No TCP connection or TLS session came about.
@@ -36,6 +36,15 @@ pub enum Error {
         status: u16,
         /// The start of the response's body.
         body: String,
+    },
+    /// A login or a match request got an answer that is not Scorewire's, such as a proxy's own page.
+    #[error("{address} answered with HTTP {status}, and not as Scorewire does")]
+    #[non_exhaustive]
+    UnknownAnswer {
+        /// The host and port.
+        address: String,
+        /// The HTTP status.
+        status: u16,
     },
     /// The server closed the connection.
     #[error("the server closed the connection with code {code}: {reason:?}")]
@@ -95,7 +104,9 @@ impl Error {
                 !matches!(refusal.code, ErrorCode::RateLimited | ErrorCode::Unavailable)
             }
             // A proxy in front of a restarting server may say 404 or 5xx for a while.
-            Self::Handshake { status, .. } => matches!(status, 400 | 401 | 403),
+            Self::Handshake { status, .. } | Self::UnknownAnswer { status, .. } => {
+                matches!(status, 400 | 401 | 403)
+            }
             Self::Connect { .. } | Self::Lost(_) | Self::TimedOut | Self::Token(_) => false,
             _ => true,
         }

@@ -19,6 +19,7 @@
 //! ```
 //!
 //! [`Client`] batches and pipelines requests, reconnects, and resends so that each write counts once.
+//! [`Login`] logs a player in to a game, and finds it a [`Match`].
 //! [`Connection`] is the bare socket under it, for load generators and for other policies.
 
 #![forbid(unsafe_code)]
@@ -27,13 +28,18 @@ mod backoff;
 mod builder;
 mod client;
 mod connection;
+mod device;
 mod driver;
 mod endpoint;
 mod error;
 mod feed;
+mod http;
 mod inbox;
+mod login;
+mod matchmaking;
 mod mirror;
 mod pending;
+mod renewal;
 mod sizes;
 mod stream;
 mod token;
@@ -42,12 +48,18 @@ mod watcher;
 pub use builder::Builder;
 pub use client::{Client, Pending, ScoreCall};
 pub use connection::{Connection, Traffic};
+pub use device::Device;
 pub use driver::Status;
 pub use endpoint::Endpoint;
 pub use error::Error;
+pub use login::{Login, LoginBuilder};
+pub use matchmaking::{Match, MatchCall, OpenMatch};
 pub use mirror::{Player, Players};
 pub use scorewire_protocol as protocol;
 pub use watcher::{Messages, Watcher};
+// For the simulator, which is released with this crate. They are no interface.
+#[doc(hidden)]
+pub use {http::Http, hyper::Method};
 
 #[cfg(doctest)]
 #[doc = include_str!("../../../docs/rust-client.md")]

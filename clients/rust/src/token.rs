@@ -8,13 +8,26 @@ use futures_util::future::BoxFuture;
 use crate::Error;
 
 pub(crate) type Fetch = BoxFuture<'static, Result<String, Error>>;
+pub(crate) type Source = Arc<dyn Fn() -> Fetch + Send + Sync>;
+
+/// Wraps a caller's token function, whose failures become [`Error::Token`].
+pub(crate) fn source_of<F, E>(source: impl Fn() -> F + Send + Sync + 'static) -> Source
+where
+    F: Future<Output = Result<String, E>> + Send + 'static,
+    E: std::fmt::Display,
+{
+    Arc::new(move || {
+        let fetch = source();
+        Box::pin(async move { fetch.await.map_err(|error| Error::Token(error.to_string())) })
+    })
+}
 
 #[derive(Clone, Default)]
 pub(crate) enum Tokens {
     #[default]
     None,
     Fixed(String),
-    Source(Arc<dyn Fn() -> Fetch + Send + Sync>),
+    Source(Source),
 }
 
 /// Keeps a source that fails, or hands out the same token again, from being called in a tight loop.

@@ -4,6 +4,7 @@ mod access;
 mod awkward;
 mod batching;
 mod games;
+mod login;
 mod ops;
 mod proxy;
 mod reconnecting;

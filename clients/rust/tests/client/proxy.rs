@@ -14,6 +14,8 @@ pub(crate) enum Mode {
     Forward,
     /// Requests arrive, and nothing comes back.
     LoseReplies,
+    /// Each token that the server hands out is said to have no time left, so every use renews it.
+    ExpireTokens,
     /// Every connection is cut, new ones too.
     Down,
     /// Each connection is cut after a random number of bytes, up to this many.
@@ -74,8 +76,8 @@ async fn forward(mut client: TcpStream, mut state: watch::Receiver<(Mode, Socket
     let mode = state.clone();
     tokio::select! {
         _ = state.wait_for(|state| state.0 == Mode::Down) => {}
-        _ = copy(from_client, to_server, &budget, || false) => {}
-        _ = copy(from_server, to_client, &budget, || mode.borrow().0 == Mode::LoseReplies) => {}
+        _ = copy(from_client, to_server, &budget, || Mode::Forward) => {}
+        _ = copy(from_server, to_client, &budget, || mode.borrow().0) => {}
     }
 }
 
@@ -83,17 +85,28 @@ async fn copy(
     mut from: ReadHalf<'_>,
     mut to: WriteHalf<'_>,
     budget: &AtomicIsize,
-    loses: impl Fn() -> bool,
+    mode: impl Fn() -> Mode,
 ) -> std::io::Result<()> {
     let mut buffer = vec![0; 4096];
     loop {
         let read = from.read(&mut buffer).await?;
         let allowed = read.min(budget.fetch_sub(read as isize, SeqCst).max(0) as usize);
-        if !loses() {
+        if mode() == Mode::ExpireTokens {
+            expire_token(&mut buffer[..allowed]);
+        }
+        if mode() != Mode::LoseReplies {
             to.write_all(&buffer[..allowed]).await?;
         }
         if read == 0 || allowed < read {
             return Ok(());
         }
+    }
+}
+
+/// The answer keeps its length, which its header has given.
+fn expire_token(answer: &mut [u8]) {
+    let (life, none) = (br#""expires_in":3600"#, br#""expires_in":   0"#);
+    if let Some(at) = answer.windows(life.len()).position(|window| window == life) {
+        answer[at..at + none.len()].copy_from_slice(none);
     }
 }
