@@ -16,8 +16,10 @@ use tempfile::TempDir;
 
 use crate::engine::{self, Target};
 use crate::interrupt;
+use crate::lobby_game::LobbyGame;
 use crate::results::Run;
 use crate::results::findings::StoreFacts;
+use crate::workload::Workload;
 use crate::workload::plan::Plan;
 
 /// Ends the child, and waits for it, when dropped.
@@ -47,11 +49,12 @@ impl Drop for ChildGuard {
     }
 }
 
-/// A server of the simulator's own. The child goes before its folder does.
+/// A server of the simulator's own. The child goes before its folders do.
 pub(crate) struct Hosted {
     child: ChildGuard,
     endpoint: Endpoint,
     _data: Option<TempDir>,
+    game: Option<LobbyGame>,
 }
 
 impl Hosted {
@@ -62,12 +65,14 @@ impl Hosted {
             made.with_context(|| format!("cannot make a folder in {}", parent.display()))
         });
         let data = data.transpose()?;
+        let game = (plan.workload == Workload::Lobby).then(LobbyGame::write).transpose()?;
         let file = File::options().create(true).append(true).open(log);
         let file = file.with_context(|| format!("cannot write {}", log.display()))?;
         let mut child = ChildGuard::spawn("host", |command| {
             command.args(["--listen", "127.0.0.1:0"]).stderr(file);
             command.args(plan.backend.iter().flat_map(|backend| ["--backend", backend]));
             command.args(plan.settings.server_threads.map(|threads| format!("--threads={threads}")));
+            game.iter().for_each(|game| game.configure(command));
             match &data {
                 Some(folder) => command.arg("--data").arg(folder.path()),
                 None => command.arg("--in-memory"),
@@ -81,11 +86,12 @@ impl Hosted {
             let last_lines: Vec<_> = log.lines().rev().take(5).collect();
             bail!("the server did not start:\n{}", Vec::from_iter(last_lines.into_iter().rev()).join("\n"));
         };
-        Ok(Self { endpoint: Endpoint::new(&format!("ws://{address}"))?, child, _data: data })
+        Ok(Self { endpoint: Endpoint::new(&format!("ws://{address}"))?, child, _data: data, game })
     }
 
     pub(crate) fn target(&self) -> Target {
-        Target::Server { endpoint: self.endpoint.clone(), token: None, pid: Some(self.child.0.id()) }
+        let token = self.game.as_ref().map(|game| game.host_token.clone());
+        Target::Server { endpoint: self.endpoint.clone(), token, pid: Some(self.child.0.id()) }
     }
 }
 

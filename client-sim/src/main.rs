@@ -10,6 +10,7 @@ mod cli;
 mod engine;
 mod inspect;
 mod interrupt;
+mod lobby_game;
 mod logs;
 mod machine;
 mod report;

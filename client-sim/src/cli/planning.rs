@@ -112,14 +112,19 @@ fn backends(asked: &[String]) -> Result<Vec<String>, WrongUsage> {
 
 /// A flag that a workload would ignore is refused, so that nobody believes it was applied.
 fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
-    use Workload::{Bank, Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
-    let rules: [(&str, bool, &[Workload]); 10] = [
+    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, TugOfWar};
+    let with_fixed_rooms = &[TugOfWar, Mixed, Leaderboard, Match, Churn, Idle, Bank];
+    let rules: [(&str, bool, &[Workload]); 14] = [
+        ("--rooms", flags.rooms.is_some(), with_fixed_rooms),
+        ("--client-ids", flags.client_ids, with_fixed_rooms),
+        ("--ramp-up", flags.ramp_up.0 > 0.0, with_fixed_rooms),
+        ("--warm-up", flags.warm_up.0 > 0.0, with_fixed_rooms),
         ("--records", flags.records.is_some(), &[Mixed, Leaderboard, Idle]),
         ("--mix", flags.mix.is_some(), &[Mixed, Leaderboard, Match]),
         ("--skew", flags.skew.is_some(), &[Mixed, Leaderboard]),
         ("--watchers", flags.watchers.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Idle, Bank]),
         ("--hz", flags.hz.is_some(), &[Match]),
-        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank]),
+        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank, Lobby]),
         ("--rate", flags.rate.is_some(), &[TugOfWar, Mixed, Leaderboard, Churn, Bank]),
         ("--window", flags.window.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank]),
         ("--batch", flags.batch.is_some(), &[TugOfWar, Mixed, Leaderboard, Bank]),
@@ -132,13 +137,14 @@ fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
 }
 
 fn settings(flags: &Flags) -> Settings {
-    use Workload::{Bank, Churn, Idle, Leaderboard, Match, Mixed, TugOfWar};
+    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, TugOfWar};
     let workload = flags.workload;
     let (players, weights): (_, &[_]) = match workload {
         TugOfWar | Churn | Bank => (16, &[]),
         Mixed => (16, &[(Kind::Get, 3), (Kind::Add, 1)]),
         Match => (100, &[(Kind::Move, 1), (Kind::Add, 1)]),
         Leaderboard => (50, &[(Kind::Add, 8), (Kind::Rank, 1), (Kind::Top, 1)]),
+        Lobby => (100, &[]),
         Idle => (1000, &[]),
     };
     let players = flags.players.unwrap_or(players);

@@ -16,7 +16,7 @@ use super::run_state::{Event, Phase, RunState};
 use super::schedule::Schedule;
 use super::threads::LoadThreads;
 use super::timeline::Timeline;
-use super::transport::Target;
+use super::transport::{Target, plain_name};
 use super::usage::{Reading, bottleneck};
 use super::verify::{self, Findings};
 use crate::interrupt;
@@ -29,7 +29,7 @@ use crate::workload::{Kind, Model, Progress};
 /// The time that the players get to learn when to start. It is short, so that the first probe is still true then.
 const LEAD: Duration = Duration::from_millis(8);
 
-pub(crate) fn run(plan: Plan, target: Target) -> Result<Run> {
+pub(super) fn run(plan: Plan, target: Target) -> Result<Run> {
     let bar = if plan.is_quiet { ProgressBar::hidden() } else { progress_bar() };
     let (state, events) = RunState::new(plan, target);
     let mut coordinator = Coordinator {
@@ -84,7 +84,7 @@ impl Coordinator {
         Ok(Run { core_latency_ns, ..self.result(backend, meter, results, &timeline) })
     }
 
-    /// Fails at once if the server cannot be used. Gives its backend, as a name that is safe in any file.
+    /// Fails at once if the server cannot be used. Gives its backend.
     async fn greet(&self) -> Result<String> {
         let transport = self.state.open(0, None).await;
         let is_refused = transport.as_ref().is_err_and(|error| error.code() == Some(ErrorCode::Unauthorized));
@@ -97,8 +97,7 @@ impl Coordinator {
             Target::Local(_) => "cannot open the room".to_owned(),
         })?;
         let name = transport.backend.or_else(|| self.state.plan.backend.clone()).unwrap_or_default();
-        let plain = name.replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_");
-        Ok(plain.trim_start_matches('-').chars().take(64).collect())
+        Ok(plain_name(&name))
     }
 
     fn read_usage(&mut self, moment: usize) {
@@ -253,6 +252,7 @@ impl Coordinator {
             push_delay: meter.push_delay.with_curve(),
             connect_time: meter.connect.summary().filter(|_| !plan.settings.in_process),
             send_lag: meter.send_lag.summary(),
+            matches: None,
             pushes: meter.pushes,
             bytes_sent: meter.traffic[0],
             bytes_received: meter.traffic[1],

@@ -2,6 +2,7 @@
 
 mod cause;
 mod coordinator;
+mod lobby;
 mod meter;
 mod pacer;
 mod player;
@@ -15,5 +16,12 @@ mod verify;
 mod view;
 mod window;
 
-pub(crate) use coordinator::run;
 pub(crate) use transport::Target;
+
+use crate::results::Run;
+use crate::workload::Workload;
+use crate::workload::plan::Plan;
+
+pub(crate) fn run(plan: Plan, target: Target) -> anyhow::Result<Run> {
+    if plan.workload == Workload::Lobby { lobby::run(plan, target) } else { coordinator::run(plan, target) }
+}

@@ -16,7 +16,7 @@ use super::run_state::{Phase, RunState};
 
 /// How many connections may be opening at once. More could overflow the server's accept queue, and the
 /// dropped ones would be the simulator's doing.
-const OPENING: usize = 64;
+pub(super) const OPENING: usize = 64;
 
 pub(super) struct LoadThreads {
     state: Arc<RunState>,

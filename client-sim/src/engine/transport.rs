@@ -151,6 +151,12 @@ impl Transport {
     }
 }
 
+/// What a server called its store, as a name that is safe in any file.
+pub(super) fn plain_name(backend: &str) -> String {
+    let plain = backend.replace(|c: char| !c.is_ascii_alphanumeric() && !"-_.".contains(c), "_");
+    plain.trim_start_matches('-').chars().take(64).collect()
+}
+
 pub(super) async fn within<T>(
     timeout: Duration,
     work: impl Future<Output = Result<T, Error>>,

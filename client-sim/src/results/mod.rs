@@ -108,6 +108,8 @@ pub(crate) struct Run {
     pub(crate) push_delay: Option<Latency>,
     pub(crate) connect_time: Option<Latency>,
     pub(crate) send_lag: Option<Latency>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) matches: Option<Matches>,
     pub(crate) pushes: u64,
     pub(crate) bytes_sent: u64,
     pub(crate) bytes_received: u64,
@@ -154,6 +156,17 @@ impl Run {
         by_op.extend(others.into_iter().filter_map(|(name, it)| Some((name, it.as_ref()?))));
         by_op
     }
+}
+
+/// How matchmaking filled the rooms of a `lobby`.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Matches {
+    pub(crate) seats: u64,
+    pub(crate) rooms: usize,
+    /// The most players that were seen in one room at once.
+    pub(crate) fullest: u64,
+    pub(crate) max_players: u64,
 }
 
 /// One player's share of a run.

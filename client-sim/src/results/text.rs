@@ -2,7 +2,7 @@
 
 use super::compare::{Comparison, Table};
 use super::findings::{Claim, Findings};
-use super::{Latency, Run, Saved, figures};
+use super::{Latency, Matches, Run, Saved, figures};
 
 /// Aligns the first column to the left and the others to the right.
 pub(crate) fn aligned(table: &Table) -> String {
@@ -66,6 +66,13 @@ pub(crate) fn costs(run: &Run) -> Vec<(&'static str, String)> {
         costs.push((
             "traffic",
             format!("{sent} sent, {received} received, {} pushes", figures::whole(run.pushes as f64)),
+        ));
+    }
+    if let Some(Matches { seats, rooms, fullest, max_players }) = run.matches {
+        let [seats, rooms] = [seats as f64, rooms as f64].map(figures::whole);
+        costs.push((
+            "matches",
+            format!("{seats} seats in {rooms} rooms, at most {fullest} of {max_players} at once"),
         ));
     }
     for (name, usage) in [("simulator", run.simulator), ("server", run.server)] {

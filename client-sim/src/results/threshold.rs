@@ -80,7 +80,7 @@ impl FromStr for Threshold {
 
 fn time_metric(name: &str) -> Result<Metric, String> {
     let subjects: Vec<_> =
-        Kind::TIMED.map(Kind::name).into_iter().chain(["push", "connect", "lag"]).collect();
+        Kind::TIMED.map(Kind::name).into_iter().chain(["login", "match", "push", "connect", "lag"]).collect();
     let (subject, column) =
         name.split_once('.').filter(|(it, _)| subjects.contains(it)).unwrap_or(("all", name));
     let column = Latency::COLUMNS.iter().position(|it| *it == column).ok_or_else(|| {

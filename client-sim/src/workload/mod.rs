@@ -4,6 +4,7 @@
 //! plays the same scripts again, into a [`Model`].
 
 pub(crate) mod bank;
+pub(crate) mod lobby;
 mod mix;
 mod model;
 pub(crate) mod plan;
@@ -35,6 +36,8 @@ pub(crate) enum Workload {
     Idle,
     /// Players move points to each other in transactions, beside plain adds, and check every total that they read
     Bank,
+    /// Players log in, find a match, play and leave, over and over; no room may be overbooked or leak
+    Lobby,
 }
 
 impl Workload {
@@ -47,6 +50,7 @@ impl Workload {
             Self::Churn => "churn",
             Self::Idle => "idle",
             Self::Bank => "bank",
+            Self::Lobby => "lobby",
         }
     }
 }

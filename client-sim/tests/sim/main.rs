@@ -4,6 +4,7 @@
 mod comparisons;
 mod honesty;
 mod lifecycle;
+mod lobby;
 mod report;
 mod stores;
 mod workloads;
