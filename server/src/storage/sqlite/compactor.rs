@@ -23,6 +23,8 @@ const RETRY: Duration = Duration::from_secs(10);
 const LEAST_STEP: usize = 256 << 10;
 /// The most bytes that a step handles. What one large commit has earned beyond it goes to the next steps.
 const MOST_STEP: usize = 32 * LEAST_STEP;
+/// The most committed bytes that are put off so. Past it a step is as long as it must be, which holds writes back.
+const MOST_OWED: usize = 16 << 20;
 /// A step also handles this many bytes for each that was just committed. A compaction costs about three and a half
 /// for each byte of its journal, so it gains on any rate of commits.
 const PACE: usize = 8;
@@ -86,6 +88,7 @@ impl Compactor {
     /// Does some of what is due, in one transaction. A failure loses nothing, and is tried again later.
     pub(super) fn step(&mut self, db: &mut Connection) {
         let budget = (PACE * self.committed).clamp(LEAST_STEP, MOST_STEP);
+        let budget = budget.max(PACE * self.committed.saturating_sub(MOST_OWED));
         self.committed = self.committed.saturating_sub(budget / PACE);
         if self.running.is_none() && self.due.is_empty() && self.looked.elapsed() >= LOOK {
             self.look(db);

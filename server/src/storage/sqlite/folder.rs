@@ -11,6 +11,7 @@ use rusqlite::{Connection, ErrorCode, OpenFlags};
 
 use super::schema::{self, APPLICATION_ID, FORMAT};
 
+const SCRATCH_COPY: &str = "scratch-copy";
 const DATABASE: &str = "scorewire.db";
 /// How long to wait for another program, such as `sqlite3`, that has the database locked.
 pub(super) const BUSY_TIMEOUT: Duration = Duration::from_secs(2);
@@ -54,6 +55,8 @@ impl Folder {
             "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA cache_size = -4096;
              PRAGMA wal_autocheckpoint = 4096; PRAGMA journal_size_limit = {WAL_BYTES}",
         ))?;
+        // A `copy` that was killed may have left one.
+        fs::remove_dir_all(self.database.with_file_name(SCRATCH_COPY)).ok();
         if format_of(&db)? < FORMAT {
             tracing::info!(database = ?self.database, "upgrading to format {FORMAT}, which release 1 cannot open");
             schema::upgrade(&mut db).map_err(not_upgraded)?;
@@ -119,7 +122,7 @@ impl ScratchCopy {
         if !open_reader(&database).is_ok_and(|db| format_of(&db).is_ok_and(|format| format < FORMAT)) {
             return Ok(None);
         }
-        let copy = Self { _original: Folder::lock(folder)?, path: folder.join("scratch-copy") };
+        let copy = Self { _original: Folder::lock(folder)?, path: folder.join(SCRATCH_COPY) };
         // A command that was killed may have left one.
         if copy.path.try_exists()? {
             fs::remove_dir_all(&copy.path)?;

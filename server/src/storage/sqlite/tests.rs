@@ -6,6 +6,7 @@ use rusqlite::Connection;
 use scorewire_protocol::{PlayerId, RoomName, Settings, State};
 
 use super::compaction::Compaction;
+use super::compactor::Compactor;
 use super::{schema, tables};
 use crate::record::{ReadProfile, RecordHeader, profile_of};
 use crate::storage::{Commit, StoredRecord};
@@ -181,5 +182,27 @@ fn a_damaged_segment_or_an_unknown_section_stops_its_room_and_is_named() {
         db.execute_batch(sql).unwrap();
         let error = format!("{:#}", tables::load(&db, &room(), None).unwrap_err());
         assert!(error.contains(cause), "{error}");
+    }
+}
+
+#[test]
+fn compaction_keeps_up_with_commits_that_are_larger_than_a_step() {
+    let (mut db, mut commit) = (database(), Commit::default());
+    let state = State::new(&format!(r#"{{"s":"{}"}}"#, "x".repeat(4000))).unwrap();
+    let record = |at: u64| {
+        let player = at.to_string().parse().unwrap();
+        StoredRecord::new(player, RecordHeader::blank(at), profile_of(None, None, state.clone()))
+    };
+    (commit.put.settings, commit.put.records) = (Some(Settings::default()), (0..3000).map(record).collect());
+    let mut compactor = Compactor::new(&db).unwrap();
+    for round in 0..10 {
+        let mut appended = Vec::new();
+        tables::commit(&db, &room(), &commit, &mut appended).unwrap();
+        compactor.count(&appended);
+        std::thread::sleep(
+            compactor.next_step().unwrap().saturating_duration_since(std::time::Instant::now()),
+        );
+        compactor.step(&mut db);
+        assert!(compactor.bytes < 5 * 12_000_000, "{} bytes in round {round}", compactor.bytes);
     }
 }
