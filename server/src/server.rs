@@ -70,7 +70,7 @@ impl Server {
         let calls = redis.clone().filter(|_| game.is_some()).and_then(|redis| Calls::new(&node, redis));
         let takes_calls = calls.is_some();
         node.set_game(game.unwrap_or_default());
-        let matchmaking = Matchmaking::new(node.clone(), calls);
+        let matchmaking = Matchmaking::new(node.clone(), calls.map(|calls| calls as _));
         let router = http::router(node.clone(), matchmaking.clone(), |in_a_room| {
             let Some(redis) = redis.clone() else { return in_a_room };
             let routes = cluster::forwarding(in_a_room, node.clone(), redis);

@@ -194,13 +194,14 @@ impl Quota {
         }
     }
 
-    /// Refuses a cost that no waiting would let through.
+    /// Refuses a cost that a resend could never pay, since the `hello` and the watches before it cost something too.
     #[inline]
     pub(crate) fn check_affordable(&self, cost: u32) -> Result<(), Error> {
-        if cost <= self.rate.get() {
+        let most = (self.rate.get() - self.rate.get().div_ceil(10)).max(1);
+        if cost <= most {
             return Ok(());
         }
-        let message = format!("this counts as {cost} requests, and the limit is {} a second", self.rate);
+        let message = format!("this counts as {cost} requests, and the most at once is {most}");
         Err(ErrorCode::TooLarge.because(message))
     }
 

@@ -58,7 +58,7 @@ struct Pool {
 }
 
 impl Calls {
-    pub(crate) fn new(node: &Node, redis: Arc<Redis>) -> Option<Arc<dyn Cluster>> {
+    pub(crate) fn new(node: &Node, redis: Arc<Redis>) -> Option<Arc<Self>> {
         let (seal, reuse) = (node.secret().ok()?.seal(PATH), dial::reuse_time(&node.config));
         Some(Arc::new(Self { redis, seal, reuse, pools: Mutex::default(), matchmakers: Mutex::default() }))
     }

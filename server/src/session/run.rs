@@ -46,7 +46,10 @@ impl Run<'_> {
         {
             let (writes, mut has_run) = (op.is_write(), false);
             let mut run = || {
-                if !std::mem::take(&mut is_admitted) {
+                if std::mem::take(&mut is_admitted) {
+                    // That was before the client was locked, and a newer socket may have taken it since.
+                    charge(self.handle, None, 0)?;
+                } else {
                     self.admit(op)?;
                 }
                 (wrote, has_run) = (wrote | writes, true);

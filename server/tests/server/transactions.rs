@@ -152,9 +152,10 @@ fn a_transaction_that_no_waiting_would_let_through_does_not_hold_a_client_up() {
     let (mut socket, mut greeting) = (server.connect("arena"), hello(&token("player", json!({}))));
     greeting["client"] = "c1".into();
     socket.ok(greeting);
+    let whole_rate = atomic(2, vec![json!({"op": "get_world"}); 20]);
     assert_eq!(
-        [large.clone(), large, atomic(2, [])].map(|request| socket.outcome(request)),
-        ["too_large", "too_large", "ok"]
+        [large.clone(), large, whole_rate, atomic(3, [])].map(|request| socket.outcome(request)),
+        ["too_large", "too_large", "too_large", "ok"]
     );
 }
 

@@ -76,8 +76,9 @@ fn accepted(headers: &HeaderMap) -> Vec<(&'static str, &'static str)> {
         let is_refused = weight.trim().strip_prefix("q=").is_some_and(|weight| weight.parse() == Ok(0.0));
         name.trim().eq_ignore_ascii_case(encoding) && !is_refused
     };
-    let is_listed =
-        |(_, encoding): &_| listed(headers, &header::ACCEPT_ENCODING).any(|it| is_wanted(it, *encoding));
+    let is_listed = |(_, encoding): &(_, &str)| {
+        listed(headers, &header::ACCEPT_ENCODING).any(|it| is_wanted(it, encoding))
+    };
     ENCODINGS.into_iter().filter(is_listed).collect()
 }
 
