@@ -75,11 +75,24 @@ class Chat extends Room {
   }
 }
 
+const HOUR = 3600;
+/** As long a queue of connections as Scorewire asks for. With Node's 511, most of a crowd would be dropped. */
+const BACKLOG = 8192;
+
+/** A match of four that is only joined. It has no state, and so the least that a join can cost. */
+class Arena extends Room {
+  maxClients = 4;
+  seatReservationTimeout = HOUR;
+  // With null, each room's clock would tick 60 times a second instead.
+  patchRate = HOUR * 1000;
+}
+
 const transport = new WebSocketTransport({ pingInterval: 0 });
 const server = new Server({ transport, greet: false });
 server.define("records", Records);
 server.define("match", Match);
 server.define("patch", Patch);
 server.define("chat", Chat);
-await server.listen(0, "127.0.0.1");
+server.define("arena", Arena);
+await server.listen(0, "127.0.0.1", BACKLOG);
 console.log(`listening on 127.0.0.1:${transport.server.address().port}`);

@@ -20,7 +20,7 @@ pub(super) enum Dialect {
     Scorewire,
     Echo,
     Redis,
-    /// Spoken only by its own load client.
+    /// Spoken only by its own load client, and by a crowd.
     Colyseus,
 }
 
@@ -116,7 +116,7 @@ fn check(encoding: Encoding, payload: &[u8]) -> Result<()> {
 }
 
 /// The opcode and payload of a server's frame, and what follows it; or `None` until it is whole.
-fn split_frame(bytes: &[u8]) -> Option<(u8, &[u8], &[u8])> {
+pub(super) fn split_frame(bytes: &[u8]) -> Option<(u8, &[u8], &[u8])> {
     let (&[first, length], rest) = bytes.split_first_chunk()?;
     let (length, rest) = match length {
         126 => rest.split_first_chunk().map(|(&length, rest)| (u16::from_be_bytes(length).into(), rest))?,

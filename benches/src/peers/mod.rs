@@ -6,16 +6,20 @@
 mod chat;
 mod colyseus;
 mod connection;
+mod crowd;
 mod driver;
 mod echo;
+mod game;
 mod process;
 mod redis;
 mod report;
 mod rig;
 mod rows;
 mod script;
+mod seating;
 mod server;
 mod simulator;
+mod wire;
 
 use std::num::NonZeroU32;
 use std::path::PathBuf;
@@ -43,7 +47,7 @@ pub(crate) struct Flags {
     /// How long each turn is measured
     #[arg(long, default_value = "0.4", value_parser = seconds)]
     seconds: Duration,
-    /// The players of a large room; a hundredth as many connections idle
+    /// The players of a large room; a hundredth as many connections idle, or ask for a match
     #[arg(long, value_name = "N", default_value_t = 1_000_000)]
     #[arg(value_parser = clap::value_parser!(u32).range(1_000..=10_000_000))]
     players: u32,

@@ -135,14 +135,17 @@ impl Rig {
         Ok(Peer { name, server: Server { process, address, dialect: Dialect::Redis }, _folder: folder })
     }
 
+    pub(super) fn has_colyseus(&self) -> bool {
+        self.flags.colyseus.join("node_modules/@colyseus/core").is_dir()
+    }
+
     /// Starts Colyseus, if it is installed.
     pub(super) fn colyseus(&self) -> Result<Option<Server>> {
-        let folder = &self.flags.colyseus;
-        if !folder.join("node_modules/@colyseus/core").is_dir() {
+        if !self.has_colyseus() {
             return Ok(None);
         }
         let mut command = self.on_server_core("node");
-        command.arg(folder.join("server.js")).env("NODE_ENV", "production");
+        command.arg(self.flags.colyseus.join("server.js")).env("NODE_ENV", "production");
         Server::announced(&mut command, Dialect::Colyseus).map(Some)
     }
 }

@@ -8,10 +8,12 @@ use serde_json::Value;
 
 use super::ROOM;
 use crate::peers::driver::Load;
+use crate::peers::game::Guest;
 use crate::peers::process::Stopwatch;
 use crate::peers::report::{Report, Turn, each};
 use crate::peers::rig::{Peer, Rig};
 use crate::peers::script::{Framing, Work};
+use crate::peers::seating::{Rush, come_and_go};
 use crate::peers::server::Server;
 use crate::peers::simulator::Run;
 use crate::peers::{chat, colyseus, redis};
@@ -27,6 +29,8 @@ pub(super) enum Side<'a> {
     Chat(&'a Server, u32),
     /// Takes no turns where Colyseus is not installed.
     Colyseus(Option<&'a Server>, Value),
+    Rush(&'a Rush<'a>),
+    ComeAndGo(&'a Server, &'a [Guest]),
 }
 
 impl<'a> Side<'a> {
@@ -42,7 +46,12 @@ impl<'a> Side<'a> {
     pub(super) fn load(&mut self) -> Option<&mut Load> {
         match self {
             Self::FlatOut(load) | Self::Redis(load, ..) => Some(load),
-            Self::Paced(..) | Self::Simulated(..) | Self::Chat(..) | Self::Colyseus(..) => None,
+            Self::Paced(..)
+            | Self::Simulated(..)
+            | Self::Chat(..)
+            | Self::Colyseus(..)
+            | Self::Rush(_)
+            | Self::ComeAndGo(..) => None,
         }
     }
 
@@ -53,7 +62,9 @@ impl<'a> Side<'a> {
             | Self::Paced(..)
             | Self::Simulated(..)
             | Self::Chat(..)
-            | Self::Colyseus(Some(_), _) => 1,
+            | Self::Colyseus(Some(_), _)
+            | Self::Rush(_)
+            | Self::ComeAndGo(..) => 1,
             // Long turns are for slow work, where the driver is mostly idle.
             Self::Redis(load, ..) if load.stretch > 1 => 1,
             Self::Redis(..) => 2,
@@ -68,7 +79,9 @@ impl<'a> Side<'a> {
             | Self::Redis(..)
             | Self::Simulated(..)
             | Self::Chat(..)
-            | Self::Colyseus(..) => [Turn::rate, Turn::per_cpu_second],
+            | Self::Colyseus(..)
+            | Self::Rush(_)
+            | Self::ComeAndGo(..) => [Turn::rate, Turn::per_cpu_second],
         }
     }
 
@@ -91,6 +104,8 @@ impl<'a> Side<'a> {
             Self::Colyseus(server, plan) => {
                 colyseus::load(rig, server.context(colyseus::MISSING)?, plan.clone(), duration)
             }
+            Self::Rush(rush) => rush.take_turn(rig).await,
+            Self::ComeAndGo(server, guests) => come_and_go(server, guests, duration).await,
         }
     }
 }

@@ -3,6 +3,8 @@
 mod board;
 mod cluster;
 mod contest;
+mod match_memory;
+mod matchmaking;
 mod pushes;
 mod requests;
 mod restart;
@@ -54,6 +56,16 @@ pub(super) enum Row {
     Cluster,
     /// The time until a killed node's room is served again
     Failover,
+    /// A crowd asks for matches of four at once, on one node and on two
+    Rush,
+    /// The same crowd, 50 at a time
+    Queue,
+    /// The cost of finding a seat among ten times the rooms
+    Seat,
+    /// The memory of an idle room of four
+    IdleRooms,
+    /// The memory that stays after many matches
+    Churn,
 }
 
 impl Row {
@@ -74,6 +86,11 @@ impl Row {
             Self::Restart => restart::measure(rig, report).await,
             Self::Cluster => cluster::forwarding(rig, report).await,
             Self::Failover => cluster::failover(rig, report).await,
+            Self::Rush => matchmaking::rush(rig, report).await,
+            Self::Queue => matchmaking::queue(rig, report).await,
+            Self::Seat => matchmaking::seat(rig, report).await,
+            Self::IdleRooms => match_memory::idle(rig, report).await,
+            Self::Churn => match_memory::churn(rig, report).await,
         }
     }
 }
