@@ -33,6 +33,9 @@
 //!
 //! [`LockFreeMap`] is the map under the `lock-free` backend, for any key and value.
 
+#[cfg(feature = "_mimalloc")]
+#[doc(hidden)]
+pub mod allocator;
 mod backend;
 mod change;
 mod compact;

@@ -4,6 +4,7 @@ mod backup;
 mod copy;
 mod environment;
 mod game;
+mod memory;
 mod redis;
 mod serve;
 mod token;

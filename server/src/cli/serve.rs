@@ -271,7 +271,9 @@ pub(super) fn run(args: Args) -> anyhow::Result<()> {
     }
     // The allocator gives back what a load used in passing only when a thread ends, or when more is freed.
     runtime.thread_keep_alive(Duration::from_millis(300));
+    runtime.on_thread_park(super::memory::give_back_if_due);
     runtime.enable_all().build()?.block_on(async {
+        tokio::spawn(super::memory::count_rounds());
         let stop = stop_signal()?;
         // Renewal hooks send SIGHUP. The files are watched anyway, so it only must not end the server.
         #[cfg(unix)]

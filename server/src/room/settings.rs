@@ -17,7 +17,7 @@ use crate::connection::CloseReason;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Expiry {
     seconds: u64,
-    /// `None` while someone is online.
+    /// `None` while someone is online, or has a seat and has yet to join.
     pub(crate) empty_since: Option<u64>,
 }
 
@@ -106,8 +106,9 @@ impl Room {
     /// It is exact only with the gate held alone.
     pub(super) fn expiry(&self, gate: &Gated) -> Option<Expiry> {
         // A type gives its settings to a room that does not exist yet, whose time has not started.
-        let empty_since =
-            (self.online.load(Relaxed) <= 0 && self.exists()).then(|| self.last_online.load(Relaxed));
+        let is_awaited = || self.seating.lock().as_ref().is_some_and(|seats| seats.reserved() > 0);
+        let is_empty = self.online.load(Relaxed) <= 0 && self.exists() && !is_awaited();
+        let empty_since = is_empty.then(|| self.last_online.load(Relaxed));
         gate.settings.delete_empty_after.map(|seconds| Expiry { seconds, empty_since })
     }
 }

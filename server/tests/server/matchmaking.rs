@@ -168,6 +168,18 @@ fn unused_seats_dropped_players_and_empty_rooms_leave_nothing() {
 }
 
 #[test]
+fn a_room_is_not_deleted_under_a_player_who_is_on_the_way() {
+    let folder = arena("delete_empty_after = 1");
+    let (server, host) = (serve(&folder, &[]), token("host", json!({"room": "*"})));
+    let ann = server.guest("ann");
+    let seat = ann.seat(&server, json!({}));
+    // This one is made later, has a longer time, and so shows that the first one's has passed.
+    as_host(&server, "PUT", &json!({"room": "later"}), json!({"delete_empty_after": 2}));
+    eventually(|| !server.ask(&host, "GET /v1/rooms", Value::Null).1.to_string().contains("later"));
+    ann.sit(&server, &seat);
+}
+
+#[test]
 fn a_private_room_is_found_only_by_its_code_and_guessing_is_limited() {
     let folder = arena("");
     let server = serve(&folder, &[]);
