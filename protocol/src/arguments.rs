@@ -4,7 +4,7 @@
 
 use std::fmt;
 
-use crate::{ClientId, Data, DocumentPatch, MessageType, Nickname, PlayerId, StatePatch, Team};
+use crate::{CallName, ClientId, Data, DocumentPatch, MessageType, Nickname, PlayerId, StatePatch, Team};
 
 /// The fields of `hello`.
 #[derive(Clone, Default, PartialEq, Eq)]
@@ -240,6 +240,35 @@ impl NewMessage {
     /// Sends it only to the connections that hold one of these players online.
     pub fn to(self, players: impl IntoIterator<Item = PlayerId>) -> Self {
         Self { to: Some(players.into_iter().collect()), ..self }
+    }
+}
+
+/// The fields of `call`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct RuleCall {
+    /// Which of the rules' calls.
+    pub name: CallName,
+    /// What its handler gets.
+    pub args: Data,
+    /// The player that a host calls as. A player always calls as itself.
+    pub player: Option<PlayerId>,
+}
+
+impl RuleCall {
+    /// A call whose `args` are `{}`.
+    pub fn new(name: CallName) -> Self {
+        Self { name, args: Data::from_canonical("{}".into()), player: None }
+    }
+
+    /// Sets what its handler gets.
+    pub fn args(self, args: Data) -> Self {
+        Self { args, ..self }
+    }
+
+    /// Calls as this player, which only a host may.
+    pub fn player(self, player: PlayerId) -> Self {
+        Self { player: Some(player), ..self }
     }
 }
 

@@ -59,6 +59,10 @@ pub enum ErrorCode {
     Expired = 10,
     /// The server could not finish, and the outcome is unknown.
     Unavailable = 11,
+    /// The room's rules said no. The message is theirs.
+    Rejected = 12,
+    /// The room's rules threw an error, or passed a limit. The server's log has the cause.
+    RulesFailed = 13,
     /// A code from a newer server.
     #[serde(other)]
     Unknown = 0,
@@ -80,6 +84,8 @@ impl ErrorCode {
         Self::RateLimited,
         Self::Expired,
         Self::Unavailable,
+        Self::Rejected,
+        Self::RulesFailed,
     ];
 
     /// The code with this number in the binary encoding.
@@ -101,6 +107,8 @@ impl ErrorCode {
             Self::RateLimited => "rate_limited",
             Self::Expired => "expired",
             Self::Unavailable => "unavailable",
+            Self::Rejected => "rejected",
+            Self::RulesFailed => "rules_failed",
             Self::Unknown => "unknown",
         }
     }
@@ -113,10 +121,11 @@ impl ErrorCode {
             Self::Unauthorized => 401,
             Self::Forbidden => 403,
             Self::NotFound => 404,
-            Self::Conflict | Self::Overflow | Self::RoomFull => 409,
+            Self::Conflict | Self::Overflow | Self::RoomFull | Self::Rejected => 409,
             Self::Expired => 410,
             Self::TooLarge => 413,
             Self::RateLimited => 429,
+            Self::RulesFailed => 500,
             Self::Unavailable => 503,
         }
     }

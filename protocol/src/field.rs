@@ -12,8 +12,8 @@ use crate::json::fields::{Fields, Value};
 use crate::json::text::write;
 use crate::schema::{FieldInfo, Presence, ValueType};
 use crate::{
-    ClientId, Data, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, StatePatch, Team,
-    limits,
+    CallName, ClientId, Data, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, StatePatch,
+    Team, limits,
 };
 
 /// A type that a row of a table can give to a field.
@@ -214,5 +214,6 @@ scalars! {
     StatePatch: Patch, Some(limits::PATCH_BYTES as u32), |value: Value<'_>| value.read(StatePatch::read);
     DocumentPatch: Patch, Some(limits::DOCUMENT_PATCH_BYTES as u32), |value: Value<'_>| value.read(DocumentPatch::read);
     MessageType: Text, Some(limits::TYPE_BYTES as u32), Value::name;
+    CallName: Text, Some(limits::TYPE_BYTES as u32), Value::name;
     Data: Json, Some(limits::DATA_BYTES as u32), |value: Value<'_>| value.read(Data::read);
 }

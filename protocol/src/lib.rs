@@ -40,16 +40,16 @@ mod state;
 mod table;
 mod watches;
 
-pub use arguments::{Hello, Join, NewMessage, Query, ScoreWrite, Update, WorldRead, WorldUpdate};
+pub use arguments::{Hello, Join, NewMessage, Query, RuleCall, ScoreWrite, Update, WorldRead, WorldUpdate};
 pub use error::{Error, ErrorCode};
 pub use form::{Encoding, Form, ServerFrame};
 pub use frame::{Decoder, encode_requests};
-pub use names::{ClientId, MessageType, Nickname, PlayerId, RoomName, Team};
+pub use names::{CallName, ClientId, MessageType, Nickname, PlayerId, RoomName, Team};
 pub use ops::Op;
 pub use push::{DocumentPush, Message, MessagesPush, PlayerChange, PlayersPush, Push, Removal};
 pub use reply::{
-    Answer, BoardEntry, Joined, Page, Record, Reply, Results, Scored, TeamTotal, Teams, Versioned, Welcome,
-    World,
+    Answer, BoardEntry, Called, Joined, Page, Record, Reply, Results, Scored, TeamTotal, Teams, Versioned,
+    Welcome, World,
 };
 pub use request::Request;
 pub use settings::{Field, Order, Settings};
@@ -69,6 +69,7 @@ pub use {
     reply::{RecordRef, ReplyKind},
     request::Received,
     schema::{Effect, FieldInfo, Http, OpInfo, Presence, Sender, Target, ValueType, WatchInfo},
+    state::merge::{members, unquoted},
     watches::{WATCHES, Watched},
 };
 

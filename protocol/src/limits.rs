@@ -30,9 +30,9 @@ pub const REMEMBERED_IDS: u64 = 8192;
 pub const DOCUMENT_BYTES: usize = 64 << 10;
 /// A patch for one of those, as sent.
 pub const DOCUMENT_PATCH_BYTES: usize = 512 << 10;
-/// A message's `type`, in bytes of UTF-8.
+/// A message's `type`, or a call's `name`, in bytes of UTF-8.
 pub const TYPE_BYTES: usize = 64;
-/// A message's `data`, as compact JSON.
+/// A message's `data`, or a call's `args` or `result`, as compact JSON.
 pub const DATA_BYTES: usize = 16 << 10;
 /// How many objects and arrays a message's `data` may nest.
 pub const DATA_DEPTH: usize = 32;

@@ -123,6 +123,11 @@ name!(
     |text| check_text("type", text, limits::TYPE_BYTES)
 );
 name!(
+    /// The name of a call in a room's rules.
+    CallName,
+    |text| check_text("name", text, limits::TYPE_BYTES)
+);
+name!(
     /// A room's name. It needs no escaping in a URL.
     RoomName,
     check_room

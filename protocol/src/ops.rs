@@ -18,8 +18,9 @@
 use crate::schema::{Effect, Http, OpInfo, Sender, Target};
 use crate::table::{codecs, field_info, ops};
 use crate::{
-    ClientId, Data, DocumentPatch, Hello, Join, MessageType, NewMessage, Nickname, PlayerId, Query,
-    ReplyKind, ScoreWrite, StatePatch, Team, Update, Watch, WatchKind, WorldRead, WorldUpdate, limits,
+    CallName, ClientId, Data, DocumentPatch, Hello, Join, MessageType, NewMessage, Nickname, PlayerId, Query,
+    ReplyKind, RuleCall, ScoreWrite, StatePatch, Team, Update, Watch, WatchKind, WorldRead, WorldUpdate,
+    limits,
 };
 
 /// What a request does.
@@ -60,6 +61,8 @@ pub enum Op {
     Send(NewMessage),
     /// Runs requests so that all take effect or none does.
     Atomic(Vec<Op>),
+    /// Runs one of the calls in the room's rules.
+    Call(RuleCall),
 }
 
 ops! {
@@ -201,6 +204,13 @@ ops! {
             in_atomic: false, http: Post,
             fields: [requests: Vec<Op>],
             value: (Op::Atomic(requests)),
+        }
+        /// Runs one of the calls in the room's rules, as a transaction. Only a host may name another `player`.
+        Call {
+            name: "call", kind: 19, effect: Write, sender: Player, reply: Called,
+            in_atomic: false, http: Post,
+            fields: [name: CallName, args: Data [default("{}")], player: Option<PlayerId>],
+            value: (Op::Call(RuleCall { name, args, player })),
         }
     }
 

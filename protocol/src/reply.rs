@@ -9,7 +9,7 @@ use serde::{Deserialize, Deserializer, Serialize, de};
 use serde_json::value::RawValue;
 
 use crate::binary::wire::{Reader, Wire, layout};
-use crate::{Document, Error, Nickname, PROTOCOL, PlayerId, State, Team};
+use crate::{Data, Document, Error, Nickname, PROTOCOL, PlayerId, State, Team};
 
 /// The answer to one request.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -114,6 +114,8 @@ answers! {
     Versioned = 9,
     /// For `atomic`.
     Results = 10,
+    /// For `call`.
+    Called = 11,
 }
 
 impl Answer {
@@ -124,7 +126,7 @@ impl Answer {
             Self::Record(record) | Self::Joined(Joined { record, .. }) => {
                 Self::Scored(Scored::new(record.score, record.version))
             }
-            Self::Results(_) => Self::Done {},
+            Self::Results(_) | Self::Called(_) => Self::Done {},
             Self::Done {} | Self::Welcome(_) | Self::Scored(_) | Self::Versioned(_) => self,
             // These answer reads, which are refused instead.
             Self::Page(_) | Self::Teams(_) | Self::World(_) => self,
@@ -152,7 +154,8 @@ impl ReplyKind {
             | Self::Teams
             | Self::World
             | Self::Versioned
-            | Self::Results => self,
+            | Self::Results
+            | Self::Called => self,
         }
     }
 }
@@ -458,6 +461,23 @@ impl Results {
     #[doc(hidden)]
     pub fn new(results: Vec<Answer>) -> Self {
         Self { results }
+    }
+}
+
+/// The answer to `call`.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Called {
+    /// What the handler returned, or `null`.
+    pub result: Data,
+}
+layout!(Called { result });
+
+impl Called {
+    /// An answer with this result.
+    #[doc(hidden)]
+    pub fn new(result: Data) -> Self {
+        Self { result }
     }
 }
 

@@ -1,10 +1,22 @@
 //! The wall clock, as storage and the protocol count it.
 
+use std::cell::Cell;
 use std::time::{SystemTime, UNIX_EPOCH};
+
+use tokio::time::Instant;
+
+thread_local!(static SIMULATED: Cell<Option<(u64, Instant)>> = const { Cell::new(None) });
+
+/// Makes it `now` on this thread, and has the time move only as that of its runtime does, which a test has paused.
+pub(crate) fn follow_runtime(now: u64) {
+    SIMULATED.set(Some((now, Instant::now())));
+}
 
 /// Milliseconds since 1970.
 pub(crate) fn now() -> u64 {
-    millis(SystemTime::now())
+    SIMULATED
+        .get()
+        .map_or_else(|| millis(SystemTime::now()), |(start, at)| start + at.elapsed().as_millis() as u64)
 }
 
 pub(crate) fn millis(time: SystemTime) -> u64 {

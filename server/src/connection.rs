@@ -8,7 +8,7 @@ use std::task::{Context, Poll};
 
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
-use scorewire_protocol::{Error, ErrorCode, close};
+use scorewire_protocol::{Error, ErrorCode, PlayerId, close};
 use slab::Slab;
 
 /// Why the server closes a connection.
@@ -33,6 +33,8 @@ impl CloseReason {
     pub(crate) const NO_HELLO: Self = Self::unauthorized(close::UNAUTHORIZED, "no hello in time");
     pub(crate) const TOKEN_EXPIRED: Self = Self::unauthorized(close::TOKEN_EXPIRED, "the token has expired");
     pub(crate) const NO_SEAT: Self = Self::forbidden(close::UNAUTHORIZED, "this seat is no longer held");
+    pub(crate) const KICKED: Self =
+        Self::forbidden(close::UNAUTHORIZED, "the room's rules removed this player");
     pub(crate) const MATCH_OVER: Self = Self::forbidden(close::ROOM_DELETED, "this seat's room has gone");
     pub(crate) const NOT_LISTED: Self = Self::forbidden(
         close::UNAUTHORIZED,
@@ -63,6 +65,8 @@ impl CloseReason {
 pub(crate) struct ConnectionHandle {
     /// Higher for a later connection.
     pub(crate) serial: u64,
+    /// Whose connection it is, if its token is a player's.
+    pub(crate) player: OnceLock<PlayerId>,
     reason: OnceLock<CloseReason>,
     /// A watch may have something to push.
     notified: AtomicBool,
@@ -76,7 +80,14 @@ impl Default for ConnectionHandle {
         static SERIALS: AtomicU64 = AtomicU64::new(0);
         let serial = SERIALS.fetch_add(1, Ordering::Relaxed);
         let (notified, ping_requested) = (AtomicBool::new(false), AtomicBool::new(false));
-        Self { serial, reason: OnceLock::new(), notified, ping_requested, waker: AtomicWaker::new() }
+        Self {
+            serial,
+            player: OnceLock::new(),
+            reason: OnceLock::new(),
+            notified,
+            ping_requested,
+            waker: AtomicWaker::new(),
+        }
     }
 }
 
@@ -165,6 +176,14 @@ impl ConnectionSet {
 
     pub(crate) fn notify(&self) {
         self.0.lock().handles.iter().for_each(|(_, handle)| handle.notify());
+    }
+
+    pub(crate) fn close_player(&self, player: &PlayerId, reason: CloseReason) {
+        let set = self.0.lock();
+        set.handles
+            .iter()
+            .filter(|(_, it)| it.player.get() == Some(player))
+            .for_each(|(_, it)| it.close(reason));
     }
 
     /// Closes every connection in the set, and each one that is added later.

@@ -24,7 +24,7 @@ pub fn load_stored(lines: &str) -> usize {
 fn serve(name: &RoomName, contents: Contents) {
     tokio::runtime::Builder::new_current_thread().enable_time().build().unwrap().block_on(async {
         let room = Node::new(Config::default(), None).rooms.open(name).await.unwrap();
-        room.restore(contents);
+        room.restore(Contents { settings: Some(contents.settings.clone().unwrap_or_default()), ..contents });
         for player in room.keys() {
             let join = Mutation::Join {
                 edit: Edit::new(&player, None, Some("new".parse().ok()), None),

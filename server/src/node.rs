@@ -13,6 +13,7 @@ use crate::game::room_type::RoomAccess;
 use crate::game::{CurrentGame, Game};
 use crate::registry::Registry;
 use crate::room::RoomEnv;
+use crate::room::scripts::Scripts;
 use crate::storage::Storage;
 use crate::workers::Workers;
 use crate::{Access, Config, Secret};
@@ -20,6 +21,7 @@ use crate::{Access, Config, Secret};
 pub(crate) struct Node {
     pub(crate) config: Config,
     pub(crate) game: Arc<CurrentGame>,
+    pub(crate) scripts: Arc<Scripts>,
     pub(crate) rooms: Arc<Registry>,
     pub(crate) storage: Option<Arc<dyn Storage>>,
     pub(crate) sockets: ConnectionSet,
@@ -32,6 +34,15 @@ pub(crate) struct Node {
 
 impl Node {
     pub(crate) fn new(config: Config, storage: Option<Arc<dyn Storage>>) -> Arc<Self> {
+        Self::with_scripts(config, storage, Scripts::new())
+    }
+
+    pub(crate) fn with_scripts(
+        config: Config,
+        storage: Option<Arc<dyn Storage>>,
+        scripts: Scripts,
+    ) -> Arc<Self> {
+        let scripts = Arc::new(scripts);
         let Config { backend, max_records, max_rooms, tick, .. } = config;
         let (tick_time, game) = (timings(), Arc::<CurrentGame>::default());
         Arc::new(Self {
@@ -44,10 +55,12 @@ impl Node {
                     tick_time: tick_time.clone(),
                     game: game.clone(),
                     seat_changes: Default::default(),
+                    scripts: scripts.clone(),
                 },
                 max_rooms as usize,
             ),
             game,
+            scripts,
             addresses: AddressLimits::new(config.address_rate, config.address_sockets),
             storage,
             sockets: ConnectionSet::default(),

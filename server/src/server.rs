@@ -21,7 +21,7 @@ use crate::storage::{self, Storage};
 use crate::tls::Identity;
 use crate::transport::http;
 use crate::transport::listener::Listener;
-use crate::{Access, Config, Data, GameFolder, StartError, cluster};
+use crate::{Access, Config, Data, GameFolder, StartError, cluster, rules};
 
 /// How many connections may wait to be accepted. The system may allow fewer.
 const BACKLOG: u32 = 8192;
@@ -70,7 +70,7 @@ impl Server {
         let calls = redis.clone().filter(|_| game.is_some()).and_then(|redis| Calls::new(&node, redis));
         let takes_calls = calls.is_some();
         node.set_game(game.unwrap_or_default());
-        let matchmaking = Matchmaking::new(node.clone(), calls.map(|calls| calls as _));
+        let matchmaking = Matchmaking::new(node.clone(), calls.clone().map(|calls| calls as _));
         let router = http::router(node.clone(), matchmaking.clone(), |in_a_room| {
             let Some(redis) = redis.clone() else { return in_a_room };
             let routes = cluster::forwarding(in_a_room, node.clone(), redis);
@@ -78,12 +78,13 @@ impl Server {
         });
         let mut server = Self::assemble(node, router, socket, address, tls.clone().map(Identity::acceptor));
         server.tasks.spawn(matchmaking.run(SWEEP));
+        server.tasks.spawn(rules::drive_rooms(server.node.clone(), calls.map(|calls| calls as _)));
         if let Some(folder) = server.node.config.game.clone().filter(|folder| folder.watch) {
             let node = server.node.clone();
             server.tasks.spawn(folder.follow(move |game| {
                 if *node.game.get() != game {
                     node.set_game(game);
-                    tracing::info!("took the edited scorewire.toml into use");
+                    tracing::info!("took the edited game into use");
                 }
             }));
         }

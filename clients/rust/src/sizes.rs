@@ -26,7 +26,8 @@ pub(crate) fn share(op: &Op) -> usize {
             | ReplyKind::Record
             | ReplyKind::Scored
             | ReplyKind::Versioned
-            | ReplyKind::Results,
+            | ReplyKind::Results
+            | ReplyKind::Called,
             _,
         ) => 0,
         (ReplyKind::Page, Call::Boards(BoardCall::Top { limit, .. })) => *limit as usize / ENTRIES_IN_A_SHARE,

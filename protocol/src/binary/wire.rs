@@ -8,8 +8,8 @@ use bincode::{BorrowDecode, Encode};
 
 use crate::error::bad_request;
 use crate::{
-    ClientId, Data, Document, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId, State,
-    StatePatch, Team,
+    CallName, ClientId, Data, Document, DocumentPatch, Error, ErrorCode, MessageType, Nickname, PlayerId,
+    State, StatePatch, Team,
 };
 
 /// The largest integer that bincode writes as one byte.
@@ -264,6 +264,7 @@ texts! {
     Team: Team::as_str, |_, text| Team::new(text);
     ClientId: ClientId::as_str, |_, text| ClientId::new(text);
     MessageType: MessageType::as_str, |_, text| MessageType::new(text);
+    CallName: CallName::as_str, |_, text| CallName::new(text);
     State: State::as_json, State::read;
     StatePatch: StatePatch::as_json, StatePatch::read;
     Document: Document::as_json, Document::read;

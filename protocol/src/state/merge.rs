@@ -79,7 +79,7 @@ fn paired<'a>(
 }
 
 /// The keys of an object, in their quotes, each with its value.
-pub(crate) fn members(object: &str) -> impl Iterator<Item = (&str, &str)> {
+pub fn members(object: &str) -> impl Iterator<Item = (&str, &str)> {
     let mut rest = &object[1..];
     std::iter::from_fn(move || {
         let (key, after) = rest.starts_with('"').then(|| rest.split_at(string_length(rest.as_bytes())))?;
@@ -89,8 +89,9 @@ pub(crate) fn members(object: &str) -> impl Iterator<Item = (&str, &str)> {
     })
 }
 
+/// The text of a key that `members` gave.
 #[inline]
-pub(crate) fn unquoted(key: &str) -> Cow<'_, str> {
+pub fn unquoted(key: &str) -> Cow<'_, str> {
     if key.bytes().any(|byte| byte == b'\\') {
         Cow::Owned(serde_json::from_str(key).expect("a canonical key is a string"))
     } else {

@@ -88,7 +88,7 @@ macro_rules! object_and_patch {
         impl $object {
             fn canonical(field: &str, json: &str) -> Result<String, Error> {
                 let json = $patch::canonical(field, json)?;
-                check_size(field, "would have", &json, $bytes, $bytes).map(|()| json)
+                Self::check_size(field, json.len()).map(|()| json)
             }
 
             /// The object after `patch`, or `too_large`.
@@ -100,8 +100,20 @@ macro_rules! object_and_patch {
             #[doc(hidden)]
             pub fn merged_as(&self, field: &str, patch: &$patch) -> Result<Self, Error> {
                 let json = merge::merged(self.as_json(), patch.as_json());
-                check_size(field, "would have", &json, $bytes, $bytes)?;
+                Self::check_size(field, json.len())?;
                 Ok(if json == self.as_json() { self.clone() } else { Self::from_canonical(json) })
+            }
+
+            /// Takes text that is known to be a canonical object within the limit of depth, and checks its size.
+            #[doc(hidden)]
+            pub fn from_edited(field: &str, json: String) -> Result<Self, Error> {
+                Self::check_size(field, json.len()).map(|()| Self::from_canonical(json))
+            }
+
+            /// Refuses an object of this many bytes, if that is too many.
+            #[doc(hidden)]
+            pub fn check_size(field: &str, bytes: usize) -> Result<(), Error> {
+                check_size(field, "would have", bytes, $bytes, $bytes)
             }
 
             /// The patch that turns this object into `later`. There is none where `later` gains a `null` member.
@@ -113,7 +125,7 @@ macro_rules! object_and_patch {
 
         impl $patch {
             fn canonical(field: &str, json: &str) -> Result<String, Error> {
-                check_size(field, "has", json, $patch_bytes, $bytes)?;
+                check_size(field, "has", json.len(), $patch_bytes, $bytes)?;
                 canonical::object(field, json)
             }
         }
@@ -139,7 +151,7 @@ object_and_patch!(
 );
 
 json_text!(
-    /// What a message carries: any JSON value of up to 16 KiB. The default is `null`.
+    /// What a message carries, or a call takes or gives: any JSON value of up to 16 KiB. The default is `null`.
     Data,
     "null",
     "data"
@@ -155,16 +167,16 @@ impl StatePatch {
 impl Data {
     fn canonical(field: &str, json: &str) -> Result<String, Error> {
         // An escape takes six times the room of its character.
-        check_size(field, "has", json, 8 * limits::DATA_BYTES, limits::DATA_BYTES)?;
+        check_size(field, "has", json.len(), 8 * limits::DATA_BYTES, limits::DATA_BYTES)?;
         let json = canonical::value(field, json, limits::DATA_DEPTH)?;
-        check_size(field, "has", &json, limits::DATA_BYTES, limits::DATA_BYTES).map(|()| json)
+        check_size(field, "has", json.len(), limits::DATA_BYTES, limits::DATA_BYTES).map(|()| json)
     }
 }
 
 /// Refuses a text of over `most` bytes. `kept` is the limit on what is kept of it, which is the one to tell of.
-fn check_size(field: &str, verb: &str, json: &str, most: usize, kept: usize) -> Result<(), Error> {
-    if json.len() <= most {
+fn check_size(field: &str, verb: &str, bytes: usize, most: usize, kept: usize) -> Result<(), Error> {
+    if bytes <= most {
         return Ok(());
     }
-    Err(ErrorCode::TooLarge.because(format!("\"{field}\" {verb} {} bytes; the limit is {kept}", json.len())))
+    Err(ErrorCode::TooLarge.because(format!("\"{field}\" {verb} {bytes} bytes; the limit is {kept}")))
 }

@@ -3,7 +3,7 @@
 use std::num::NonZeroU32;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use foldhash::fast::RandomState;
 use governor::{DefaultDirectRateLimiter, RateLimiter};
@@ -23,6 +23,8 @@ const BYTES_A_REQUEST: usize = 256;
 const RECIPIENT_BYTES: usize = 32;
 /// Reading or merging a world or private fields costs one request more for each this many of their bytes.
 const DOCUMENT_BYTES_A_REQUEST: usize = 4 << 10;
+/// And running rules one more for each this many microseconds.
+const MICROS_A_REQUEST: u128 = 250;
 
 pub(crate) struct Quota {
     requests: DefaultDirectRateLimiter,
@@ -169,6 +171,11 @@ impl Quota {
         }
     }
 
+    /// The same, and for the processor time of the rules that it ran.
+    pub(crate) fn charge_work(&self, bytes: usize, time: Duration) {
+        self.charge_bytes(bytes + (time.as_micros() / MICROS_A_REQUEST) as usize * DOCUMENT_BYTES_A_REQUEST);
+    }
+
     fn is_in_debt(&self) -> bool {
         let until = self.in_debt_until.load(Relaxed);
         until > 0 && self.age() < until
@@ -189,6 +196,7 @@ impl Quota {
                     (message.data.as_json().len() + recipients * RECIPIENT_BYTES) / BYTES_A_REQUEST,
                 )
             }
+            Op::Call(call) => 1 + self.surcharge(call.args.as_json().len() / BYTES_A_REQUEST),
             Op::Atomic(requests) => requests.iter().map(|op| self.cost_of(op)).sum::<u32>().max(1),
             _ => 1,
         }

@@ -11,9 +11,13 @@ use crate::game::{SCHEMA, folder};
 use crate::{GameFolder, Secret};
 
 /// The game that `init` writes.
-const STARTER: [(&str, &str); 6] = [
+const STARTER: [(&str, &str); 10] = [
     (folder::FILE, include_str!("../../starter/scorewire.toml")),
     ("scorewire.schema.json", SCHEMA),
+    ("arena.js", include_str!("../../starter/arena.js")),
+    ("arena.test.js", include_str!("../../starter/arena.test.js")),
+    ("scorewire.d.ts", include_str!("../../starter/scorewire.d.ts")),
+    ("jsconfig.json", include_str!("../../starter/jsconfig.json")),
     (".gitignore", "/secret\nscorewire-data/\n"),
     ("public/index.html", include_str!("../../starter/public/index.html")),
     ("public/game.js", include_str!("../../starter/public/game.js")),
@@ -50,7 +54,9 @@ pub(super) fn init(InitArgs { dir }: &InitArgs) -> anyhow::Result<()> {
     let quote = if shown.to_string().contains(' ') { "\"" } else { "" };
     print(format_args!("Wrote a game to {shown}. Start it with:\n"))?;
     print(format_args!("    scorewire serve --game {quote}{shown}{quote} --watch\n"))?;
-    print("Then open http://127.0.0.1:7878/play/ in two tabs.")
+    print(
+        "Then open http://127.0.0.1:7878/play/ in two tabs. The rules are in arena.js, and `scorewire test` tests them.",
+    )
 }
 
 pub(super) fn check(CheckArgs { game }: &CheckArgs) -> anyhow::Result<()> {

@@ -7,6 +7,7 @@ mod game;
 mod memory;
 mod redis;
 mod serve;
+mod test;
 mod token;
 mod values;
 
@@ -27,6 +28,8 @@ enum Command {
     Init(game::InitArgs),
     /// Check a game folder, and name each mistake in it
     Check(game::CheckArgs),
+    /// Run a game's *.test.js files against its rules
+    Test(test::Args),
     /// List the stores that --backend takes, with what each guarantees
     Backends,
     /// Print a signed token
@@ -43,6 +46,7 @@ pub fn main(args: impl IntoIterator<Item = OsString>) -> ExitCode {
         Ok(Command::Serve(args)) => serve::run(*args),
         Ok(Command::Init(args)) => game::init(&args),
         Ok(Command::Check(args)) => game::check(&args),
+        Ok(Command::Test(args)) => test::run(args),
         Ok(Command::Backends) => list_backends(),
         Ok(Command::Token(args)) => token::run(args),
         Ok(Command::Backup(args)) => backup::run(args),

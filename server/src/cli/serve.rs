@@ -55,7 +55,7 @@ pub(super) struct Args {
     #[arg(long, env = "SCOREWIRE_GAME", value_name = "DIR", help_heading = "Game")]
     game: Option<PathBuf>,
 
-    /// Take edits of the game's scorewire.toml while running
+    /// Take edits of the game's scorewire.toml and rules while running
     #[arg(long, env = "SCOREWIRE_WATCH", help_heading = "Game", value_parser = BoolishValueParser::new())]
     watch: bool,
 

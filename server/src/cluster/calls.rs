@@ -1,4 +1,4 @@
-//! Matchmaking's calls between nodes. Each is one HTTP request, which carries proof that its sender has the secret.
+//! Calls between nodes, for matchmaking and for submissions. Each is one HTTP request, which carries proof that its sender has the secret.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,11 +13,14 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::post;
 use bytes::Bytes;
 use foldhash::fast::RandomState;
+use futures_util::future::OptionFuture;
 use hashbrown::HashMap;
 use http_body_util::BodyExt;
 use hyper::client::conn::http1::SendRequest;
 use parking_lot::Mutex;
 use scorewire_protocol::{Error, ErrorCode, RoomName};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use tokio::sync::Semaphore;
 use tokio::time::{Instant, timeout};
 
@@ -25,12 +28,16 @@ use super::dial;
 use crate::matchmaking::Matchmaking;
 use crate::matchmaking::calls::{Call, Cluster, NodeId, Reply};
 use crate::node::Node;
+use crate::room::submissions::Delivery;
+use crate::rules::courier::Route;
+use crate::rules::inbox;
 use crate::storage::node_lease::NodeLease;
 use crate::storage::redis::Redis;
 use crate::storage::redis::nodes::{Contact, Member};
 use crate::transport::http::{Refusal, WholeBody};
 
 const PATH: &str = "/v1/cluster/matchmaking";
+const SUBMISSIONS: &str = "/v1/cluster/submissions";
 const SEAL: HeaderName = HeaderName::from_static("scorewire-seal");
 /// The most calls of one kind that are under way to one node.
 const CONNECTIONS: usize = 64;
@@ -55,6 +62,7 @@ struct Pool {
     /// An ask waits for changes, so they must not take turns with each other.
     asks: Semaphore,
     changes: Semaphore,
+    deliveries: Semaphore,
 }
 
 impl Calls {
@@ -78,14 +86,32 @@ impl Calls {
         Ok(self.pools.lock().entry(node.clone()).or_insert(pool).clone())
     }
 
-    async fn send(&self, node: &NodeId, call: &Call) -> anyhow::Result<Result<Reply, Error>> {
+    /// Posts `call` to a node, as one of the calls that `turns` limits. The outer error is why no answer came.
+    async fn post<T: DeserializeOwned>(
+        &self,
+        node: &NodeId,
+        (path, call): (&str, &impl Serialize),
+        turns: impl FnOnce(&Pool) -> Option<&Semaphore>,
+    ) -> Result<Result<T, Error>, String> {
+        tokio::select! {
+            sent = timeout(TIMEOUT, self.send(node, path, call, turns)) => match sent {
+                Ok(sent) => sent.map_err(|error| format!("{error:#}")),
+                Err(_) => Err("it took too long".into()),
+            },
+            () = self.redis.nodes.departure_of(node) => Err("it has left the cluster".into()),
+        }
+    }
+
+    async fn send<T: DeserializeOwned>(
+        &self,
+        node: &NodeId,
+        path: &str,
+        call: &impl Serialize,
+        turns: impl FnOnce(&Pool) -> Option<&Semaphore>,
+    ) -> anyhow::Result<Result<T, Error>> {
         let pool = self.pool_of(node).await?;
-        let _turn = match call {
-            Call::Ask { .. } => Some(pool.asks.acquire().await?),
-            Call::Change { .. } => Some(pool.changes.acquire().await?),
-            Call::Follow { .. } => None,
-        };
-        let request = Request::post(PATH).header(header::HOST, "node").header(SEAL, &self.seal);
+        let _turn = OptionFuture::from(turns(&pool).map(Semaphore::acquire)).await.transpose()?;
+        let request = Request::post(path).header(header::HOST, "node").header(SEAL, &self.seal);
         let request = request.body(Body::from(serde_json::to_vec(call)?))?;
         let mut sender = pool.connect(self.reuse).await?;
         let (parts, body) = sender.send_request(request).await?.into_parts();
@@ -102,8 +128,8 @@ impl Calls {
 
 impl Pool {
     fn new(contact: Contact) -> Arc<Self> {
-        let [asks, changes] = [CONNECTIONS; 2].map(Semaphore::new);
-        Arc::new(Self { contact, idle: Mutex::default(), asks, changes })
+        let [asks, changes, deliveries] = [CONNECTIONS; 3].map(Semaphore::new);
+        Arc::new(Self { contact, idle: Mutex::default(), asks, changes, deliveries })
     }
 
     async fn connect(&self, reuse: Duration) -> anyhow::Result<SendRequest<Body>> {
@@ -157,37 +183,50 @@ impl Cluster for Calls {
     }
 
     async fn call(&self, node: &NodeId, call: &Call) -> Result<Reply, Error> {
-        let cause = tokio::select! {
-            sent = timeout(TIMEOUT, self.send(node, call)) => match sent {
-                Ok(Ok(answer)) => return answer,
-                Ok(Err(error)) => format!("{error:#}"),
-                Err(_) => "it took too long".into(),
-            },
-            () = self.redis.nodes.departure_of(node) => "it has left the cluster".into(),
-        };
+        let posted = self.post(node, (PATH, call), |pool| match call {
+            Call::Ask { .. } => Some(&pool.asks),
+            Call::Change { .. } => Some(&pool.changes),
+            Call::Follow { .. } => None,
+        });
         // Only a follower's error goes to the log and to no client.
-        let cause = if matches!(call, Call::Follow { .. }) { &cause } else { "try again" };
-        Err(ErrorCode::Unavailable.because(format!("another node did not answer: {cause}")))
+        let is_logged = matches!(call, Call::Follow { .. });
+        posted.await.map_err(|cause| no_answer(if is_logged { &cause } else { "try again" }))?
     }
+}
+
+#[async_trait]
+impl Route for Calls {
+    async fn deliver(&self, delivery: &Delivery) -> Result<bool, Error> {
+        let Some(node) = self.owner_of(&delivery.target).await? else { return Ok(false) };
+        let posted = self.post(&node, (SUBMISSIONS, delivery), |pool| Some(&pool.deliveries)).await;
+        posted.map_err(|cause| no_answer(&cause))?.map(|()| true)
+    }
+}
+
+fn no_answer(cause: &str) -> Error {
+    ErrorCode::Unavailable.because(format!("another node did not answer: {cause}"))
 }
 
 /// Where other nodes' calls come in.
 pub(crate) fn route(matchmaking: Arc<Matchmaking>) -> Router<Arc<Node>> {
-    Router::new().route(PATH, post(move |node, request| answer(matchmaking, node, request)))
+    let for_matches = async move |State(node): State<Arc<Node>>, request| {
+        Ok::<_, Refusal>(json_of(&matchmaking.answer(read(&node, request).await?).await))
+    };
+    let for_submissions = async |State(node): State<Arc<Node>>, request| {
+        Ok::<_, Refusal>(json_of(&inbox::receive(&node, read(&node, request).await?).await))
+    };
+    Router::new().route(PATH, post(for_matches)).route(SUBMISSIONS, post(for_submissions))
 }
 
-async fn answer(
-    matchmaking: Arc<Matchmaking>,
-    State(node): State<Arc<Node>>,
-    request: Request,
-) -> Result<Response, Refusal> {
+async fn read<T: DeserializeOwned>(node: &Node, request: Request) -> Result<T, Refusal> {
     let seal = request.headers().get(SEAL).map_or(&[][..], |seal| seal.as_bytes());
     if !node.secret()?.has_sealed(PATH, seal) {
         return Err(ErrorCode::Forbidden.because("this route is for the cluster's own nodes").into());
     }
     let WholeBody(body) = WholeBody::read(request.into_body()).await?;
-    let call =
-        serde_json::from_slice(&body).map_err(|error| ErrorCode::BadRequest.because(error.to_string()))?;
-    let answer = matchmaking.answer(call).await;
-    Ok(serde_json::to_vec(&answer).expect("an answer is valid JSON").into_response())
+    Ok(serde_json::from_slice(&body).map_err(|error| ErrorCode::BadRequest.because(error.to_string()))?)
+}
+
+fn json_of(answer: &impl Serialize) -> Response {
+    serde_json::to_vec(answer).expect("an answer is valid JSON").into_response()
 }

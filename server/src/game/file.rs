@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use axum::http::Uri;
 use scorewire_protocol::{RoomName, Settings, limits};
+use scorewire_rules::Sources;
 use serde_json::{Value, json};
 use toml::de::DeTable;
 
@@ -21,7 +22,7 @@ pub(super) const LOGIN_KEYS: &[&str] = &["guests", "providers"];
 pub(super) const PROVIDER_KEYS: &[&str] = &["issuer", "audience", "jwks_url"];
 pub(super) const PLAY_KEYS: &[&str] = &["cross_origin_isolated"];
 /// A type also takes every setting.
-pub(super) const TYPE_KEYS: &[&str] = &["access", "ids", "filters", "seat_timeout"];
+pub(super) const TYPE_KEYS: &[&str] = &["access", "ids", "filters", "seat_timeout", "rules"];
 
 const ACCESSES: [(&str, RoomAccess); 4] = [
     ("token", RoomAccess::Token),
@@ -33,10 +34,10 @@ const LONGEST_SEAT_TIMEOUT: u64 = 24 * 3600;
 const PROVIDER_NAME_BYTES: usize = 32;
 const UNITY: &str = "https://player-auth.services.api.unity.com";
 
-pub(super) fn parse(bytes: &[u8]) -> Result<Game, Vec<Mistake>> {
+pub(super) fn parse(bytes: &[u8], sources: &Sources) -> Result<Game, Vec<Mistake>> {
     let text = decode(bytes).map_err(|mistake| vec![mistake])?;
     let text = text.trim_start_matches('\u{feff}');
-    let (mut reader, mut game) = (Reader::new(text), Game::default());
+    let (mut reader, mut game) = (Reader::new(text, sources), Game::default());
     match DeTable::parse_recoverable(text) {
         (table, errors) if errors.is_empty() => read_game(&mut reader, table.get_ref(), &mut game),
         (_, errors) => errors.iter().for_each(|error| reader.report_syntax(error)),
@@ -52,15 +53,18 @@ fn decode(bytes: &[u8]) -> Result<Cow<'_, str>, Mistake> {
         [0xFE, 0xFF, ..] => u16::from_be_bytes,
         _ => {
             return str::from_utf8(bytes).map(Cow::from).map_err(|error| Mistake {
+                file: None,
                 line: line_at(bytes, error.valid_up_to()),
                 cause: "this line is not UTF-8; save the file as UTF-8".into(),
             });
         }
     };
     let units = Vec::from_iter(bytes.as_chunks().0.iter().copied().map(unit));
-    String::from_utf16(&units)
-        .map(Cow::from)
-        .map_err(|_| Mistake { line: 1, cause: "the file is damaged UTF-16; save it as UTF-8".into() })
+    String::from_utf16(&units).map(Cow::from).map_err(|_| Mistake {
+        file: None,
+        line: 1,
+        cause: "the file is damaged UTF-16; save it as UTF-8".into(),
+    })
 }
 
 fn read_game<'a>(reader: &mut Reader<'_>, table: &'a DeTable<'a>, game: &mut Game) {
@@ -152,12 +156,14 @@ fn read_type(reader: &mut Reader<'_>, table: Entry<'_>) -> RoomType {
         ids: BTreeSet::new(),
         filters: BTreeMap::new(),
         seat_timeout: SEAT_TIMEOUT,
+        rules: None,
         settings: Settings::default(),
         named: Vec::new(),
     };
     for entry in entries {
         match entry.key {
             "access" => {}
+            "rules" => kind.rules = reader.rules(entry),
             "ids" if admits_logins => kind.ids = read_ids(reader, name, entry),
             "ids" => reader.report(entry, "\"ids\" needs access = \"players\" or \"public\""),
             "filters" | "seat_timeout" if !is_match => {

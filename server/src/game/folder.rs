@@ -1,10 +1,14 @@
 //! The files of a game folder: reading its description, following its edits, and its secret.
 
+use std::collections::BTreeMap;
 use std::fs::{self, File};
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::Duration;
 
+use parking_lot::Mutex;
+use scorewire_rules::Sources;
 use tokio::task::spawn_blocking;
 
 use super::{Game, file};
@@ -12,6 +16,7 @@ use crate::{Secret, StartError};
 
 pub(crate) const FILE: &str = "scorewire.toml";
 const LARGEST_FILE: u64 = 1 << 20;
+const LARGEST_SCRIPT: u64 = 4 << 20;
 /// How often a watched file is read. An edit counts once two reads agree, since editors write in steps.
 const POLL: Duration = Duration::from_millis(250);
 
@@ -21,8 +26,15 @@ const POLL: Duration = Duration::from_millis(250);
 pub struct GameFolder {
     /// Where it is.
     pub path: PathBuf,
-    /// Whether edits of `scorewire.toml` take effect while the server runs.
+    /// Whether edits of `scorewire.toml` and of the rules take effect while the server runs.
     pub watch: bool,
+}
+
+/// What was read of a game, or why it could not be.
+#[derive(Clone, PartialEq)]
+struct Files {
+    description: Result<Vec<u8>, String>,
+    scripts: BTreeMap<String, Result<String, String>>,
 }
 
 impl GameFolder {
@@ -41,7 +53,7 @@ impl GameFolder {
 
     /// The error has a line for each mistake, as `FILE:LINE: CAUSE`.
     pub(crate) fn load(&self) -> Result<Game, StartError> {
-        self.parse(&self.read())
+        self.parse(&self.read(), &self.sources())
     }
 
     fn read(&self) -> Result<Vec<u8>, String> {
@@ -59,33 +71,68 @@ impl GameFolder {
         }
     }
 
-    fn parse(&self, read: &Result<Vec<u8>, String>) -> Result<Game, StartError> {
+    fn parse(&self, read: &Result<Vec<u8>, String>, sources: &Sources) -> Result<Game, StartError> {
         let bytes = read.as_ref().map_err(|cause| StartError::Game(cause.clone()))?;
-        file::parse(bytes).map_err(|mistakes| {
-            let path = self.path.join(FILE);
-            let lines = mistakes.iter().map(|it| format!("{}:{}: {}", path.display(), it.line, it.cause));
+        file::parse(bytes, sources).map_err(|mistakes| {
+            let lines = mistakes.iter().map(|it| {
+                format!(
+                    "{}:{}: {}",
+                    self.path.join(it.file.as_deref().unwrap_or(FILE)).display(),
+                    it.line,
+                    it.cause
+                )
+            });
             StartError::Game(Vec::from_iter(lines).join("\n"))
         })
     }
 
-    /// Gives `take` the game that the file describes, at first and after each good edit.
+    /// Reads scripts, but none that a link puts outside the folder.
+    pub(crate) fn sources(&self) -> Sources {
+        let folder = self.path.clone();
+        Arc::new(move |name| {
+            read_script(&folder, name).map_err(|error| format!("cannot read {name}: {error}"))
+        })
+    }
+
+    /// Gives `take` the game that the files describe, at first and after each good edit.
     pub(crate) async fn follow(self, take: impl Fn(Game)) {
-        let (mut seen, mut taken) = (None, None);
+        let (mut seen, mut taken) = (None, None::<Files>);
         loop {
             tokio::time::sleep(POLL).await;
-            let folder = self.clone();
-            let Ok(read) = spawn_blocking(move || folder.read()).await else { return };
-            if seen.as_ref() == Some(&read) && seen != taken {
-                match self.parse(&read) {
+            let (folder, names) =
+                (self.clone(), Vec::from_iter(taken.iter().flat_map(|it| it.scripts.keys().cloned())));
+            let Ok(now) = spawn_blocking(move || folder.read_all(names)).await else { return };
+            if seen.as_ref() == Some(&now) && seen != taken {
+                let (folder, files) = (self.clone(), now.clone());
+                let Ok((files, game)) = spawn_blocking(move || folder.load_from(files)).await else { return };
+                match game {
                     Ok(game) => take(game),
                     Err(error) => error.to_string().lines().for_each(|mistake| {
-                        tracing::warn!("{mistake}; the earlier settings stay");
+                        tracing::warn!("{mistake}; the earlier settings and rules stay");
                     }),
                 }
-                taken = seen.take();
+                taken = Some(files);
             }
-            seen = Some(read);
+            seen = Some(now);
         }
+    }
+
+    fn read_all(&self, names: Vec<String>) -> Files {
+        let sources = self.sources();
+        let with_text = |name: String| (name.clone(), sources(&name));
+        Files { description: self.read(), scripts: names.into_iter().map(with_text).collect() }
+    }
+
+    /// Also returns the files that this turned out to need, the missing ones too.
+    fn load_from(&self, Files { description, scripts }: Files) -> (Files, Result<Game, StartError>) {
+        let (needed, sources) = (Arc::new(Mutex::new(BTreeMap::new())), self.sources());
+        let noted = needed.clone();
+        let noting: Sources = Arc::new(move |name| {
+            let text = scripts.get(name).cloned().unwrap_or_else(|| sources(name));
+            noted.lock().entry(name.to_owned()).or_insert(text).clone()
+        });
+        let game = self.parse(&description, &noting);
+        (Files { description, scripts: std::mem::take(&mut needed.lock()) }, game)
     }
 
     /// The folder's secret, which is made if there is none.
@@ -112,6 +159,17 @@ impl GameFolder {
             return Err(StartError::Game(format!("{path} is in {public}, which anyone can read; move it")));
         }
         Ok(())
+    }
+}
+
+fn read_script(folder: &Path, name: &str) -> io::Result<String> {
+    let (path, mut text) = (folder.join(name).canonicalize()?, String::new());
+    if !path.starts_with(folder.canonicalize()?) || !path.is_file() {
+        return Err(io::Error::other("it is no file within the game's folder"));
+    }
+    match File::open(path)?.take(LARGEST_SCRIPT + 1).read_to_string(&mut text)? as u64 {
+        0..=LARGEST_SCRIPT => Ok(text),
+        _ => Err(io::Error::other("it is over 4 MiB")),
     }
 }
 

@@ -19,7 +19,7 @@ use room_type::RoomType;
 /// The JSON Schema of `scorewire.toml`, for editors.
 pub(crate) const SCHEMA: &str = include_str!("../../starter/scorewire.schema.json");
 
-#[derive(Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Game {
     pub(crate) guests: bool,
     pub(crate) providers: BTreeMap<String, Provider>,
@@ -29,7 +29,7 @@ pub(crate) struct Game {
 }
 
 /// An issuer of tokens that players may log in with.
-#[derive(Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Provider {
     pub(crate) issuer: String,
     pub(crate) audience: String,

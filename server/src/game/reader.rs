@@ -1,13 +1,17 @@
 //! Walking a TOML file and collecting its mistakes, each with its line.
 
 use std::ops::Range;
+use std::sync::Arc;
 
+use scorewire_rules::{Program, Sources};
 use serde_json::Value;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Mistake {
+    /// Its path in the game's folder, if it is not the file that is being read.
+    pub(super) file: Option<String>,
     /// From 1.
     pub(super) line: usize,
     pub(super) cause: String,
@@ -15,6 +19,7 @@ pub(super) struct Mistake {
 
 pub(super) struct Reader<'a> {
     text: &'a str,
+    sources: &'a Sources,
     mistakes: Vec<Mistake>,
 }
 
@@ -32,18 +37,24 @@ pub(super) fn entries_of<'a>(table: &'a DeTable<'a>) -> Vec<Entry<'a>> {
 }
 
 impl<'a> Reader<'a> {
-    pub(super) fn new(text: &'a str) -> Self {
-        Self { text, mistakes: Vec::new() }
+    pub(super) fn new(text: &'a str, sources: &'a Sources) -> Self {
+        Self { text, sources, mistakes: Vec::new() }
     }
 
     /// The mistakes, in the order of the file.
     pub(super) fn finish(mut self) -> Vec<Mistake> {
         self.mistakes.sort();
+        // Several types may have the same rules.
+        self.mistakes.dedup();
         self.mistakes
     }
 
     pub(super) fn report(&mut self, entry: Entry<'_>, cause: impl Into<String>) {
-        self.mistakes.push(Mistake { line: line_at(self.text.as_bytes(), entry.at), cause: cause.into() });
+        self.mistakes.push(Mistake {
+            file: None,
+            line: line_at(self.text.as_bytes(), entry.at),
+            cause: cause.into(),
+        });
     }
 
     pub(super) fn report_syntax(&mut self, error: &toml::de::Error) {
@@ -64,7 +75,7 @@ impl<'a> Reader<'a> {
             ""
         };
         let cause = format!("{}, in `{:.80}`{hint}", error.message(), written.replace(char::is_control, " "));
-        self.mistakes.push(Mistake { line, cause });
+        self.mistakes.push(Mistake { file: None, line, cause });
     }
 
     /// Reports a key that is not among `known`, with the one that it is nearest to.
@@ -89,6 +100,22 @@ impl<'a> Reader<'a> {
         let item = |value: &'t Spanned<_>| Entry { key: entry.key, at: value.span().start, value };
         let items = entry.value.get_ref().as_array().map(|items| items.iter().map(item).collect());
         items.or_else(|| self.must_be(entry, "a list, in square brackets"))
+    }
+
+    /// Loads the module that the entry names.
+    pub(super) fn rules(&mut self, entry: Entry<'_>) -> Option<Arc<Program>> {
+        let mistakes = match Program::load(self.text(entry)?, self.sources.clone()) {
+            Ok(program) => return Some(Arc::new(program)),
+            Err(mistakes) => mistakes,
+        };
+        for mistake in mistakes {
+            let cause = mistake.cause.replace(char::is_control, " ");
+            match mistake.place {
+                Some((file, line)) => self.mistakes.push(Mistake { file: Some(file), line, cause }),
+                None => self.report(entry, cause),
+            }
+        }
+        None
     }
 
     pub(super) fn flag(&mut self, entry: Entry<'_>) -> Option<bool> {

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
-use scorewire_protocol::{Error, ErrorCode, RoomName, Settings};
+use scorewire_protocol::{Error, ErrorCode, Field, RoomName, Settings};
+use scorewire_rules::Program;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -23,6 +24,7 @@ pub(crate) struct RoomType {
     /// The values that each name may have, the default first.
     pub(crate) filters: BTreeMap<String, Vec<Value>>,
     pub(crate) seat_timeout: Duration,
+    pub(crate) rules: Option<Arc<Program>>,
     /// As the file gives them, without the default expiries of a `match` type.
     pub(super) settings: Settings,
     /// Which of them the file names.
@@ -78,6 +80,9 @@ impl RoomType {
     /// The settings of a room that has `own` now.
     pub(crate) fn settings_for(&self, overrides: &Overrides, own: &Settings) -> Settings {
         let mut settings = self.settings.clone();
+        if self.rules.is_some() && !self.named.contains(&"player_writes") {
+            settings.player_writes = vec![Field::Nickname];
+        }
         if self.access == RoomAccess::Match && overrides.expires_by_default {
             if !self.named.contains(&"drop_offline_after") {
                 settings.drop_offline_after = Some(MATCH_DROP_OFFLINE);

@@ -5,8 +5,12 @@ use std::collections::BTreeSet;
 use scorewire_protocol::Settings;
 use serde_json::Value;
 
-use super::SCHEMA;
-use super::file::{self, parse};
+use super::reader::Mistake;
+use super::{Game, SCHEMA, file};
+
+fn parse(bytes: &[u8]) -> Result<Game, Vec<Mistake>> {
+    file::parse(bytes, &(std::sync::Arc::new(|_: &str| Ok("export default {}".into())) as _))
+}
 
 #[test]
 fn the_schema_has_exactly_the_keys_that_the_file_takes() {

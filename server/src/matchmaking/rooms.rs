@@ -9,6 +9,7 @@ use super::index::Location;
 use crate::node::Node;
 use crate::room::reservation::SeatChange;
 use crate::room::seat_changes::SeatReport;
+use crate::rules;
 
 #[derive(Clone)]
 pub(super) struct Rooms {
@@ -50,7 +51,14 @@ impl Rooms {
             return Err(ErrorCode::Unavailable.because(message));
         }
         let room = rooms.open(room).await?;
-        let (report, pending_commit) = room.change_seats(change)?;
+        let (report, pending_commit) = match change {
+            SeatChange::Release(player) if room.has_rules() => {
+                rules::give_up_seat(&room.view, player.clone()).await?
+            }
+            SeatChange::Release(_) | SeatChange::Take(..) | SeatChange::Keep(_) | SeatChange::Inspect => {
+                room.change_seats(change)?
+            }
+        };
         if let Some(pending_commit) = pending_commit {
             pending_commit.wait().await?;
         }

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use scorewire_protocol::{ClientId, Error, ErrorCode, RoomName};
+use scorewire_protocol::{ClientId, Error, ErrorCode, PlayerId, RoomName};
 use tokio::time::Instant;
 
 use super::holds::{self, Holds};
@@ -46,7 +46,7 @@ pub(crate) struct Member {
     /// `None` where the caller has no connection to hold anyone online with.
     pub(crate) holds: Option<Holds>,
     /// The client or the idempotency key under which writes count once.
-    pub(crate) client: Option<ClientHandle>,
+    pub(crate) client: Option<Arc<ClientHandle>>,
     pub(crate) watches: Watches,
     /// `None` for a host.
     pub(crate) quota: Option<Arc<Quota>>,
@@ -86,6 +86,7 @@ impl Caller {
         let opening = Box::pin(self.node.rooms.open(&self.room_name));
         let room = opening.await.inspect_err(|_| self.handle.close(CloseReason::NO_ROOM))?;
         let basis = room.let_in(&grant, &self.handle).map_err(|reason| refuse(&self.handle, reason))?;
+        grant.player().map(|player| self.handle.player.set(player.clone()));
         self.member = Some(Member {
             basis,
             grant,
@@ -100,25 +101,28 @@ impl Caller {
         Ok(())
     }
 
-    /// Leaves the room, and lets go of every player that this caller holds online.
-    pub(crate) async fn leave(&mut self) {
-        let Some(Member { holds: Some(holds), room, .. }) = &mut self.member else { return };
+    /// Lets go of every player that this caller holds online. It returns the holds that the room's rules have to end.
+    pub(crate) async fn release_holds(&mut self) -> Vec<(PlayerId, u64)> {
+        let Some(Member { holds: Some(holds), room, .. }) = &mut self.member else { return Vec::new() };
         // The room is closing too, and must not be stored as one that its players have left.
-        let held = if self.handle.close_reason() == Some(CloseReason::SHUTDOWN) {
-            Vec::new()
-        } else {
-            holds.take_all()
-        };
-        for slice in held.chunks(RELEASE_SLICE) {
+        if self.handle.close_reason() == Some(CloseReason::SHUTDOWN) {
+            return Vec::new();
+        }
+        let mut held = holds.take_all();
+        while !held.is_empty() {
             {
                 let mut guard = room.enter();
-                slice.iter().for_each(|(player, created)| holds::release(&mut guard, player, *created));
+                if guard.has_rules() {
+                    break;
+                }
+                let slice = held.drain(held.len().saturating_sub(RELEASE_SLICE)..);
+                slice.for_each(|(player, created)| holds::release(&mut guard, &player, created));
             }
-            if slice.len() == RELEASE_SLICE {
+            if !held.is_empty() {
                 tokio::task::yield_now().await;
             }
         }
-        self.member = None;
+        held
     }
 
     /// Whether the room lets in those who show no token.

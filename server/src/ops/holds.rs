@@ -11,7 +11,7 @@ use crate::room::access::RoomAccess;
 const FIRST_SWEEP: usize = 64;
 
 /// Each hold names its record by its creation stamp, so one on a removed record cannot touch a later record.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Holds {
     created: HashMap<PlayerId, u64, RandomState>,
     kept_by_last_sweep: usize,
@@ -42,6 +42,22 @@ impl Holds {
     /// Whether this connection holds the record that was created at this stamp, or did until it was removed.
     pub(crate) fn has(&self, player: &PlayerId, created: u64) -> bool {
         self.created.get(player) == Some(&created)
+    }
+
+    /// The holds on these players, for requests that run elsewhere. The copy is never swept.
+    pub(crate) fn of(&self, players: &[PlayerId]) -> Self {
+        let held = players.iter().filter_map(|player| Some((player.clone(), *self.created.get(player)?)));
+        Self { created: held.collect(), kept_by_last_sweep: usize::MAX / 2 }
+    }
+
+    /// Takes what those requests made of that copy.
+    pub(crate) fn take_over(&mut self, guard: &impl RoomAccess, players: &[PlayerId], copy: &Self) {
+        for player in players {
+            match copy.created.get(player) {
+                Some(created) => self.taken(guard, player, *created),
+                None => drop(self.created.remove(player)),
+            }
+        }
     }
 
     pub(super) fn take_all(&mut self) -> Vec<(PlayerId, u64)> {

@@ -73,7 +73,7 @@ impl Caller {
         let (grant, config) = (&member.grant, &self.node.config);
         if (grant.role, &grant.subject) == (Role::Viewer, &None) {
             // Such viewers would share one scope, and could close each other's sockets.
-            member.client = Some(ClientHandle::unremembered(name));
+            member.client = Some(ClientHandle::unremembered(name).into());
             return Ok(());
         }
         let spec = ClientSpec {
@@ -86,7 +86,7 @@ impl Caller {
         };
         let storable = if spec.lasting { member.room.check_storage() } else { Ok(()) };
         let client = storable.and_then(|()| member.room.enter().attach_client(spec));
-        member.client = Some(client.inspect_err(|error| stop_client(&self.handle, error))?);
+        member.client = Some(client.inspect_err(|error| stop_client(&self.handle, error))?.into());
         Ok(())
     }
 

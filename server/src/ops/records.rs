@@ -41,38 +41,8 @@ impl Handler for Records<'_, RoomGuard<'_>> {
         self.call(op, to)
     }
 
-    /// Answers with the present values, or with `{}` if the record is gone.
     fn repeat(&mut self, op: &Op, _: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error> {
-        let versioned = |version| Answer::Versioned(Versioned::new(version));
-        let present = match (op.reply(), op.target().player) {
-            (ReplyKind::Scored, Some(player)) => {
-                self.room.header(player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
-            }
-            (ReplyKind::Versioned, Some(player)) => {
-                self.room.header(player).map(|now| versioned(now.version))
-            }
-            (ReplyKind::Versioned, None) => Some(versioned(self.room.world().version)),
-            (ReplyKind::Record, Some(player)) => {
-                self.work.steps += STATE_STEPS;
-                self.get(player, |record| Answer::Record(record.into())).ok()
-            }
-            (ReplyKind::Joined, Some(player)) => {
-                // Only the id is remembered, so this need not be the join that was allowed then.
-                self.grant.act_as(player)?;
-                self.come_online(player, Mutation::Rejoin).ok()
-            }
-            (ReplyKind::Scored | ReplyKind::Record | ReplyKind::Joined, None)
-            | (
-                ReplyKind::Done
-                | ReplyKind::Welcome
-                | ReplyKind::Page
-                | ReplyKind::Teams
-                | ReplyKind::World
-                | ReplyKind::Results,
-                _,
-            ) => None,
-        };
-        Ok(present.unwrap_or(Answer::Done {}))
+        self.present_values(op)
     }
 
     #[inline]
@@ -105,13 +75,13 @@ impl<'a, A: RoomAccess> Records<'a, A> {
     }
 
     /// Gives back the access, and says how much work was done through it.
-    pub(super) fn finish(self) -> (A, Work) {
+    pub(crate) fn finish(self) -> (A, Work) {
         (self.room, self.work)
     }
 
     /// Runs an op of this family. It is taken apart only here, so that the compiler makes one jump of both matches.
     #[inline(always)]
-    pub(super) fn call<R: Responder>(&mut self, op: &Op, to: R) -> Result<R::Answered, Error> {
+    pub(crate) fn call<R: Responder>(&mut self, op: &Op, to: R) -> Result<R::Answered, Error> {
         let Call::Records(call) = op.call() else { unreachable!("{} is of another family", op.name()) };
         let answer = match call {
             RecordCall::Get { player, private: false } => {
@@ -179,6 +149,41 @@ impl<'a, A: RoomAccess> Records<'a, A> {
             }
         };
         Ok(to.answer(answer))
+    }
+
+    /// Answers a repeated write with the present values, or with `{}` if the record is gone.
+    pub(crate) fn present_values(&mut self, op: &Op) -> Result<Answer, Error> {
+        let versioned = |version| Answer::Versioned(Versioned::new(version));
+        let present = match (op.reply(), op.target().player) {
+            (ReplyKind::Scored, Some(player)) => {
+                self.room.header(player).map(|now| Answer::Scored(Scored::new(now.score, now.version)))
+            }
+            (ReplyKind::Versioned, Some(player)) => {
+                self.room.header(player).map(|now| versioned(now.version))
+            }
+            (ReplyKind::Versioned, None) => Some(versioned(self.room.world().version)),
+            (ReplyKind::Record, Some(player)) => {
+                self.work.steps += STATE_STEPS;
+                self.get(player, |record| Answer::Record(record.into())).ok()
+            }
+            (ReplyKind::Joined, Some(player)) => {
+                // Only the id is remembered, so this need not be the join that was allowed then.
+                self.grant.act_as(player)?;
+                self.come_online(player, Mutation::Rejoin).ok()
+            }
+            (ReplyKind::Scored | ReplyKind::Record | ReplyKind::Joined, None)
+            | (
+                ReplyKind::Done
+                | ReplyKind::Welcome
+                | ReplyKind::Page
+                | ReplyKind::Teams
+                | ReplyKind::World
+                | ReplyKind::Results
+                | ReplyKind::Called,
+                _,
+            ) => None,
+        };
+        Ok(present.unwrap_or(Answer::Done {}))
     }
 
     /// Shows `reader` the public part of a record where it lies.
@@ -260,6 +265,7 @@ pub(super) fn json_bytes(result: &Answer) -> usize {
     match result {
         Answer::Record(record) => record.state.as_json().len() + size(&record.private),
         Answer::World(world) => world.state.as_json().len() + size(&world.private),
+        Answer::Called(called) => called.result.as_json().len(),
         _ => 0,
     }
 }

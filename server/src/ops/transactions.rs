@@ -1,14 +1,15 @@
 //! `atomic`: its requests run as they would alone, but through a transaction.
 
 use scorewire_protocol::{
-    Answer, Call, Error, ErrorCode, Op, RecordRef, Results, Settings, TransactionCall, limits,
+    Answer, Call, CallName, Error, ErrorCode, Op, RecordRef, Results, Settings, TransactionCall, limits,
 };
 
 use super::handler::{Handler, Responder, Work};
 use super::records::{Records, json_bytes};
 use crate::access::grant::Grant;
+use crate::room::access::RoomAccess;
 use crate::room::progress::PendingCommit;
-use crate::room::transaction::{ExclusiveGuard, Transaction};
+use crate::room::transaction::ExclusiveGuard;
 
 /// The most that a result takes beside its JSON objects: its names, with every byte escaped, and its numbers.
 const RESULT_OVERHEAD: usize = 1024;
@@ -43,7 +44,11 @@ impl Handler for Transactions<'_> {
         remember: impl FnOnce(&Answer),
     ) -> Result<R::Answered, Error> {
         let Call::Transactions(call) = op.call() else { unreachable!("{} is of another family", op.name()) };
-        let TransactionCall::Atomic { requests } = call;
+        let requests = match call {
+            TransactionCall::Atomic { requests } => requests,
+            // A room with rules runs its transactions elsewhere.
+            TransactionCall::Call { name, .. } => return Err(no_such_call(name)),
+        };
         let mut records = Records::new(self.guard.begin(), self.grant, None);
         let results = run_each(&mut records, requests);
         let (transaction, work) = records.finish();
@@ -56,11 +61,10 @@ impl Handler for Transactions<'_> {
     }
 
     fn repeat(&mut self, _: &Op, remembered: impl FnOnce() -> Option<Answer>) -> Result<Answer, Error> {
-        let Some(Answer::Results(first)) = remembered() else { return Ok(Answer::Done {}) };
-        self.work.steps += 1 + first.results.len();
-        self.work
-            .add_bytes(PARSING * first.results.iter().map(|result| 16 + json_bytes(result)).sum::<usize>());
-        Ok(Answer::Results(first))
+        let first = remembered().unwrap_or(Answer::Done {});
+        self.work.steps += 1 + if let Answer::Results(all) = &first { all.results.len() } else { 0 };
+        self.work.add_bytes(bytes_to_repeat(&first));
+        Ok(first)
     }
 
     fn work(&self) -> Work {
@@ -76,7 +80,20 @@ impl Handler for Transactions<'_> {
     }
 }
 
-fn run_each(records: &mut Records<'_, Transaction<'_>>, requests: &[Op]) -> Result<Vec<Answer>, Error> {
+/// What reading a remembered answer again counts as.
+pub(crate) fn bytes_to_repeat(first: &Answer) -> usize {
+    let results = if let Answer::Results(all) = first { &all.results } else { std::slice::from_ref(first) };
+    PARSING * results.iter().map(|result| 16 + json_bytes(result)).sum::<usize>()
+}
+
+pub(crate) fn no_such_call(name: &CallName) -> Error {
+    ErrorCode::NotFound.because(format!("this room's rules have no call {name:?}"))
+}
+
+pub(crate) fn run_each(
+    records: &mut Records<'_, impl RoomAccess>,
+    requests: &[Op],
+) -> Result<Vec<Answer>, Error> {
     let (mut results, mut bytes) = (Vec::with_capacity(requests.len()), 0);
     for (index, op) in requests.iter().enumerate() {
         // A decoder lets no other op in, but a caller in this process may have built the request itself.
@@ -96,7 +113,7 @@ fn run_each(records: &mut Records<'_, Transaction<'_>>, requests: &[Op]) -> Resu
 }
 
 /// Hands an answer back, to be one of the results.
-struct AsAnswer;
+pub(crate) struct AsAnswer;
 
 impl Responder for AsAnswer {
     type Answered = Answer;

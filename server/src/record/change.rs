@@ -133,6 +133,21 @@ pub(crate) enum Refusal {
 
 type Decided = Result<(Decision<Profile>, Applied), Refusal>;
 
+impl Mutation {
+    /// Whether it removes a record that is as `header` says.
+    pub(crate) fn removes(&self, header: RecordHeader) -> bool {
+        let is_dropped = matches!(*self, Self::DropAbsent { created, joins }
+            if (created, joins, 0) == (header.created, header.joins, header.holds));
+        is_dropped || matches!(self, Self::Remove)
+    }
+}
+
+impl Applied {
+    pub(crate) fn removed(header: RecordHeader) -> Self {
+        remove(header, &Profile::default()).1
+    }
+}
+
 impl Change for RecordChange {
     type Key = PlayerId;
     type Shared = Profile;
@@ -205,13 +220,10 @@ impl RecordChange {
             }
             Mutation::Put(new) if new.1.is_same(profile) => Ok(write_header(before, new.0)),
             Mutation::Put(new) => Ok(replace(before, profile, new.0, new.1.clone())),
-            Mutation::Remove => Ok(remove(before, profile)),
-            &Mutation::DropAbsent { created, joins }
-                if (created, joins, 0) == (before.created, before.joins, before.holds) =>
-            {
-                Ok(remove(before, profile))
+            mutation if mutation.removes(before) => Ok(remove(before, profile)),
+            Mutation::Release { .. } | Mutation::Remove | Mutation::DropAbsent { .. } => {
+                Err(Refusal::Missing)
             }
-            Mutation::Release { .. } | Mutation::DropAbsent { .. } => Err(Refusal::Missing),
         }
     }
 

@@ -3,8 +3,10 @@
 //! A score write changes only the words, so it copies no text and allocates nothing.
 
 pub(crate) mod change;
+pub(crate) mod live_world;
 mod private;
 mod profile;
+pub(crate) mod tree;
 pub(crate) mod world;
 
 use scorewire_protocol::Order;

@@ -23,6 +23,8 @@ use crate::storage::{Contents, Lease, Storage, StorageError};
 const VERIFY: Duration = Duration::from_secs(5);
 /// How many seconds apart, at least, the reminders of a room with players online are.
 const OCCUPIED_REMINDER: u64 = 60;
+/// After how many seconds a reminder comes up that may have been set too late.
+const RECHECK: u64 = 5;
 
 struct Committer<'a> {
     room: &'a Arc<Room>,
@@ -75,7 +77,7 @@ impl Committer<'_> {
     async fn serve(&mut self, contents: Contents, restored: impl FnOnce()) -> Result<(), StorageError> {
         let room = self.room;
         room.bind(self.lease);
-        if self.settings.is_some() {
+        if self.settings.is_some() || !contents.submissions.is_empty() {
             let loading = room.clone();
             spawn_blocking(move || loading.restore(contents)).await.map_err(StorageError::new)?;
             if room.expire(clock::now()).is_some() {
@@ -120,27 +122,39 @@ impl Committer<'_> {
     }
 
     async fn store(&mut self, cut: Cut) -> Result<(), StorageError> {
-        let Cut { mut commit, exists, expiry, closed, .. } = cut;
+        let Cut { mut commit, exists, expiry, closed, kept, due, .. } = cut;
         let is_durable = commit.put.settings.as_ref().is_some_and(|settings| settings.durable);
         let is_deleted = closed == Some(CloseReason::DELETED);
         let is_asked = self.room.progress.reminded.swap(false, Relaxed);
         // A reminder is set before the commit that needs it, and removed after the one that no longer does.
         let expiry = expiry.filter(|_| is_durable);
-        if let Some(expiry) = expiry.filter(|_| !is_deleted) {
-            let now = clock::now();
-            let pause = if expiry.empty_since.is_some() { 0 } else { clock::after(now, OCCUPIED_REMINDER) };
-            let reminded = self.remind(expiry.earliest(now).max(pause), is_asked || closed.is_some()).await;
-            // With the same settings there is an earlier one, and a room must stay readable while storage is full.
-            if commit.put.settings != self.settings {
+        let now = clock::now();
+        let expires = expiry.filter(|_| !is_deleted).map(|expiry| {
+            expiry.earliest(now).max(if expiry.empty_since.is_some() {
+                0
+            } else {
+                clock::after(now, OCCUPIED_REMINDER)
+            })
+        });
+        let wanted = expires.into_iter().chain(due).min();
+        if let Some(at) = wanted {
+            // Until this commit is stored, storage may have a duty that is due before any that the room has now.
+            let is_settled = !commit.put.duties.is_empty() || !commit.done_duties.is_empty();
+            let has_news = is_settled || !commit.put.submissions.is_empty() || kept.is_some();
+            let may_be_later = self.reminder.is_none() || is_asked || closed.is_some();
+            let at = if has_news && may_be_later { at.min(clock::after(now, RECHECK)) } else { at };
+            let reminded = self.remind(at, is_asked || closed.is_some()).await;
+            // With nothing new there is an earlier one, and a room must stay readable while storage is full.
+            if has_news || (exists && commit.put.settings != self.settings) {
                 reminded?;
             }
         }
-        if is_deleted {
-            // Storage knows of a room that is not durable only where other nodes list it.
-            if is_durable || self.lease.node_lease().is_some() {
-                self.lease.delete().await?;
-            }
-        } else if exists && !is_durable {
+        // Storage knows of a room that is not durable only where other nodes list it.
+        if kept.is_some() || (is_deleted && (is_durable || self.lease.node_lease().is_some())) {
+            self.lease.delete(kept.unwrap_or_default()).await?;
+        }
+        let exists = exists && !is_deleted;
+        if exists && !is_durable {
             self.lease.announce(&self.room.listing()).await?;
             self.verified = Instant::now();
         } else if exists {
@@ -160,9 +174,7 @@ impl Committer<'_> {
                 self.verified = Instant::now();
             }
         }
-        if (is_deleted || expiry.is_none())
-            && (self.reminder.take().is_some() || expiry.is_some() || is_asked)
-        {
+        if wanted.is_none() && (self.reminder.take().is_some() || expiry.is_some() || is_asked) {
             // One that is left behind only has the room looked at once more.
             self.storage.remind(&self.room.name, None).await.ok();
         }

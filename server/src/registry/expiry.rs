@@ -12,6 +12,7 @@ use super::Registry;
 use crate::clock;
 use crate::connection::CloseReason;
 use crate::room::Room;
+use crate::storage::DUE_ROOMS;
 
 /// How often storage is asked for due rooms, and the most often that a room with players online is looked at.
 const POLL: Duration = Duration::from_secs(1);
@@ -25,6 +26,9 @@ pub(super) async fn time(registry: Weak<Registry>, room: Arc<Room>) {
     loop {
         let now = clock::now();
         let Some(expiry) = room.expire(now) else { return };
+        if room.is_overdue() {
+            return;
+        }
         if room.is_deleted() {
             if let Some(registry) = registry.upgrade() {
                 registry.end(&room, CloseReason::DELETED);
@@ -40,10 +44,14 @@ impl Registry {
     /// Loads each stored room when its reminder is due, for as long as the server runs.
     pub(crate) async fn follow_reminders(self: Arc<Self>) {
         let Some(storage) = &self.env.storage else { return };
+        let mut has_more = false;
         loop {
-            sleep(POLL).await;
+            if !has_more {
+                sleep(POLL).await;
+            }
             // After a failure here or in a load, the reminders come up again.
             let due = storage.take_due(clock::now()).await.unwrap_or_default();
+            has_more = due.len() == DUE_ROOMS;
             let look_at = async |name| {
                 if let Ok(room) = self.open(&name).await {
                     room.progress.reminded.store(true, Relaxed);

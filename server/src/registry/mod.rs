@@ -12,9 +12,11 @@ use std::time::{Duration, SystemTime};
 
 use parking_lot::Mutex;
 use scorewire_protocol::{Error, ErrorCode, RoomName};
+use tokio::sync::Notify;
 use tokio::task::JoinSet;
 use tokio::time::Instant;
 
+use crate::clock;
 use crate::connection::CloseReason;
 use crate::room::progress::{PendingCommit, Stage};
 use crate::room::seat_changes::SeatChanges;
@@ -26,6 +28,9 @@ pub(crate) struct Registry {
     rooms: Mutex<Rooms>,
     env: Arc<RoomEnv>,
     max_rooms: usize,
+    /// The rooms that wait for a task to run their rules or to send their submissions.
+    undriven: Mutex<Vec<Arc<LazyView>>>,
+    has_undriven: Notify,
 }
 
 #[derive(Default)]
@@ -53,7 +58,13 @@ pub(crate) struct RoomHandle {
 
 impl Registry {
     pub(crate) fn new(env: RoomEnv, max_rooms: usize) -> Arc<Self> {
-        Arc::new(Self { rooms: Mutex::default(), env: Arc::new(env), max_rooms })
+        Arc::new(Self {
+            rooms: Mutex::default(),
+            env: Arc::new(env),
+            max_rooms,
+            undriven: Mutex::default(),
+            has_undriven: Notify::new(),
+        })
     }
 
     /// Finds a room, or makes an empty one that lasts only if it is written to.
@@ -62,7 +73,7 @@ impl Registry {
             let room = self.find_or_start(name)?;
             if !room.is_closed() {
                 room.progress.loaded().await?;
-                if !room.is_deleted() {
+                if !room.is_deleted() && !room.is_overdue() {
                     return if room.lease_expired() { Err(CloseReason::NO_ROOM.error()) } else { Ok(room) };
                 }
                 // It was overdue. Where it cannot be deleted now, the next load would end the same way.
@@ -74,7 +85,7 @@ impl Registry {
     }
 
     fn find_or_start(self: &Arc<Self>, name: &RoomName) -> Result<RoomHandle, Error> {
-        let (mut rooms, mut is_ready) = (self.rooms.lock(), false);
+        let mut rooms = self.rooms.lock();
         let Rooms { slots, stopping } = &mut *rooms;
         if *stopping {
             return Err(CloseReason::SHUTDOWN.error());
@@ -83,21 +94,8 @@ impl Registry {
             let message = format!("the server is at its limit of {} rooms (--max-rooms)", self.max_rooms);
             return Err(ErrorCode::Unavailable.because(message));
         }
-        let slot = slots.entry(name.clone()).or_insert_with(|| {
-            let room = Arc::new(Room::new(name.clone(), self.env.clone()));
-            let view = LazyView::new(room.clone());
-            if let Some(storage) = self.env.storage.clone() {
-                let (registry, view) = (self.clone(), view.clone());
-                tokio::spawn(async move {
-                    let stage =
-                        committer::run(&view.room, &*storage, || registry.follow_settings(&view)).await;
-                    registry.remove(&view.room, stage);
-                });
-            } else {
-                is_ready = true;
-            }
-            Slot { room, view, handles: 0, last_use: Instant::now(), expiry: None }
-        });
+        let is_ready = self.env.storage.is_none() && !slots.contains_key(name);
+        let slot = slots.entry(name.clone()).or_insert_with(|| self.start(name));
         slot.handles += 1;
         let room = RoomHandle { room: slot.room.clone(), view: slot.view.clone(), registry: self.clone() };
         drop(rooms);
@@ -105,6 +103,25 @@ impl Registry {
             self.follow_settings(&room.view);
         }
         Ok(room)
+    }
+
+    fn start(self: &Arc<Self>, name: &RoomName) -> Slot {
+        let room = Arc::new(Room::new(name.clone(), self.env.clone()));
+        let view = LazyView::new(room.clone());
+        if let Some(storage) = self.env.storage.clone() {
+            let (registry, view) = (self.clone(), view.clone());
+            tokio::spawn(async move {
+                let stage = committer::run(&view.room, &*storage, || registry.follow_settings(&view)).await;
+                registry.remove(&view.room, stage);
+            });
+        }
+        Slot { room, view, handles: 0, last_use: Instant::now(), expiry: None }
+    }
+
+    /// Waits for rooms that need a driver.
+    pub(crate) async fn undriven(&self) -> Vec<Arc<LazyView>> {
+        self.has_undriven.notified().await;
+        std::mem::take(&mut self.undriven.lock())
     }
 
     /// Gives each room the type that the game now has for it.
@@ -134,6 +151,10 @@ impl Registry {
     /// Starts what a room's settings call for, and stops what they no longer do.
     fn follow_settings(self: &Arc<Self>, view: &Arc<LazyView>) {
         view.follow_settings();
+        if view.room.claim_driver() {
+            self.undriven.lock().push(view.clone());
+            self.has_undriven.notify_one();
+        }
         if let Some(Slot { room, expiry, .. }) = self.rooms.lock().slot_of(&view.room) {
             *expiry = None;
             if room.settings(|settings| settings.delete_empty_after.is_some()) {
@@ -143,7 +164,7 @@ impl Registry {
     }
 
     /// Closes a room. Its committer then takes it out of the registry; in memory there is none to wait for.
-    fn end(&self, room: &Arc<Room>, reason: CloseReason) -> CloseReason {
+    pub(crate) fn end(self: &Arc<Self>, room: &Arc<Room>, reason: CloseReason) -> CloseReason {
         let reason = room.close(reason);
         if self.env.storage.is_none() {
             self.remove(room, Stage::Gone);
@@ -151,12 +172,21 @@ impl Registry {
         reason
     }
 
-    fn remove(&self, room: &Arc<Room>, stage: Stage) {
-        let mut rooms = self.rooms.lock();
+    /// With no storage to keep a deleted room's submissions, they go straight to the next room of its name.
+    fn remove(self: &Arc<Self>, room: &Arc<Room>, stage: Stage) {
+        let (mut rooms, mut successor) = (self.rooms.lock(), None);
         if rooms.slot_of(room).is_some() {
             rooms.slots.remove(&room.name);
+            if self.env.storage.is_none() && !rooms.stopping && !room.submissions.lock().is_empty() {
+                let (slot, submissions) = (self.start(&room.name), room.submissions.lock().hand_over());
+                *slot.room.submissions.lock() = submissions;
+                successor = Some(slot.view.clone());
+                rooms.slots.insert(room.name.clone(), slot);
+            }
         }
         room.progress.reach(stage);
+        drop(rooms);
+        successor.inspect(|view| self.follow_settings(view));
     }
 
     pub(crate) async fn delete(self: &Arc<Self>, name: &RoomName) -> Result<(), Error> {
@@ -207,19 +237,34 @@ impl Registry {
 
     /// Closes the stored rooms that nobody has used for `patience`, or all unused ones when space runs short.
     pub(crate) fn unload_idle(&self, patience: Duration) {
+        let (mut rooms, now) = (self.rooms.lock(), clock::now());
         if self.env.storage.is_none() {
-            return;
+            // A name that has no room stays only for its submissions.
+            return rooms.slots.retain(|_, Slot { room, handles, .. }| {
+                if *handles == 0 && !room.exists() {
+                    room.submissions.lock().drop_expired_marks(now);
+                    if !room.has_work(now) {
+                        room.close(CloseReason::NO_ROOM);
+                        room.progress.reach(Stage::Gone);
+                        return false;
+                    }
+                }
+                true
+            });
         }
-        let rooms = self.rooms.lock();
         let crowded = rooms.slots.len() >= self.crowd();
         for Slot { room, last_use, .. } in rooms.slots.values().filter(|slot| slot.handles == 0) {
             let idle = crowded || !room.exists() || last_use.elapsed() >= patience;
             // Absences and reservations are timed in memory, so a room stays until it has dropped whom it must.
             let timing = || {
                 let drops = room.settings(|settings| settings.drop_offline_after.is_some());
-                (drops && room.players() > 0) || room.awaits_players()
+                (drops && room.players() > 0) || room.awaits_players() || room.has_work(now)
             };
-            if idle && room.progress.stage() == Stage::Open && !room.is_volatile() && !timing() {
+            if idle
+                && room.progress.stage() == Stage::Open
+                && !(room.is_volatile() && room.exists())
+                && !timing()
+            {
                 room.close(CloseReason::NO_ROOM);
             }
         }
@@ -230,7 +275,7 @@ impl Registry {
     }
 
     /// Closes every room, and waits for their last commits.
-    pub(crate) async fn close(&self) {
+    pub(crate) async fn close(self: &Arc<Self>) {
         self.rooms.lock().stopping = true;
         let rooms = self.all();
         for room in &rooms {
@@ -274,7 +319,11 @@ impl Drop for RoomHandle {
         let mut rooms = self.registry.rooms.lock();
         let Some(slot) = rooms.slot_of(&self.room) else { return };
         (slot.handles, slot.last_use) = (slot.handles - 1, Instant::now());
-        if slot.handles == 0 && self.progress.stage() == Stage::Open && !self.exists() {
+        if slot.handles == 0
+            && self.progress.stage() == Stage::Open
+            && !self.exists()
+            && !self.has_work(clock::now())
+        {
             // Closing under the lock keeps anyone from opening the room as it goes.
             self.close(CloseReason::NO_ROOM);
             drop(rooms);

@@ -36,12 +36,8 @@ pub(crate) trait RoomAccess {
 
     /// Sends a message to all who watch, or to those of the players in `to` who are online now.
     fn send(&mut self, message: Message, to: Option<&[PlayerId]>) {
-        let online = |player: &PlayerId| {
-            self.header(player).filter(RecordHeader::online).map(|header| (player.clone(), header.created))
-        };
-        let to: Option<Box<[_]>> = to.map(|players| players.iter().filter_map(online).collect());
-        if to.as_ref().is_none_or(|to| !to.is_empty()) {
-            self.enqueue(Addressed { message, to });
+        if let Some(message) = Addressed::new(message, to, |player| self.header(player)) {
+            self.enqueue(message);
         }
     }
 }

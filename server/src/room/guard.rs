@@ -84,10 +84,10 @@ impl RoomAccess for RoomGuard<'_> {
 
     fn change_world(&mut self, change: WorldChange<'_>) -> Result<u64, Error> {
         let mut world = self.room.world.lock();
-        if let Some(after) = world.changed_by(change)? {
-            self.room.set_world(&mut world, after);
+        if let Some(after) = world.get().changed_by(change)? {
+            self.room.set_world(&mut world, after.into());
         }
-        Ok(world.version)
+        Ok(world.get().version)
     }
 
     fn enqueue(&mut self, message: Addressed) {
@@ -105,6 +105,12 @@ impl<'a> RoomGuard<'a> {
             needs_reservation: false,
             _pinned: room.store.pin(),
         }
+    }
+
+    /// Whether writes have to take their turn with the room's rules instead.
+    #[inline]
+    pub(crate) fn has_rules(&self) -> bool {
+        self.gate.has_rules
     }
 
     /// What the replies to this batch's writes must wait for.

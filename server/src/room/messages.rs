@@ -8,6 +8,8 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use scorewire_protocol::{Message, PlayerId};
 
+use crate::record::RecordHeader;
+
 /// The most that a room keeps for its next tick, and again for its slow watchers.
 pub(crate) const KEPT_BYTES: usize = 8 << 20;
 /// The most in a batch, unless one transaction sends more. With every name escaped, its push is under twice that.
@@ -15,6 +17,7 @@ const BATCH_BYTES: usize = 32 << 10;
 /// What a message, or one of its recipients, takes beside its text.
 const OVERHEAD: usize = 48;
 
+#[derive(Clone)]
 pub(crate) struct Addressed {
     pub(crate) message: Message,
     /// The records that it is for, each as its player and its creation stamp. `None` is for all who watch.
@@ -86,7 +89,20 @@ impl MessageQueue {
 }
 
 impl Addressed {
-    fn size(&self) -> usize {
+    /// A message to all who watch, or to those of the players in `to` who are online. `None` where that is nobody.
+    pub(crate) fn new(
+        message: Message,
+        to: Option<&[PlayerId]>,
+        header: impl Fn(&PlayerId) -> Option<RecordHeader>,
+    ) -> Option<Self> {
+        let online = |player: &PlayerId| {
+            header(player).filter(RecordHeader::online).map(|header| (player.clone(), header.created))
+        };
+        let to: Option<Box<[_]>> = to.map(|players| players.iter().filter_map(online).collect());
+        to.as_ref().is_none_or(|to| !to.is_empty()).then_some(Self { message, to })
+    }
+
+    pub(crate) fn size(&self) -> usize {
         let Message { from, r#type, data, .. } = &self.message;
         let recipients = self.to.iter().flatten().map(|(player, _)| OVERHEAD + player.as_str().len());
         let sender = from.as_ref().map_or(0, |from| from.as_str().len());

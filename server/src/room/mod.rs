@@ -5,20 +5,27 @@
 //! takes it twice, and none holds it across an `await` or I/O.
 
 pub(crate) mod access;
+pub(crate) mod agenda;
 pub(crate) mod dedup;
 pub(crate) mod dirty;
+pub(crate) mod draft;
 mod entry;
 mod gate;
 pub(crate) mod guard;
 #[cfg(test)]
 pub(crate) mod interleaving;
 pub(crate) mod messages;
+pub(crate) mod overlay;
 pub(crate) mod progress;
 pub(crate) mod reservation;
+mod ruling;
+pub(crate) mod scripts;
 pub(crate) mod seat_changes;
 mod seats;
 pub(crate) mod settings;
 pub(crate) mod snapshot;
+pub(crate) mod submissions;
+mod tracked;
 pub(crate) mod transaction;
 mod typing;
 
@@ -37,19 +44,23 @@ use tokio::sync::Notify;
 use crate::connection::{CloseReason, ConnectionSet};
 use crate::game::CurrentGame;
 use crate::game::room_type::{Overrides, RoomType};
+use crate::record::live_world::LiveWorld;
 use crate::record::world::World;
 use crate::record::{Profile, RecordHeader};
 use crate::storage::node_lease::NodeLease;
 use crate::storage::{self, Lease, Listing, Storage, WriteCheck};
 use crate::{Backend, RecordChange, clock};
+use agenda::Agenda;
 use dedup::DedupTable;
 use dirty::{CommitDirty, ViewDirty};
 use gate::{Alone, Gate};
 use guard::RoomGuard;
 use messages::{Addressed, MessageQueue};
 use progress::{PendingCommit, Progress, Stage};
+use scripts::Scripts;
 use seat_changes::SeatChanges;
 use seats::Seats;
+use submissions::Submissions;
 use transaction::ExclusiveGuard;
 
 /// How many records to prefetch at once.
@@ -64,6 +75,7 @@ pub(crate) struct RoomEnv {
     pub(crate) tick_time: Histogram,
     pub(crate) game: Arc<CurrentGame>,
     pub(crate) seat_changes: SeatChanges,
+    pub(crate) scripts: Arc<Scripts>,
 }
 
 pub(crate) struct Room {
@@ -82,7 +94,7 @@ pub(crate) struct Room {
     online: AtomicI64,
     /// Under `delete_empty_after`, when a player last went offline or the setting came.
     last_online: AtomicU64,
-    world: Mutex<World>,
+    world: Mutex<LiveWorld>,
     pub(crate) messages: MessageQueue,
     renames: AtomicU64,
     /// Set by the first write. Until then the room lives only while someone uses it.
@@ -102,6 +114,19 @@ pub(crate) struct Room {
     pub(crate) tick_request: Arc<Notify>,
     /// Tells the view that its next tick may be due sooner than it thinks.
     pub(crate) tick_change: Notify,
+    /// As the gate has it, for those who do not hold the gate.
+    has_rules: AtomicBool,
+    is_driven: AtomicBool,
+    is_overdue: AtomicBool,
+    owes_last_pushes: AtomicBool,
+    /// Neither of these is held while another lock is taken.
+    pub(crate) agenda: Mutex<Agenda>,
+    pub(crate) submissions: Mutex<Submissions>,
+    /// The queue of its rules' jobs, whose type a higher layer knows.
+    pub(crate) strand: OnceLock<Box<dyn std::any::Any + Send + Sync>>,
+    /// Tells its driver that the rules may be due sooner, and its couriers that there are new submissions.
+    pub(crate) rules_request: Notify,
+    pub(crate) delivery_request: Notify,
 }
 
 /// What changes only while no batch is running.
@@ -110,6 +135,8 @@ struct Gated {
     /// The most records and reserved seats, where there is a limit.
     capacity: Option<u64>,
     kind: Option<Arc<RoomType>>,
+    /// Every write goes through the room's strand.
+    has_rules: bool,
     /// `None` until the room has had a type.
     overrides: Option<Overrides>,
     /// The sessions that the type's `access` has let in.
@@ -138,6 +165,7 @@ impl Room {
                 settings: Settings::default(),
                 capacity: None,
                 kind: None,
+                has_rules: false,
                 overrides: None,
                 visitors: None,
                 view_dirty: None,
@@ -163,6 +191,15 @@ impl Room {
             members: ConnectionSet::default(),
             tick_request: Arc::default(),
             tick_change: Notify::new(),
+            has_rules: AtomicBool::new(false),
+            is_driven: AtomicBool::new(false),
+            is_overdue: AtomicBool::new(false),
+            owes_last_pushes: AtomicBool::new(false),
+            agenda: Mutex::new(Agenda::new(stored, Vec::new())),
+            submissions: Mutex::new(Submissions::new(stored, Vec::new(), false)),
+            strand: OnceLock::new(),
+            rules_request: Notify::new(),
+            delivery_request: Notify::new(),
         };
         room.follow_type();
         room
@@ -225,6 +262,7 @@ impl Room {
         self.members.close(reason);
         self.tick_request.notify_one();
         self.tick_change.notify_one();
+        self.rules_request.notify_one();
         reason
     }
 
@@ -254,10 +292,10 @@ impl Room {
     }
 
     pub(crate) fn world(&self) -> World {
-        self.world.lock().clone()
+        self.world.lock().get().clone()
     }
 
-    fn set_world(&self, locked: &mut World, world: World) {
+    fn set_world(&self, locked: &mut LiveWorld, world: LiveWorld) {
         *locked = world;
         self.come_into_being();
         self.tick_request.notify_one();
@@ -269,6 +307,7 @@ impl Room {
         if !self.exists() {
             self.last_online.fetch_max(clock::now(), Relaxed);
             self.exists.store(true, Relaxed);
+            self.rules_request.notify_one();
             self.progress.wake.notify_one();
         }
     }
@@ -281,6 +320,9 @@ impl Room {
 
     fn count_online(&self, gate: &Gated, change: i64) {
         self.online.fetch_add(change, Relaxed);
+        if gate.has_rules {
+            self.rules_request.notify_one();
+        }
         let expires = gate.settings.delete_empty_after.is_some();
         if expires && change < 0 {
             self.last_online.fetch_max(clock::now(), Relaxed);

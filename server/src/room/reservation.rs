@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Weak};
 
-use scorewire_protocol::{Error, PlayerId};
+use scorewire_protocol::{Error, ErrorCode, PlayerId};
 use serde::{Deserialize, Serialize};
 use tokio::time::{Instant, sleep_until};
 
@@ -56,6 +56,11 @@ impl Room {
             }
             SeatChange::Keep(player) => self.seat(gate, player, false),
             SeatChange::Release(player) => {
+                if gate.has_rules && self.read(player, |_, _| ()).is_some() && self.has_seat_within(player) {
+                    return Err(
+                        ErrorCode::Unavailable.because("the room's rules have yet to let the player go")
+                    );
+                }
                 if self.seating.lock().as_mut().is_some_and(|seats| seats.free(player)) {
                     let mut transaction = guard.begin();
                     // It is refused where the player never joined.

@@ -17,7 +17,7 @@ use crate::storage::{MatchTerms, StoredSeats};
 use crate::unique;
 
 pub(super) struct Seats {
-    terms: MatchTerms,
+    pub(super) terms: MatchTerms,
     held: BTreeMap<PlayerId, Seat>,
     /// How many of them are reserved.
     reserved: u64,

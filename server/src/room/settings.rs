@@ -71,6 +71,7 @@ impl Room {
         gate.settings = settings;
         self.follow_capacity(gate);
         self.tick_change.notify_one();
+        self.rules_request.notify_one();
     }
 
     pub(super) fn follow_capacity(&self, gate: &mut Alone<'_, Gated>) {
@@ -93,12 +94,17 @@ impl Room {
             .map_or(self.env.tick, |tick| Duration::from_millis(tick.into()))
     }
 
-    /// Deletes the room if nobody has been online for as long as it allows. Otherwise, says where it stands.
+    /// Deletes the room if nobody has been online for as long as it allows, or has its rules do so. Says where it stands.
     pub(crate) fn expire(&self, now: u64) -> Option<Expiry> {
         let gate = self.gate.alone();
         let expiry = self.expiry(&gate)?;
         if expiry.empty_since.is_some() && expiry.earliest(now) <= now {
-            self.close_alone(&gate, CloseReason::DELETED);
+            if gate.has_rules {
+                self.is_overdue.store(true, Relaxed);
+                self.rules_request.notify_one();
+            } else {
+                self.close_alone(&gate, CloseReason::DELETED);
+            }
         }
         Some(expiry)
     }

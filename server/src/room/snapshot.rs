@@ -9,13 +9,15 @@ use std::time::SystemTime;
 
 use scorewire_protocol::{PlayerId, Settings};
 
+use super::agenda::Agenda;
 use super::settings::Expiry;
+use super::submissions::Submissions;
 use super::{AHEAD, Gated, Room};
 use crate::clock;
 use crate::connection::CloseReason;
 use crate::record::change::RecordChange;
 use crate::record::{Fields, Private, ReadProfile};
-use crate::storage::{Commit, Contents, Listing, RecordSink, StoredRecord, StoredWorld};
+use crate::storage::{Commit, Contents, Listing, RecordSink, StoredRecord, StoredWorld, SubmissionEntry};
 
 /// What has changed since the last cut.
 pub(crate) struct Cut {
@@ -24,6 +26,10 @@ pub(crate) struct Cut {
     pub(crate) exists: bool,
     pub(crate) expiry: Option<Expiry>,
     pub(crate) closed: Option<CloseReason>,
+    /// All submissions, where they have to be stored with no room.
+    pub(crate) kept: Option<Vec<(String, SubmissionEntry)>>,
+    /// When it has to be loaded for its rules or its submissions.
+    pub(crate) due: Option<u64>,
 }
 
 impl RecordSink for Room {
@@ -60,17 +66,22 @@ impl Room {
             empty_since,
             overrides,
             seats,
+            duties,
+            submissions,
             clients,
             failures,
             results,
         } = contents;
+        *self.submissions.lock() = Submissions::new(true, submissions, settings.is_none());
+        let Some(settings) = settings else { return };
+        *self.agenda.lock() = Agenda::new(true, duties);
         self.reserve(records.len());
         self.take(&mut records);
         let mut gate = self.gate.alone();
         // A stored room is durable, whatever was put into its settings by hand.
-        self.set_settings(&mut gate, settings.unwrap_or_default().with("durable", &Settings::default()));
+        self.set_settings(&mut gate, settings.with("durable", &Settings::default()));
         gate.saved_world = world.into();
-        *self.world.lock() = gate.saved_world.clone();
+        *self.world.lock() = gate.saved_world.clone().into();
         self.restore_privates(&gate, privates);
         // Where players were online when the room's last server stopped, they have its full time to come back.
         self.last_online.store(empty_since.unwrap_or_else(clock::now), Ordering::Relaxed);
@@ -119,6 +130,7 @@ impl Room {
             commit.put.overrides.clone_from(&gate.overrides);
             commit.put.seats = self.seating.lock().as_mut().and_then(|seats| seats.take_unsaved());
         }
+        let (kept, due) = self.cut_duties(&gate, &mut commit);
         let Listing { players, online, .. } = self.listing();
         (commit.put.settings, commit.players, commit.online) = (Some(gate.settings.clone()), players, online);
         gate.epoch += 1;
@@ -128,7 +140,31 @@ impl Room {
             exists: self.exists(),
             expiry: self.expiry(&gate).filter(|_| self.exists()),
             closed: self.closed.get().copied(),
+            kept,
+            due,
         }
+    }
+
+    fn cut_duties(
+        &self,
+        gate: &Gated,
+        commit: &mut Commit,
+    ) -> (Option<Vec<(String, SubmissionEntry)>>, Option<u64>) {
+        let (exists, is_deleted, now) = (self.exists(), self.is_deleted(), clock::now());
+        let is_stored = exists && gate.settings.durable && !is_deleted;
+        let for_rules = is_stored.then(|| {
+            let mut agenda = self.agenda.lock();
+            agenda.save(commit);
+            agenda.due(now).filter(|_| gate.program().is_some())
+        });
+        let (mut submissions, mut kept) = (self.submissions.lock(), None);
+        if is_stored {
+            submissions.save(commit);
+        } else {
+            submissions.drop_expired_marks(now);
+            kept = submissions.save_apart(exists, is_deleted);
+        }
+        (kept, for_rules.flatten().into_iter().chain(submissions.due(now, is_stored)).min())
     }
 
     fn copy_records(&self, players: &[PlayerId], commit: &mut Commit) {

@@ -1,5 +1,7 @@
 //! A room's type, which gives it each setting that it does not override.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use scorewire_protocol::Settings;
 
 use super::gate::Alone;
@@ -8,15 +10,13 @@ use crate::connection::{CloseReason, ConnectionSet};
 use crate::game::room_type::{Overrides, RoomAccess};
 
 impl Room {
-    /// Takes the type that the game now has for this room, and says whether that changed a setting.
+    /// Takes the type that the game now has for this room, and says whether that is another.
     pub(crate) fn follow_type(&self) -> bool {
         if self.env.game.type_of(&self.name) == self.gate.shared().kind {
             return false;
         }
-        let gate = &mut self.gate.alone();
-        let before = gate.settings.clone();
-        self.take_type(gate);
-        gate.settings != before
+        self.take_type(&mut self.gate.alone());
+        true
     }
 
     pub(super) fn take_type(&self, gate: &mut Alone<'_, Gated>) {
@@ -30,6 +30,16 @@ impl Room {
             earlier.inspect(|visitors| visitors.close(CloseReason::ACCESS_CHANGED));
         }
         gate.kind.clone_from(&kind);
+        let has_program = gate.program().is_some();
+        gate.has_rules |= has_program;
+        self.has_rules.store(gate.has_rules, Relaxed);
+        let mut agenda = self.agenda.lock();
+        agenda.has_failed_to_create = false;
+        // A room that is older than its rules gets no `onCreate`, which could overwrite its world.
+        if !self.exists() {
+            agenda.await_creation(has_program);
+        }
+        drop(agenda);
         let Gated { settings: own, overrides, .. } = &mut **gate;
         let settings = match kind {
             Some(kind) if self.exists() => {

@@ -97,6 +97,11 @@ impl<'a, R: Replies> Batch<'a, R> {
         }
     }
 
+    /// The request that `next` gave, and those after it up to one that could not be read.
+    pub(crate) fn upcoming(&self) -> impl Iterator<Item = (u64, &'a Op)> + use<'a, R> {
+        self.unanswered.iter().map_while(|request| Some((request.id, request.op.as_ref().ok()?)))
+    }
+
     /// The place in the frame, from 1, of the request that `next` gave.
     pub(crate) fn position(&self) -> u64 {
         (self.total - self.unanswered.len() + 1) as u64

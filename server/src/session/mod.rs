@@ -5,6 +5,7 @@
 //! commit that the replies wait for. The op itself is left to `ops`.
 
 pub(crate) mod batch;
+mod ruled;
 mod run;
 
 use std::sync::Arc;
@@ -26,10 +27,12 @@ use crate::ops::transactions::Transactions;
 use crate::ops::{Response, boards, login, watches};
 use crate::room::progress::PendingCommit;
 use batch::{Batch, Replies};
-use run::{Next, Run, check_transport, needs_socket};
+use run::{Admission, Next, Run, check_transport, needs_socket};
 
 /// How long a socket may stay without showing a token, where one is needed.
 const HELLO_TIMEOUT: Duration = Duration::from_secs(10);
+/// How many turns' worth of pushes a watcher that is far behind gets at once: a few megabytes at most.
+const LAST_TURNS: usize = 64;
 
 pub(crate) struct Session {
     caller: Caller,
@@ -53,6 +56,12 @@ impl Session {
             Err(_) => caller.deadline = Some((Instant::now() + HELLO_TIMEOUT, CloseReason::NO_HELLO)),
         }
         Self { caller }
+    }
+
+    /// A session like a socket's, for a game's test. It has no quota.
+    pub(crate) async fn for_test(node: Arc<Node>, room: RoomName, grant: Grant) -> Result<Self, Error> {
+        let mut caller = Caller::new(node, room, true);
+        caller.enter(grant, None, None).await.map(|()| Self { caller })
     }
 
     /// A session for one HTTP request, whose token has been checked. With an idempotency `key`, its writes count
@@ -87,8 +96,12 @@ impl Session {
         }
         let mut batch = Batch::new(requests, replies);
         while let Some((id, op)) = self.run_gated(&mut batch) {
-            if self.caller.member.is_some() && is_gated(op) {
-                tokio::task::yield_now().await;
+            if let Some(member) = self.caller.member.as_ref().filter(|_| is_gated(op)) {
+                if member.room.has_rules() {
+                    Box::pin(ruled::run(&mut self.caller, &mut batch)).await;
+                } else {
+                    tokio::task::yield_now().await;
+                }
                 continue;
             }
             let result = self.run_other(op, encoding).await;
@@ -128,7 +141,7 @@ impl Session {
     }
 
     /// Runs the ops that never wait, each family's run under one hold on the gate. Returns the first op that it
-    /// leaves: one of another family, or the next after a turn's worth of slow ones.
+    /// leaves: one of another family, one in a room with rules, or the next after a turn's worth of slow ones.
     #[inline]
     fn run_gated<'a>(&mut self, batch: &mut Batch<'a, impl Replies>) -> Next<'a> {
         let Caller { node, handle, is_socket, member, pending_commit, .. } = &mut self.caller;
@@ -136,13 +149,14 @@ impl Session {
         let mut next = batch.next(worker);
         let Some(Member { grant, holds, client, quota, room, .. }) = member else { return next };
         batch.look_ahead(room);
-        let (quota, client) = (quota.as_deref(), client.as_ref());
-        let mut run = Run { worker, handle, is_socket, grant, quota, client, room, pending_commit, steps: 0 };
-        while let Some((_, op)) = next.filter(|_| run.steps < TURN) {
+        let admission = Admission { handle, quota: quota.as_deref(), client: client.as_deref(), room };
+        let mut run = Run { worker, admission, is_socket, grant, room, pending_commit, steps: 0 };
+        while let Some((_, op)) = next.filter(|_| run.steps < TURN && !room.has_rules()) {
             next = match op.call() {
-                Call::Records(_) => {
-                    run.through(Records::new(room.enter(), grant, holds.as_mut()), batch, next)
-                }
+                Call::Records(_) => match room.enter() {
+                    guard if guard.has_rules() => break,
+                    guard => run.through(Records::new(guard, grant, holds.as_mut()), batch, next),
+                },
                 Call::Transactions(_) => run_transactions(&mut run, batch, next),
                 Call::Login(_) | Call::Boards(_) | Call::Watches(_) => break,
             };
@@ -202,6 +216,25 @@ impl Session {
         watches.collect(&room.view, |player, created| holds.has(player, created), send).await
     }
 
+    /// Whether the room's rules have closed it, so that what it has not pushed yet is due now.
+    pub(crate) fn owes_last_pushes(&self) -> bool {
+        self.caller.member.as_ref().is_some_and(|member| member.room.owes_last_pushes())
+    }
+
+    /// Gives `send` the pushes for all that has happened, without waiting for a tick.
+    pub(crate) async fn collect_all_pushes(&mut self, mut send: impl FnMut(Encoding, Bytes)) {
+        let Some(member) = self.caller.member.as_ref().filter(|member| !member.watches.is_empty()) else {
+            return;
+        };
+        member.room.view.tick_now().await;
+        for _ in 0..LAST_TURNS {
+            if !self.collect_pushes(&mut send).await {
+                return;
+            }
+            tokio::task::yield_now().await;
+        }
+    }
+
     /// What to tell the peer when the session ends for this reason: a deletion only once it is stored.
     pub(crate) async fn confirm(&self, reason: CloseReason) -> CloseReason {
         let Some(Member { room, .. }) = &self.caller.member else { return reason };
@@ -217,7 +250,10 @@ impl Session {
 
     /// Leaves the room, and lets go of every player that this session holds online.
     pub(crate) async fn leave(&mut self) {
-        self.caller.leave().await;
+        let held = self.caller.release_holds().await;
+        if let Some(member) = self.caller.member.take().filter(|_| !held.is_empty()) {
+            Box::pin(crate::rules::release(&member.room.view, held)).await;
+        }
     }
 }
 
@@ -231,11 +267,14 @@ pub(crate) fn is_gated(op: &Op) -> bool {
 #[inline(never)]
 fn run_transactions<'a>(run: &mut Run<'_>, batch: &mut Batch<'a, impl Replies>, next: Next<'a>) -> Next<'a> {
     let (id, op) = next?;
-    if let Err(error) = run.admit(op) {
+    if let Err(error) = run.admission.admit(op) {
         batch.answer(run.worker, &Reply::new(id, Err(error)));
         return batch.next(run.worker);
     }
-    run.through(Transactions::new(run.room.enter_alone(), run.grant), batch, next)
+    match run.room.enter_alone() {
+        guard if guard.has_rules() => next,
+        guard => run.through(Transactions::new(guard, run.grant), batch, next),
+    }
 }
 
 /// Checks a permission outside the gate, which is taken only if the room's settings can matter.

@@ -9,6 +9,7 @@ use crate::connection::ConnectionHandle;
 use crate::ops::caller::{charge, stop_client};
 use crate::ops::handler::{Handler, TURN};
 use crate::registry::RoomHandle;
+use crate::room::Room;
 use crate::room::dedup::ClientHandle;
 use crate::room::progress::PendingCommit;
 use crate::workers::Worker;
@@ -18,20 +19,27 @@ pub(super) type Next<'a> = Option<(u64, &'a Op)>;
 
 pub(super) struct Run<'a> {
     pub(super) worker: &'a Worker,
-    pub(super) handle: &'a ConnectionHandle,
+    pub(super) admission: Admission<'a>,
     pub(super) is_socket: bool,
     pub(super) grant: &'a Grant,
-    pub(super) quota: Option<&'a Quota>,
-    pub(super) client: Option<&'a ClientHandle>,
     pub(super) room: &'a RoomHandle,
     pub(super) pending_commit: &'a mut Option<PendingCommit>,
     /// How much of this turn the earlier handlers have taken.
     pub(super) steps: usize,
 }
 
+/// What decides whether a request may run at all.
+#[derive(Clone, Copy)]
+pub(super) struct Admission<'a> {
+    pub(super) handle: &'a ConnectionHandle,
+    pub(super) quota: Option<&'a Quota>,
+    pub(super) client: Option<&'a ClientHandle>,
+    pub(super) room: &'a Room,
+}
+
 impl Run<'_> {
     /// Runs `next` and the requests after it, and returns the first that `handler` does not take or has no time for.
-    /// For an exclusive handler, `next` must have been [admitted](Self::admit) already.
+    /// For an exclusive handler, `next` must have been [admitted](Admission::admit) already.
     #[inline(always)]
     pub(super) fn through<'a, H: Handler>(
         &mut self,
@@ -39,8 +47,8 @@ impl Run<'_> {
         batch: &mut Batch<'a, impl Replies>,
         mut next: Next<'a>,
     ) -> Next<'a> {
-        let Self { worker, is_socket, grant, quota, room, steps, .. } = *self;
-        let (mut client, mut wrote) = (self.client.map(ClientHandle::lock), false);
+        let Self { worker, admission, is_socket, grant, room, steps, .. } = *self;
+        let (mut client, mut wrote) = (admission.client.map(ClientHandle::lock), false);
         let (mut is_admitted, mut charged_bytes) = (H::IS_EXCLUSIVE, 0);
         while let Some((id, op)) = next.filter(|(_, op)| H::takes(op) && steps + handler.work().steps < TURN)
         {
@@ -48,9 +56,9 @@ impl Run<'_> {
             let mut run = || {
                 if std::mem::take(&mut is_admitted) {
                     // That was before the client was locked, and a newer socket may have taken it since.
-                    charge(self.handle, None, 0)?;
+                    charge(admission.handle, None, 0)?;
                 } else {
-                    self.admit(op)?;
+                    admission.admit(op)?;
                 }
                 (wrote, has_run) = (wrote | writes, true);
                 // Under an idempotency key the body is fixed, so a write's place in it is its number.
@@ -65,7 +73,7 @@ impl Run<'_> {
                 }
                 let remember =
                     |answer: &_| client.iter_mut().for_each(|client| client.remember(number, answer));
-                let outcome = (if H::IS_EXCLUSIVE { self.check_affordable(op) } else { Ok(()) })
+                let outcome = (if H::IS_EXCLUSIVE { admission.check_affordable(op) } else { Ok(()) })
                     .and_then(|()| check_transport(is_socket, op))
                     .and_then(|()| grant.permit(op, handler.settings()))
                     .and_then(|()| handler.run(op, batch.responder(worker, id), remember));
@@ -77,7 +85,7 @@ impl Run<'_> {
             if let Err(error) = run() {
                 batch.answer(worker, &Reply::new(id, Err(error)));
             }
-            if let Some(quota) = quota {
+            if let Some(quota) = admission.quota {
                 quota.charge_bytes(
                     handler.work().bytes - std::mem::replace(&mut charged_bytes, handler.work().bytes),
                 );
@@ -94,7 +102,9 @@ impl Run<'_> {
         self.steps += handler.work().steps;
         next
     }
+}
 
+impl Admission<'_> {
     /// Charges for a request, or gives a refusal that uses up no id.
     #[inline(always)]
     pub(super) fn admit(&self, op: &Op) -> Result<(), Error> {
@@ -107,7 +117,7 @@ impl Run<'_> {
 
     /// A client resends what is refused for its rate, so a request that could never pass is refused for good.
     #[inline]
-    fn check_affordable(&self, op: &Op) -> Result<(), Error> {
+    pub(super) fn check_affordable(&self, op: &Op) -> Result<(), Error> {
         let quota = self.quota.filter(|_| self.client.is_some() && matches!(op, Op::Atomic(_)));
         quota.map_or(Ok(()), |quota| quota.check_affordable(quota.cost_of(op)))
     }

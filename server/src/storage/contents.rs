@@ -5,6 +5,7 @@ use std::sync::Arc;
 use scorewire_protocol::{Document, Error, PlayerId, Settings};
 use serde::{Deserialize, Serialize};
 
+use super::duties::{Duty, SubmissionEntry};
 use crate::game::room_type::{Filter, Overrides};
 use crate::record::world::World;
 use crate::record::{Private, Profile, RecordHeader};
@@ -23,6 +24,9 @@ pub(crate) struct Contents {
     pub(crate) overrides: Option<Overrides>,
     /// Only in a room that matchmaking started.
     pub(crate) seats: Option<StoredSeats>,
+    pub(crate) duties: Vec<(String, Duty)>,
+    /// A name may have these and no room.
+    pub(crate) submissions: Vec<(String, SubmissionEntry)>,
     pub(crate) clients: Vec<StoredClient>,
     pub(crate) failures: Vec<Failure>,
     pub(crate) results: Vec<StoredResults>,
@@ -38,6 +42,8 @@ pub(crate) struct Commit {
     pub(crate) forgotten_clients: Vec<ClientKey>,
     pub(crate) forgotten_failures: Vec<(ClientKey, u64)>,
     pub(crate) forgotten_results: Vec<(ClientKey, u64)>,
+    pub(crate) done_duties: Vec<String>,
+    pub(crate) settled_submissions: Vec<String>,
     pub(crate) put: Contents,
     /// How many records the room has afterwards.
     pub(crate) players: u64,
@@ -45,7 +51,20 @@ pub(crate) struct Commit {
     pub(crate) online: u64,
 }
 
+impl Contents {
+    /// When it has to be loaded for its rules or its submissions, if nobody uses it.
+    pub(super) fn due(&self, now: u64) -> Option<u64> {
+        let submissions = self.submissions.iter().map(|(_, entry)| entry.due(now, self.settings.is_some()));
+        self.duties.iter().map(|(_, duty)| duty.due(now)).chain(submissions).flatten().min()
+    }
+}
+
 impl Commit {
+    /// What is left of a room after its deletion.
+    pub(super) fn of_kept(submissions: Vec<(String, SubmissionEntry)>) -> Self {
+        Self { put: Contents { submissions, ..Contents::default() }, ..Self::default() }
+    }
+
     pub(crate) fn is_empty(&self) -> bool {
         self.removed.is_empty()
             && self.removed_privates.is_empty()
@@ -53,6 +72,8 @@ impl Commit {
             && self.forgotten_clients.is_empty()
             && self.forgotten_failures.is_empty()
             && self.forgotten_results.is_empty()
+            && self.done_duties.is_empty()
+            && self.settled_submissions.is_empty()
             && self.put == Contents::default()
     }
 }

@@ -41,6 +41,12 @@ pub(crate) async fn copy(from: &dyn Storage, to: &dyn Storage) -> anyhow::Result
         copied.records += copy_room(from, to, room).await.with_context(stopped)?;
         copied.rooms += 1;
     }
+    for name in from.reminded().await?.iter().filter(|name| rooms.binary_search(name).is_err()) {
+        let stopped = || format!("stopped at the submissions of the deleted room {name:?}");
+        if !read(from, name).await.with_context(stopped)?.submissions.is_empty() {
+            copy_room(from, to, name).await.with_context(stopped)?;
+        }
+    }
     Ok(copied)
 }
 
@@ -51,16 +57,17 @@ async fn copy_room(from: &dyn Storage, to: &dyn Storage, room: &RoomName) -> any
     let written = match (&present.settings, &contents.settings) {
         (Some(_), _) => Err(StorageError::new("the destination has it too")),
         // It was deleted after the listing.
-        (None, None) => Ok(()),
-        (None, Some(settings)) => {
+        (None, None) if contents.submissions.is_empty() => Ok(()),
+        (None, settings) => {
             // A server then looks at the room at once, and sets the reminder that it needs.
+            let expires = settings.as_ref().is_some_and(|settings| settings.delete_empty_after.is_some());
             let reminded =
-                if settings.delete_empty_after.is_some() { to.remind(room, Some(0)).await } else { Ok(()) };
-            async {
-                reminded?;
-                lease.create(contents).await
+                if expires || contents.due(0).is_some() { to.remind(room, Some(0)).await } else { Ok(()) };
+            match (reminded, settings) {
+                (Ok(()), Some(_)) => lease.create(contents).await,
+                (Ok(()), None) => lease.delete([present.submissions, contents.submissions].concat()).await,
+                (failed, _) => failed,
             }
-            .await
         }
     };
     lease.release().await;
@@ -85,6 +92,8 @@ async fn open(storage: &dyn Storage, room: &RoomName) -> Result<(Box<dyn Lease>,
 
 fn in_order(mut contents: Contents) -> Contents {
     contents.records.sort_unstable_by(|a, b| a.player.cmp(&b.player));
+    contents.duties.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    contents.submissions.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     contents.privates.sort_unstable_by(|a, b| a.0.cmp(&b.0));
     contents.results.sort_unstable_by(|a, b| (&a.client, a.last_id).cmp(&(&b.client, b.last_id)));
     contents.clients.sort_unstable_by(|a, b| a.key.cmp(&b.key));

@@ -20,6 +20,8 @@ pub(super) enum Section {
     Results,
     /// What is known of the room as a whole, beside its settings.
     Room,
+    Rules,
+    Submissions,
 }
 
 struct ForStorage;
@@ -38,8 +40,17 @@ pub(super) enum Large {
 pub(super) const UNKNOWN: &str = "a newer version of Scorewire wrote it";
 
 impl Section {
-    pub(super) const ALL: [Self; 7] =
-        [Self::Records, Self::Clients, Self::Failures, Self::Private, Self::World, Self::Results, Self::Room];
+    pub(super) const ALL: [Self; 9] = [
+        Self::Records,
+        Self::Clients,
+        Self::Failures,
+        Self::Private,
+        Self::World,
+        Self::Results,
+        Self::Room,
+        Self::Rules,
+        Self::Submissions,
+    ];
     pub(super) const OF_RELEASE_1: [Self; 3] = [Self::Records, Self::Clients, Self::Failures];
 
     pub(super) fn name(self) -> &'static str {
@@ -51,6 +62,8 @@ impl Section {
             Self::World => "world",
             Self::Results => "results",
             Self::Room => "room",
+            Self::Rules => "rules",
+            Self::Submissions => "submissions",
         }
     }
 
@@ -132,6 +145,14 @@ impl Section {
                 commit.put.overrides.iter().for_each(|overrides| change("overrides", json(out, overrides)));
                 commit.put.seats.iter().for_each(|seats| change("seats", json(out, seats)));
             }
+            Self::Rules => {
+                commit.done_duties.iter().for_each(|key| change(key, None));
+                commit.put.duties.iter().for_each(|(key, duty)| change(key, json(out, duty)));
+            }
+            Self::Submissions => {
+                commit.settled_submissions.iter().for_each(|key| change(key, None));
+                commit.put.submissions.iter().for_each(|(key, entry)| change(key, json(out, entry)));
+            }
         }
     }
 
@@ -161,6 +182,8 @@ impl Section {
                 _ => bail!(UNKNOWN),
             },
             Self::Results => contents.results.push(read_results(key, value)?),
+            Self::Rules => contents.duties.push((key.into(), read_unquoted(value)?)),
+            Self::Submissions => contents.submissions.push((key.into(), read_unquoted(value)?)),
             Self::Room => match key {
                 "empty_since" => contents.empty_since = Some(unsigned(value.parse()?)?),
                 "overrides" => contents.overrides = Some(serde_json::from_str(value)?),
@@ -196,6 +219,11 @@ fn read_numbered_key(text: &str) -> anyhow::Result<(ClientKey, u64)> {
 /// The error goes to the log, so it quotes nothing of the value.
 fn read_private(value: &str) -> anyhow::Result<Private> {
     Document::new(value).ok().map(Private::new).context("it is no JSON object within the limits")
+}
+
+/// A timer's arguments and a submission may hold private fields too.
+fn read_unquoted<T: serde::de::DeserializeOwned>(value: &str) -> anyhow::Result<T> {
+    serde_json::from_str(value).ok().with_context(|| format!("it has no known form; perhaps {UNKNOWN}"))
 }
 
 /// Results may hold private fields too.

@@ -3,6 +3,7 @@
 
 mod contents;
 pub(crate) mod copy;
+mod duties;
 mod entries;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
@@ -25,15 +26,16 @@ pub(crate) use contents::{
     ClientKey, Commit, Contents, Failure, MatchTerms, StoredClient, StoredRecord, StoredResults, StoredSeats,
     StoredWorld,
 };
+pub(crate) use duties::{Duty, Submission, SubmissionEntry, Timer};
 use node_lease::NodeLease;
 use redis::Redis;
 use redis::nodes::Contact;
 use sqlite::Sqlite;
 
 /// How many due rooms are taken at once.
-const DUE_ROOMS: usize = 256;
+pub(crate) const DUE_ROOMS: usize = 256;
 /// After how many milliseconds a reminder comes up again, unless it has been set or removed meanwhile.
-const REMINDER_RETRY: u64 = 30_000;
+const REMINDER_RETRY: u64 = 10_000;
 
 pub(crate) async fn open_folder(path: PathBuf) -> Result<Sqlite, StartError> {
     let folder = path.clone();
@@ -70,6 +72,9 @@ pub(crate) trait Storage: Send + Sync {
     /// Some of the rooms whose reminders are due, and that no other server has open.
     async fn take_due(&self, now: u64) -> Result<Vec<RoomName>, StorageError>;
 
+    /// Every name that has a reminder. Submissions that have outlasted their room are found only so.
+    async fn reminded(&self) -> Result<Vec<RoomName>, StorageError>;
+
     /// Whether a commit can be expected to succeed.
     fn is_healthy(&self) -> bool;
 
@@ -102,8 +107,8 @@ pub(crate) trait Lease: Send + Sync {
         self.commit(Commit { players: put.records.len() as u64, put, ..Commit::default() }).await
     }
 
-    /// Deletes the room, as lastingly as a commit.
-    async fn delete(&mut self) -> Result<(), StorageError>;
+    /// Deletes the room, as lastingly as a commit. Only `kept` stays under its name, and comes back with the next load.
+    async fn delete(&mut self, kept: Vec<(String, SubmissionEntry)>) -> Result<(), StorageError>;
 
     /// Tells other servers of a room that is kept in memory only. Repeat it every few seconds. It fails only
     /// if this lease has been lost, since such a room does not end just because storage is away for a moment.

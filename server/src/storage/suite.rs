@@ -25,6 +25,8 @@ struct Model {
     empty_since: Option<u64>,
     overrides: Option<Overrides>,
     seats: Option<StoredSeats>,
+    duties: BTreeMap<String, Duty>,
+    submissions: BTreeMap<String, SubmissionEntry>,
 }
 
 impl Model {
@@ -42,10 +44,16 @@ impl Model {
             empty_since,
             overrides,
             seats,
+            duties,
+            submissions,
             clients,
             failures,
             results,
         } = commit.put;
+        self.duties.retain(|key, _| !commit.done_duties.contains(key));
+        self.submissions.retain(|key, _| !commit.settled_submissions.contains(key));
+        self.duties.extend(duties);
+        self.submissions.extend(submissions);
         self.privates.extend(privates);
         self.results
             .extend(results.into_iter().map(|results| ((results.client.clone(), results.last_id), results)));
@@ -86,6 +94,15 @@ fn random_commit(rng: &mut fastrand::Rng, first: bool) -> Commit {
             serde_json::json!({"filter": {name(rng): 1}, "seated": [name(rng)], "kicked": [name(rng)]});
         serde_json::from_value(seats).unwrap()
     });
+    let args = scorewire_protocol::Data::new(r#"{"n":123456789012345678901,"s":"\n"}"#).unwrap();
+    commit
+        .put
+        .duties
+        .push((format!("timer\t{}", name(rng)), Duty::Timer(Timer { at: rng.u64(..), args, tries: 2 })));
+    commit.done_duties.push(format!("timer\t{}", name(rng)));
+    let submission = SubmissionEntry::Submission(Submission { request: name(rng).into(), hop: 1 });
+    commit.put.submissions.push((name(rng).into(), submission));
+    commit.settled_submissions.push(name(rng).into());
     // The first commit is larger than one command's arguments and one page of a load.
     let bulk = (0..if first { 6000 } else { rng.usize(..2) * 300 }).map(|at| format!("bulk{at}"));
     for player in bulk.chain([name(rng).to_owned()]) {
@@ -147,7 +164,7 @@ async fn check(storage: &dyn Storage) {
         let count = contents.records.len();
         assert!(Model::of(contents) == *model && count == model.records.len(), "step {step}");
         if step == 10 || step == 21 {
-            lease.delete().await.unwrap();
+            lease.delete(Vec::new()).await.unwrap();
             *model = Model::default();
         } else {
             for _ in 0..5 {

@@ -114,6 +114,11 @@ impl LazyView {
         MutexGuard::map(slot, |slot| &mut **slot.get_or_insert_with(|| View::start(self)))
     }
 
+    /// Ticks out of turn, so that watchers can be pushed all that has happened.
+    pub(crate) async fn tick_now(self: &Arc<Self>) {
+        self.lock().await.tick(&self.room, None).await;
+    }
+
     /// Prepares for `around` of each of these players, unless that would mean waiting.
     pub(crate) fn prefetch<'a>(&self, players: impl Iterator<Item = &'a PlayerId> + Clone) {
         self.room.prefetch(players.clone());

@@ -31,6 +31,9 @@ pub(super) async fn run(lazy: Arc<LazyView>) {
         if std::mem::take(&mut view.read) || needed {
             last_use = start;
         }
+        if room.owes_last_pushes() {
+            return;
+        }
         if room.is_closed() || start >= last_use + LINGER {
             room.track_for_view(None);
             let view = slot.take();
@@ -91,6 +94,10 @@ impl View {
         let mut guard = room.enter();
         // The setting may have changed during this tick. Under the gate it cannot.
         if guard.settings().drop_offline_after != Some(patience.as_secs()) {
+            return false;
+        }
+        if guard.has_rules() {
+            room.drop_in_turn(std::iter::from_fn(|| absences.pop_due(patience, now)));
             return false;
         }
         let due = std::iter::from_fn(|| absences.pop_due(patience, now)).take(SLICE);

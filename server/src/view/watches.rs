@@ -103,6 +103,10 @@ impl Watches {
         lazy.room.tick_request.notify_one();
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.watches.is_empty()
+    }
+
     pub(crate) fn stop(&mut self, kind: WatchKind) {
         self.watches.retain(|watch| watch.kind != kind);
         if self.watches.is_empty() {

@@ -1,10 +1,9 @@
 // Coin chase: move the pointer over the field, and reach the coin before the others do.
+// This page only draws, and says where its player wants to go. The rules in arena.js decide the rest.
 
 /** @import { Match, MatchOptions, Page, Player } from "/scorewire.js" */
 import { login } from "/scorewire.js";
 
-/** How far a player moves in one step, and how near it must come to the coin, in hundredths of the field. */
-const [SPEED, REACH] = [3, 6];
 const STEP_MS = 50;
 
 /** @type {(id: string) => HTMLElement} */
@@ -13,8 +12,6 @@ const element = (id) => /** @type {HTMLElement} */ (document.getElementById(id))
 const say = (text) => element("status").replaceChildren(text);
 /** @type {(error: Error) => void} */
 const report = (error) => say(error.message);
-/** @type {() => { x: number, y: number }} */
-const anywhere = () => ({ x: Math.round(10 + 80 * Math.random()), y: Math.round(10 + 80 * Math.random()) });
 
 // With sessionStorage, each tab is a player of its own. Leave it out, and each browser is one.
 const me = await login(location.origin, { storage: sessionStorage });
@@ -24,8 +21,8 @@ await best.watchTop((page) => drawBoard("best", page), { limit: 5 });
 
 /** @type {Match | undefined} */
 let match;
-let position = anywhere();
-let target = position;
+/** @type {{ x: number, y: number } | undefined} Where the pointer is, until the server has been told. */
+let target;
 
 /** @param {MatchOptions} wish */
 async function play(wish) {
@@ -40,12 +37,11 @@ async function play(wish) {
   });
   await joined.watchPlayers(drawPlayers, { patches: true });
   await joined.watchTop((page) => drawBoard("scores", page));
-  await joined.watchWorld(({ coin }) => place(element("coin"), coin));
-  // After a reload, the record still says where the player was.
-  position = target = { ...position, ...joined.players.get(me.player)?.state };
-  await joined.update(me.player, { state: position });
-  // Of two players who arrive at once, one places the first coin and the other gets a conflict.
-  await joined.updateWorld({ state: { coin: anywhere() }, if_version: 0 }).catch(ignoreConflict);
+  await joined.watchWorld(({ coin, secondsLeft }) => {
+    place(element("coin"), coin);
+    element("clock").textContent = `(${secondsLeft} s)`;
+  });
+  await joined.watchMessages(({ data }) => say(`${data} won the round. Catch the coin!`));
   match = joined;
   greet(joined);
 }
@@ -55,34 +51,10 @@ function greet({ code }) {
   say(`You are ${nickname}, in blue. ${code ? `Friends join with the code ${code}.` : "Catch the coin!"}`);
 }
 
-/** @param {Match} room */
-async function step(room) {
-  const [dx, dy] = [target.x - position.x, target.y - position.y];
-  if (dx !== 0 || dy !== 0) {
-    const part = Math.min(1, SPEED / Math.hypot(dx, dy));
-    position = { x: Math.round(position.x + part * dx), y: Math.round(position.y + part * dy) };
-    room.update(me.player, { state: position, quiet: true }).catch(report);
-  }
-  if (!isNear(room.world.coin)) return;
-  const { state, version } = await room.getWorld();
-  if (!isNear(state.coin)) return;
-  // The coin moves and the point counts together, and only if nobody has moved the coin meanwhile.
-  const { results } = await room.atomic([
-    { op: "update_world", state: { coin: anywhere() }, if_version: version },
-    { op: "add", player: me.player, by: 1 },
-  ]);
-  await Promise.all([
-    best.best(me.player, results[1].score, { create: true }),
-    best.update(me.player, { nickname }),
-  ]);
-}
-
-/** @type {(coin: any) => boolean} */
-const isNear = (coin) => Math.hypot(coin?.x - position.x, coin?.y - position.y) < REACH;
-
-/** @param {Error & { code?: string }} error */
-function ignoreConflict(error) {
-  if (error.code !== "conflict") throw error;
+function steer() {
+  if (!target || match?.status !== "open") return;
+  match.call("steer", target).catch(report);
+  target = undefined;
 }
 
 /** @type {(dot: HTMLElement, at: any) => void} */
@@ -124,5 +96,5 @@ element("join").onsubmit = (event) => {
   event.preventDefault();
   play({ code: /** @type {HTMLInputElement} */ (element("code")).value }).catch(report);
 };
-setInterval(() => match?.status === "open" && step(match).catch(ignoreConflict).catch(report), STEP_MS);
+setInterval(steer, STEP_MS);
 await play({}).catch(report);

@@ -1,4 +1,4 @@
-//! A client's latest results, which a repeated `atomic` gets again.
+//! A client's latest results, which a repeated `atomic` or `call` gets again.
 //!
 //! They are kept as JSON, in which their limit is counted. Each commit stores its new ones as one entry, which is
 //! deleted once the last of them has been forgotten.
@@ -43,7 +43,11 @@ impl RecentResults {
 
     pub(super) fn get(&self, id: u64) -> Option<Answer> {
         let at = self.results.binary_search_by_key(&id, |(id, _)| *id).ok()?;
-        serde_json::from_str(&self.results[at].1).ok().map(Answer::Results)
+        let json = &self.results[at].1;
+        serde_json::from_str(json)
+            .map(Answer::Results)
+            .or_else(|_| serde_json::from_str(json).map(Answer::Called))
+            .ok()
     }
 
     /// Puts back a stored entry. They must come oldest first.

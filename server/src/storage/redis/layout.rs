@@ -13,7 +13,8 @@ use crate::storage::{Commit, Contents};
 
 pub(super) const FORMAT: u32 = 1;
 
-/// Release 1 takes this for a damaged client, since it has no tab.
+/// Release 1 takes this for a damaged client, since it has no tab. In a hash with no settings, it tells the scripts
+/// that submissions may be kept there.
 const NEEDS_RELEASE_2: &str = "c:";
 
 /// What a commit does to the hash.
@@ -33,6 +34,8 @@ fn prefix(section: Section) -> &'static str {
         Section::World => "w",
         Section::Results => "a",
         Section::Room => "m",
+        Section::Rules => "t",
+        Section::Submissions => "s",
     }
 }
 

@@ -16,7 +16,7 @@ use super::layout;
 use super::replicas::Replicas;
 use super::target::PATIENCE;
 use crate::storage::node_lease::NodeLease;
-use crate::storage::{Commit, Contents, Lease, Listing, StorageError, WriteCheck};
+use crate::storage::{Commit, Contents, Lease, Listing, StorageError, SubmissionEntry, WriteCheck};
 
 /// How many fields one command reads while a room loads, so that a large room does not stall Redis.
 const SCAN_FIELDS: usize = 5000;
@@ -90,10 +90,13 @@ impl RedisLease {
         let contents = contents.map_err(|error| StorageError::new(format_args!("{error:#}")))?;
         if contents.settings.is_some() {
             self.keys.mend_index(&self.room);
-        } else if contents != Contents::default() {
-            // A `create` was cut short here.
-            self.apply(None, Vec::new()).await?;
-            return Ok(Contents::default());
+        } else {
+            let kept = Commit::of_kept(contents.submissions.clone()).put;
+            if contents != kept {
+                // A `create` was cut short here.
+                self.clear(contents.submissions).await?;
+            }
+            return Ok(kept);
         }
         Ok(contents)
     }
@@ -131,12 +134,18 @@ impl RedisLease {
         still_held(self.keys.write(&COMMIT, &self.room, &args, Replicas::for_commit).await?)
     }
 
-    /// A room exists once it has settings, so they come last.
+    async fn clear(&mut self, kept: Vec<(String, SubmissionEntry)>) -> Result<(), StorageError> {
+        let puts = if kept.is_empty() { Vec::new() } else { layout::changes(&Commit::of_kept(kept)).puts };
+        self.apply(None, puts).await
+    }
+
+    /// A room exists once it has settings, so they come last. So do submissions, which would be sent without it.
     async fn create_in_parts(&mut self, mut rest: Contents) -> Result<(), StorageError> {
         fn some<T>(rows: &mut Vec<T>, most: usize) -> Vec<T> {
             rows.split_off(rows.len().saturating_sub(most))
         }
         let (settings, players) = (rest.settings.take(), rest.records.len() as u64);
+        let submissions = std::mem::take(&mut rest.submissions);
         while rest != Contents::default() {
             let put = Contents {
                 settings: None,
@@ -146,13 +155,16 @@ impl RedisLease {
                 empty_since: rest.empty_since.take(),
                 overrides: rest.overrides.take(),
                 seats: rest.seats.take(),
+                duties: some(&mut rest.duties, CREATED_LARGE_ROWS),
+                submissions: Vec::new(),
                 clients: some(&mut rest.clients, CREATED_ROWS),
                 failures: some(&mut rest.failures, CREATED_ROWS),
                 results: some(&mut rest.results, CREATED_LARGE_ROWS),
             };
             self.commit(Commit { put, ..Commit::default() }).await?;
         }
-        self.commit(Commit { put: Contents { settings, ..rest }, players, ..Commit::default() }).await
+        self.commit(Commit { put: Contents { settings, submissions, ..rest }, players, ..Commit::default() })
+            .await
     }
 }
 
@@ -177,13 +189,14 @@ impl Lease for RedisLease {
             // The next load would clear the parts too, but a full Redis wants its memory back now. A commit that
             // Redis refused has taken no number.
             self.commits = self.commits.saturating_sub(self.verify().await.is_err().into());
-            self.delete().await.ok();
+            self.delete(Vec::new()).await.ok();
         }
         created
     }
 
-    async fn delete(&mut self) -> Result<(), StorageError> {
-        self.apply(None, Vec::new()).await?;
+    async fn delete(&mut self, kept: Vec<(String, SubmissionEntry)>) -> Result<(), StorageError> {
+        self.clear(kept).await?;
+        self.is_listed = false;
         // The room is gone either way, and a listing passes over a name that is left behind.
         self.keys.remove_from_index(&self.room, Some("settings")).await.ok();
         Ok(())

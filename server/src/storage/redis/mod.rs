@@ -225,6 +225,12 @@ impl Storage for Redis {
             .collect())
     }
 
+    async fn reminded(&self) -> Result<Vec<RoomName>, StorageError> {
+        let names: Vec<String> =
+            self.keys.connection.run(redis::cmd("ZRANGE").arg(self.keys.reminders()).arg(0).arg(-1)).await?;
+        names.iter().map(|name| name.parse().map_err(StorageError::new)).collect()
+    }
+
     fn is_healthy(&self) -> bool {
         self.nodes.node_lease().is_some() && self.keys.replicas.as_deref().is_none_or(Replicas::are_present)
     }

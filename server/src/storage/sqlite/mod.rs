@@ -28,7 +28,9 @@ use scorewire_protocol::RoomName;
 use tokio::sync::{Semaphore, oneshot};
 use tokio::task::spawn_blocking;
 
-use super::{Commit, Contents, FolderStatus, Lease, Listing, RecordSink, Storage, StorageError};
+use super::{
+    Commit, Contents, FolderStatus, Lease, Listing, RecordSink, Storage, StorageError, SubmissionEntry,
+};
 use folder::Folder;
 use reminders::Reminders;
 use writer::{Job, Work, Writer};
@@ -63,9 +65,11 @@ impl Sqlite {
         let status = Arc::<Mutex<FolderStatus>>::default();
         let writer = Writer::new(folder, healthy.clone(), status.clone())?;
         let mut reminders = Reminders::default();
-        for (room, at) in tables::expiring_rooms(&folder::open_reader(&database)?)? {
-            reminders.set(&room, Some(at));
-        }
+        let db = folder::open_reader(&database)?;
+        let mut due = [tables::expiring_rooms(&db)?, tables::rooms_with_duties(&db)?].concat();
+        // Of a room's times, the earliest is set last.
+        due.sort_unstable_by_key(|(_, at)| std::cmp::Reverse(*at));
+        due.iter().for_each(|(room, at)| reminders.set(room, Some(*at)));
         let (jobs, queue) = mpsc::channel();
         std::thread::Builder::new().name("storage".into()).spawn(move || writer.run(queue))?;
         Ok(Self {
@@ -134,6 +138,10 @@ impl Storage for Sqlite {
         Ok(self.reminders.lock().take_due(now))
     }
 
+    async fn reminded(&self) -> Result<Vec<RoomName>, StorageError> {
+        Ok(self.reminders.lock().rooms())
+    }
+
     fn is_healthy(&self) -> bool {
         self.healthy.load(Relaxed)
     }
@@ -156,8 +164,8 @@ impl Lease for SqliteLease {
         self.jobs.run(Work::Commit(self.room.clone(), commit.into())).await
     }
 
-    async fn delete(&mut self) -> Result<(), StorageError> {
-        self.jobs.run(Work::Delete(self.room.clone())).await
+    async fn delete(&mut self, kept: Vec<(String, SubmissionEntry)>) -> Result<(), StorageError> {
+        self.jobs.run(Work::Delete(self.room.clone(), Commit::of_kept(kept).into())).await
     }
 }
 

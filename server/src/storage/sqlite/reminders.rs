@@ -23,6 +23,10 @@ impl Reminders {
         }
     }
 
+    pub(super) fn rooms(&self) -> Vec<RoomName> {
+        self.by_room.keys().cloned().collect()
+    }
+
     pub(super) fn take_due(&mut self, now: u64) -> Vec<RoomName> {
         let due = self.by_time.iter().take_while(|(at, _)| *at <= now).take(DUE_ROOMS);
         let rooms = Vec::from_iter(due.map(|(_, room)| room.clone()));

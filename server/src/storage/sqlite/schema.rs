@@ -49,7 +49,12 @@ fn move_rows(db: &Connection, section: Section) -> anyhow::Result<()> {
             ("scope || char(9) || name", "json_array(incarnation, last_id, last_seen, body)".into())
         }
         Section::Failures => ("scope || char(9) || name || char(9) || id", json("error")),
-        Section::Private | Section::World | Section::Results | Section::Room => return Ok(()),
+        Section::Private
+        | Section::World
+        | Section::Results
+        | Section::Room
+        | Section::Rules
+        | Section::Submissions => return Ok(()),
     };
     let rooms = db
         .prepare(&format!("SELECT DISTINCT room FROM {}", section.name()))?

@@ -18,6 +18,8 @@ pub(super) const CHUNK_BYTES: usize = 16 << 10;
 const SEGMENT_BYTES: usize = 256 << 10;
 /// What handling a segment costs beside its text, as a number of bytes.
 pub(super) const SEGMENT_COST: usize = 256;
+/// What stands before a room's name in the name of the section that outlasts it.
+const APART: &str = "submissions of ";
 /// How many records a load gives its sink at once.
 const LOADED_RECORDS: usize = 1024;
 
@@ -38,21 +40,46 @@ pub(crate) fn commit(
         let sql = "INSERT INTO rooms (name, settings, players) VALUES (?1, ?2, ?3)
                    ON CONFLICT (name) DO UPDATE SET settings = ?2";
         run(db, sql, params![name, serde_json::to_string(settings)?, players])?;
+        let sql = "UPDATE sections SET room = (SELECT id FROM rooms WHERE name = ?1), name = ?2 WHERE room = 0 AND name = ?3";
+        run(db, sql, params![name, Section::Submissions.name(), apart_name(name)])?;
     }
     let room = room_id(db, name)?.context("the room's row is missing")?;
     run(db, "UPDATE rooms SET players = ?2 WHERE id = ?1 AND players != ?2", params![room, players])?;
-    for section in Section::ALL {
-        let (mut unsorted, mut cutter) = (Unsorted::default(), Cutter::new(SEGMENT_BYTES));
-        section.changes(commit, Large::Negative, |key, value| unsorted.push(key, value));
-        let mut append = |segment: String| {
-            let section = section_id(db, room, section)?;
-            appended.push(Appended { section, bytes: segment.len() });
-            run(db, "INSERT INTO segments (section, entries) VALUES (?, ?)", params![section, segment])
-        };
-        unsorted.sorted().filter_map(|line| cutter.push(line)).try_for_each(&mut append)?;
-        cutter.finish().map_or(Ok(()), append)?;
-    }
-    Ok(())
+    let append_to =
+        |section: Section| append(db, section, commit, || section_id(db, room, section), appended);
+    Section::ALL.into_iter().try_for_each(append_to)
+}
+
+/// Stores the submissions that outlast a room. They are in a section of the room 0, until the name is used again.
+pub(super) fn keep_apart(
+    db: &Connection,
+    name: &RoomName,
+    kept: &Commit,
+    appended: &mut Vec<Appended>,
+) -> anyhow::Result<()> {
+    append(db, Section::Submissions, kept, || named_section_id(db, 0, &apart_name(name.as_str())), appended)
+}
+
+fn apart_name(room: &str) -> String {
+    format!("{APART}{room}")
+}
+
+fn append(
+    db: &Connection,
+    section: Section,
+    commit: &Commit,
+    id: impl Fn() -> anyhow::Result<i64>,
+    appended: &mut Vec<Appended>,
+) -> anyhow::Result<()> {
+    let (mut unsorted, mut cutter) = (Unsorted::default(), Cutter::new(SEGMENT_BYTES));
+    section.changes(commit, Large::Negative, |key, value| unsorted.push(key, value));
+    let mut append = |segment: String| {
+        let section = id()?;
+        appended.push(Appended { section, bytes: segment.len() });
+        run(db, "INSERT INTO segments (section, entries) VALUES (?, ?)", params![section, segment])
+    };
+    unsorted.sorted().filter_map(|line| cutter.push(line)).try_for_each(&mut append)?;
+    cutter.finish().map_or(Ok(()), append)
 }
 
 pub(super) fn insert_chunk(db: &Connection, section: i64, chunk: &str) -> anyhow::Result<()> {
@@ -66,8 +93,12 @@ pub(super) fn insert_chunk(db: &Connection, section: i64, chunk: &str) -> anyhow
 
 /// Finds a room's section, or makes it.
 pub(super) fn section_id(db: &Connection, room: i64, section: Section) -> anyhow::Result<i64> {
+    named_section_id(db, room, section.name())
+}
+
+fn named_section_id(db: &Connection, room: i64, name: &str) -> anyhow::Result<i64> {
     let (mut find, key) =
-        (db.prepare_cached("SELECT id FROM sections WHERE room = ? AND name = ?")?, (room, section.name()));
+        (db.prepare_cached("SELECT id FROM sections WHERE room = ? AND name = ?")?, (room, name));
     match find.query_row(key, |row| row.get(0)).optional()? {
         Some(id) => Ok(id),
         None => Ok(db.prepare_cached("INSERT INTO sections (room, name) VALUES (?, ?)")?.insert(key)?),
@@ -75,7 +106,11 @@ pub(super) fn section_id(db: &Connection, room: i64, section: Section) -> anyhow
 }
 
 pub(crate) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
-    let Some(room) = room_id(db, name.as_str())? else { return Ok(()) };
+    let Some(room) = room_id(db, name.as_str())? else {
+        let Some(section) = section_apart(db, name)? else { return Ok(()) };
+        run(db, "DELETE FROM segments WHERE section = ?", [section])?;
+        return run(db, "DELETE FROM sections WHERE id = ?", [section]);
+    };
     run(db, "DELETE FROM segments WHERE section IN (SELECT id FROM sections WHERE room = ?)", [room])?;
     run(db, "DELETE FROM sections WHERE room = ?", [room])?;
     run(db, "DELETE FROM rooms WHERE id = ?", [room])
@@ -94,7 +129,13 @@ pub(crate) fn load(
     };
     let sql = "SELECT id, settings, players FROM rooms WHERE name = ?";
     let Some((room, settings, players)) = select(db, sql, [name.as_str()], read_room)?.pop() else {
-        return Ok(Contents::default());
+        let mut contents = Contents::default();
+        if let Some(section) = section_apart(db, name)? {
+            read_section(db, section, |entry| {
+                Section::Submissions.read(&entry.key, entry.value, &mut contents)
+            })?;
+        }
+        return Ok(contents);
     };
     let sections = select(db, "SELECT id, name FROM sections WHERE room = ?", [room], |row| {
         let name = text(row, 1)?;
@@ -178,6 +219,28 @@ pub(super) fn expiring_rooms(db: &Connection) -> anyhow::Result<Vec<(RoomName, u
         anyhow::Ok((text(row, 0)?.parse()?, due.unwrap_or(0)))
     };
     Ok(select(db, sql, [Section::Room.name()], |row| Ok(read(row).ok()))?.into_iter().flatten().collect())
+}
+
+/// Each name that has to be loaded for its rules or its submissions, with when. A damaged one is passed over.
+pub(super) fn rooms_with_duties(db: &Connection) -> anyhow::Result<Vec<(RoomName, u64)>> {
+    let sql = "SELECT sections.id, sections.name, rooms.name FROM sections LEFT JOIN rooms ON rooms.id = sections.room
+               WHERE sections.name IN (?, ?) OR sections.room = 0";
+    let read = |row: &Row<'_>| {
+        let (name, room) = (text(row, 1)?, row.get_ref(2)?.as_str_or_null()?);
+        let section = if name == Section::Rules.name() { Section::Rules } else { Section::Submissions };
+        let mut contents = Contents { settings: room.map(|_| Settings::default()), ..Contents::default() };
+        read_section(db, row.get(0)?, |entry| section.read(&entry.key, entry.value, &mut contents))?;
+        let room = room.or(name.strip_prefix(APART)).context("it belongs to no name")?.parse()?;
+        // Whatever is not set for a time of its own is due at once.
+        anyhow::Ok(contents.due(0).map(|at| (room, at)))
+    };
+    let names = [Section::Rules, Section::Submissions].map(Section::name);
+    Ok(select(db, sql, names, |row| Ok(read(row).ok().flatten()))?.into_iter().flatten().collect())
+}
+
+fn section_apart(db: &Connection, name: &RoomName) -> rusqlite::Result<Option<i64>> {
+    let mut find = db.prepare_cached("SELECT id FROM sections WHERE room = 0 AND name = ?")?;
+    find.query_row([apart_name(name.as_str())], |row| row.get(0)).optional()
 }
 
 fn room_id(db: &Connection, name: &str) -> rusqlite::Result<Option<i64>> {

@@ -32,7 +32,8 @@ pub(super) struct Job {
 
 pub(super) enum Work {
     Commit(RoomName, Box<Commit>),
-    Delete(RoomName),
+    /// With what is kept of it.
+    Delete(RoomName, Box<Commit>),
     Stop,
 }
 
@@ -92,7 +93,10 @@ impl Writer {
         for job in jobs {
             match &job.work {
                 Work::Commit(room, commit) => tables::commit(&transaction, room, commit, &mut appended)?,
-                Work::Delete(room) => tables::delete(&transaction, room)?,
+                Work::Delete(room, kept) => {
+                    tables::delete(&transaction, room)?;
+                    tables::keep_apart(&transaction, room, kept, &mut appended)?;
+                }
                 Work::Stop => {}
             }
         }

@@ -1,7 +1,8 @@
-//! What `/metrics` shows. Every label comes from the server, and none from a user.
+//! What `/metrics` shows. Every label comes from the server or the game's file, and none from a user.
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use prometheus_client::collector::Collector;
 use prometheus_client::encoding::{DescriptorEncoder, EncodeMetric};
@@ -11,6 +12,7 @@ use prometheus_client::metrics::gauge::ConstGauge;
 use prometheus_client::registry::Registry;
 
 use crate::node::Node;
+use crate::room::scripts::TypeStats;
 use crate::workers::Worker;
 
 pub(super) const CONTENT_TYPE: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
@@ -74,6 +76,23 @@ impl Collector for Figures {
             "Writes that lost a race and ran again",
             [(Labels::new(), retries)],
         )?;
+
+        let types = node.scripts.all_stats();
+        let by_type = |read: fn(&TypeStats) -> &AtomicU64| {
+            types.iter().map(move |(name, stats)| (vec![("type", name.clone())], read(stats).load(Relaxed)))
+        };
+        let counts = |read| by_type(read).map(|(labels, count)| (labels, ConstCounter::new(count)));
+        family(&mut out, "rule_calls", "Calls that ran a handler", counts(|it| &it.calls))?;
+        family(
+            &mut out,
+            "rule_rejections",
+            "Calls and joins that the rules rejected",
+            counts(|it| &it.rejections),
+        )?;
+        family(&mut out, "rule_failures", "Runs of any handler that failed", counts(|it| &it.failures))?;
+        let seconds =
+            by_type(|it| &it.nanos).map(|(labels, nanos)| (labels, ConstCounter::new(nanos as f64 / 1e9)));
+        family(&mut out, "rule_seconds", "Processor time of all handlers", seconds)?;
 
         let workers =
             || node.workers.iter().enumerate().map(|(at, worker)| (vec![("worker", at.to_string())], worker));

@@ -247,9 +247,7 @@ impl Connection {
     }
 
     async fn fetch_pushes(&mut self) {
-        let send = |encoding, payload| {
-            self.outbox.push(Outgoing { encoding, payload, is_run: false, pending_commit: None, asked: None })
-        };
+        let send = |encoding, payload| self.outbox.push(Outgoing::push(encoding, payload));
         if self.session.collect_pushes(send).await {
             // A snapshot goes on after this connection's requests, and other connections, have had a turn.
             self.session.handle().notify();
@@ -289,6 +287,11 @@ impl Connection {
             Some(reason) => Some(self.session.confirm(reason).await),
             None => None,
         };
+        if disconnect.is_some() && self.session.owes_last_pushes() {
+            self.session
+                .collect_all_pushes(|encoding, payload| self.outbox.push(Outgoing::push(encoding, payload)))
+                .await;
+        }
         self.session.leave().await;
         let farewell = async {
             if disconnect.is_some() {

@@ -32,6 +32,12 @@ pub(super) struct Outgoing {
     pub(super) asked: Option<Instant>,
 }
 
+impl Outgoing {
+    pub(super) fn push(encoding: Encoding, payload: Bytes) -> Self {
+        Self { encoding, payload, is_run: false, pending_commit: None, asked: None }
+    }
+}
+
 impl Outbox {
     #[inline]
     pub(super) fn push(&mut self, frame: Outgoing) {

@@ -1,0 +1,124 @@
+//! One room's copy of a program, and running a handler in it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use rquickjs::{Ctx, IntoJs, Value};
+
+use crate::engine::{self, Engine};
+use crate::failure::{self, Failure};
+use crate::host::Host;
+use crate::json::{self, Nulls};
+use crate::outline::Handler;
+use crate::program::Program;
+use crate::{RUN_TIME, budget};
+
+/// A program's module with its variables. It is loaded for its first run, and again after one that a limit stopped.
+pub struct Instance<H> {
+    program: Arc<Program>,
+    engine: Option<Engine<H>>,
+    /// The revision of the world that the script has a copy of.
+    revision: Option<u64>,
+    used: Duration,
+}
+
+/// What a handler gets after the room.
+#[derive(Clone, Copy, Debug)]
+pub enum Arguments<'a> {
+    /// Nothing.
+    None,
+    /// The player with this id.
+    Player(&'a str),
+    /// A number of seconds.
+    Seconds(f64),
+    /// A timer's `args`, as JSON.
+    Data(&'a str),
+    /// A player or `null`, and a call's `args` as JSON.
+    Call(Option<&'a str>, &'a str),
+}
+
+impl<H: Host> Instance<H> {
+    /// An instance that has not been loaded yet.
+    pub fn new(program: Arc<Program>) -> Self {
+        Self { program, engine: None, revision: None, used: Duration::ZERO }
+    }
+
+    /// What it is an instance of.
+    pub fn program(&self) -> &Arc<Program> {
+        &self.program
+    }
+
+    /// The processor time of its last run.
+    pub fn used(&self) -> Duration {
+        self.used
+    }
+
+    /// Runs a handler that the program has. It gives the host back, with the result as JSON.
+    pub fn run(
+        &mut self,
+        host: H,
+        handler: Handler<'_>,
+        arguments: Arguments<'_>,
+    ) -> (H, Result<String, Failure>) {
+        self.used = Duration::ZERO;
+        let engine = match self.engine.take().map_or_else(|| self.program.start(), Ok) {
+            Ok(engine) => engine,
+            Err(failure) => return (host, Err(failure)),
+        };
+        let is_current = self.revision.replace(host.world_revision()) == self.revision;
+        *engine.host.0.lock() = Some(host);
+        let call = |ctx: Ctx<'_>| {
+            call(&ctx, is_current, handler, arguments)
+                .unwrap_or_else(|error| Err(Failure::caught(&ctx, error)))
+        };
+        let (mut result, used) = budget::within(RUN_TIME, || engine.context.with(call));
+        let host = engine.host.0.lock().take().expect("only this function takes it");
+        self.used = used;
+        if used > RUN_TIME {
+            let stack = result.err().map(Failure::into_stack).unwrap_or_default();
+            result = Err(Failure::Stopped { message: "it ran for over 100 ms", stack });
+        }
+        // What follows an `await` would never run, and so be lost in silence.
+        let is_waiting = engine.context.runtime().is_job_pending();
+        if is_waiting && result.is_ok() {
+            result = Err(Failure::plain("it left a promise waiting, and a handler cannot wait"));
+        }
+        match &result {
+            Ok(_) => self.revision = Some(host.world_revision()),
+            Err(Failure::Rejected(_)) => {}
+            // It may have been too short of stack or memory to drop a copy that it had changed.
+            Err(_) => self.revision = None,
+        }
+        if !is_waiting && !matches!(result, Err(Failure::Stopped { .. })) {
+            self.engine = Some(engine);
+        }
+        (host, result)
+    }
+}
+
+fn call(
+    ctx: &Ctx<'_>,
+    is_world_current: bool,
+    handler: Handler<'_>,
+    arguments: Arguments<'_>,
+) -> rquickjs::Result<Result<String, Failure>> {
+    let absent = || Value::new_undefined(ctx.clone());
+    let (player, last) = match arguments {
+        Arguments::None => (absent(), absent()),
+        Arguments::Player(id) => (id.into_js(ctx)?, absent()),
+        Arguments::Seconds(seconds) => (absent(), seconds.into_js(ctx)?),
+        Arguments::Data(args) => (absent(), json::parse(ctx, args, Nulls::Kept)?),
+        Arguments::Call(id, args) => (
+            id.map_or(Ok(Value::new_null(ctx.clone())), |id| id.into_js(ctx))?,
+            json::parse(ctx, args, Nulls::Kept)?,
+        ),
+    };
+    let ((run, exported), (table, name)) = (engine::entry_points(ctx)?, handler.table_and_name());
+    let outcome: Value<'_> = run.call((exported, is_world_current, table, name, player, last))?;
+    Ok(match outcome.as_array() {
+        Some(rejection) => Err(Failure::Rejected(failure::shortened(
+            rejection.get::<rquickjs::String<'_>>(0)?.to_string_lossy()?,
+        ))),
+        None => Ok(outcome.get()?),
+    })
+}

@@ -1,0 +1,87 @@
+//! The task that gives a room's rules a turn when nobody asks for one: for a timer, a tick or a hook that is owed.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use scorewire_rules::{Arguments, Handler, Hook};
+use tokio::task::JoinSet;
+use tokio::time::{Instant, sleep, timeout_at};
+
+use super::courier::{self, Route};
+use super::runner::{Runner, Script};
+use super::{in_turn, strand_of};
+use crate::clock;
+use crate::connection::CloseReason;
+use crate::node::Node;
+use crate::view::LazyView;
+
+/// A longer wait is made in parts, so that it follows a wall clock that has been set.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// The pause while storage takes no writes, and after a tick that a limit stopped.
+const PAUSE: Duration = Duration::from_secs(1);
+
+/// Drives each room that has rules or submissions, for as long as the server runs.
+pub(crate) async fn drive_rooms(node: Arc<Node>, route: Option<Arc<dyn Route>>) {
+    let mut drivers = JoinSet::new();
+    loop {
+        tokio::select! {
+            views = node.rooms.undriven() => {
+                views.into_iter().for_each(|view| drop(drivers.spawn(drive(node.clone(), view, route.clone()))));
+            }
+            Some(_) = drivers.join_next() => {}
+        }
+    }
+}
+
+async fn drive(node: Arc<Node>, view: Arc<LazyView>, route: Option<Arc<dyn Route>>) {
+    let room = &view.room;
+    tokio::select! {
+        () = take_turns(&view) => {}
+        () = courier::run(&node, room, route.as_deref()) => {}
+    }
+    // Freeing a large heap would hold up a thread that serves sockets.
+    strand_of(&view).push(|script| *script = Script::default());
+    if room.is_deleted() {
+        node.rooms.end(room, CloseReason::DELETED);
+        // Its submissions go on from the next load of its name. If that fails, their reminder comes up.
+        if room.progress.gone().await.is_ok() && room.submissions.lock().has_outgoing() {
+            node.rooms.open(&room.name).await.ok();
+        }
+    }
+}
+
+/// Returns when the room has closed.
+async fn take_turns(view: &Arc<LazyView>) {
+    let room = &view.room;
+    // When the last tick ran, and when the next does.
+    let mut ticks: Option<(Instant, Instant)> = None;
+    while !room.is_closed() {
+        let (now, period) = (Instant::now(), room.tick_for_rules());
+        ticks = period.map(|period| ticks.unwrap_or((now, now + period)));
+        let wait = room.next_duty().map(|at| Duration::from_millis(at.saturating_sub(clock::now())));
+        let duty_at = now + wait.map_or(LONGEST_WAIT, |wait| wait.min(LONGEST_WAIT));
+        let wake_at = ticks.map_or(duty_at, |(_, next)| next.min(duty_at));
+        if wake_at > now {
+            timeout_at(wake_at, room.rules_request.notified()).await.ok();
+        } else if !room.can_write() {
+            sleep(PAUSE).await;
+        } else if let Some(((last, next), period)) = ticks.zip(period).filter(|((_, next), _)| *next <= now) {
+            let seconds = (now - last).as_secs_f64();
+            let was_stopped = in_turn(view, move |runner| tick(runner, seconds)).await.unwrap_or(true);
+            // Ticks that were missed are not made up for, and a room that is behind leaves others a gap.
+            let soonest = Instant::now() + if was_stopped { PAUSE } else { period / 10 };
+            ticks = Some((now, (next + period).max(soonest)));
+        } else {
+            in_turn(view, |_| ()).await.ok();
+            // A timer may set itself again with no delay.
+            timeout_at(Instant::now() + Duration::from_millis(1), room.progress.gone()).await.ok();
+        }
+    }
+}
+
+/// Says whether a limit stopped it.
+fn tick(runner: &mut Runner<'_>, seconds: f64) -> bool {
+    runner.room().has_players_online()
+        && runner.by_itself(|room| room.run(Handler::Hook(Hook::Tick), Arguments::Seconds(seconds))).is_err()
+        && runner.met_limit
+}
