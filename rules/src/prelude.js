@@ -128,7 +128,8 @@ export default function prepare(host) {
     }
 
     static {
-      for (const part of ["state", "private"]) defineDocument(Player.prototype, part, part, (it) => it.#record);
+      for (const part of ["state", "private"])
+        defineDocument(Player.prototype, part, part, (it) => it.#record);
       ["nickname", "team", "score"].forEach((name, at) => {
         Object.defineProperty(Player.prototype, name, {
           get() {
@@ -148,11 +149,14 @@ export default function prepare(host) {
 
   /** @type {(id: any) => any} */
   const get = (id) => {
-    if (typeof id !== "string") return Number.isInteger(id) || typeof id === "bigint" ? get(`${id}`) : undefined;
+    if (typeof id !== "string")
+      return Number.isInteger(id) || typeof id === "bigint" ? get(`${id}`) : undefined;
     let player = run.players.get(id);
     if (!player) {
       const fields = host.player(id);
-      if (fields) run.players.set(id, (player = new Player(id, fields)));
+      if (!fields) return;
+      player = new Player(id, fields);
+      run.players.set(id, player);
     }
     return player;
   };
@@ -165,7 +169,10 @@ export default function prepare(host) {
     players: freeze({
       get,
       has: (/** @type {any} */ id) => get(id) !== undefined,
-      create: (/** @type {any} */ id) => get(id) ?? (host.act("create", id, 0, 0), get(id)),
+      create(/** @type {any} */ id) {
+        if (!get(id)) host.act("create", id, 0, 0);
+        return get(id);
+      },
       get size() {
         return host.fact("size", 0);
       },
@@ -202,7 +209,8 @@ export default function prepare(host) {
   /** @type {(value: any) => string} */
   const show = (value) => {
     if (typeof value !== "object" || value instanceof Error) return String(value);
-    const plain = value instanceof Player ? ["id", "nickname", "team", "score", "online", "state"] : undefined;
+    const plain =
+      value instanceof Player ? ["id", "nickname", "team", "score", "online", "state"] : undefined;
     try {
       const shown = plain ? Object.fromEntries(plain.map((key) => [key, value[key]])) : value;
       return JSON.stringify(shown, (_, member) => (typeof member === "bigint" ? `${member}n` : member));
@@ -216,7 +224,10 @@ export default function prepare(host) {
   // The engine counts a native call as one step, however long it takes, so the slow ones look at the time themselves.
   /** @type {[any, string][]} */
   const slow = [
-    [Array.prototype, "sort toSorted join fill concat slice splice reverse toReversed flat copyWithin shift unshift"],
+    [
+      Array.prototype,
+      "sort toSorted join fill concat slice splice reverse toReversed flat copyWithin shift unshift",
+    ],
     [String.prototype, "repeat padStart padEnd split replace replaceAll normalize indexOf includes"],
     [getPrototypeOf(Uint8Array.prototype), "sort fill"],
     [JSON, "parse stringify"],

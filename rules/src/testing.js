@@ -30,7 +30,10 @@ function show(value) {
     return `${value.constructor.name}(${show(value instanceof Date ? +value : [...value])})`;
   }
   const keys = Object.keys(value).filter((key) => value[key] !== undefined);
-  return `{${keys.sort().map((key) => `${JSON.stringify(key)}: ${show(value[key])}`).join(", ")}}`;
+  return `{${keys
+    .sort()
+    .map((key) => `${JSON.stringify(key)}: ${show(value[key])}`)
+    .join(", ")}}`;
 }
 
 /** @type {(message: string) => never} */
@@ -45,7 +48,8 @@ export const assert = {
   },
   /** @type {(actual: unknown, expected: unknown) => void} */
   equal(actual, expected) {
-    if (show(actual) !== show(expected)) fail(`they differ\nactual:   ${show(actual)}\nexpected: ${show(expected)}`);
+    if (show(actual) !== show(expected))
+      fail(`they differ\nactual:   ${show(actual)}\nexpected: ${show(expected)}`);
   },
   /** @type {(step: () => unknown, wanted?: string) => void} */
   refused(step, wanted) {
@@ -93,7 +97,8 @@ class Connection {
   /** @param {object} request */
   request(request) {
     const { ok, error } = command({ do: "request", connection: this.#number, request });
-    if (error) throw Object.assign(new Error(error.message), { name: `Refused (${error.code})`, code: error.code });
+    if (error)
+      throw Object.assign(new Error(error.message), { name: `Refused (${error.code})`, code: error.code });
     return ok;
   }
 
@@ -220,7 +225,8 @@ class Player {
     seen.closed = closed;
     for (const push of pushes) {
       if (push.push === "messages") seen.messages.push(...push.messages);
-      else if (push.push !== "players") seen[push.push] = push.reset ? push.state : merged(seen[push.push], push.patch);
+      else if (push.push !== "players")
+        seen[push.push] = push.reset ? push.state : merged(seen[push.push], push.patch);
       else {
         if (push.reset) seen.players = { __proto__: null };
         for (const id of push.removed) delete seen.players[id];

@@ -121,7 +121,10 @@ declare module "scorewire:rules" {
 
   export type Submission =
     | Write
-    | { op: "atomic"; requests: readonly (Write | { op: "send"; type: string; data?: unknown; to?: string[] })[] }
+    | {
+        op: "atomic";
+        requests: readonly (Write | { op: "send"; type: string; data?: unknown; to?: string[] })[];
+      }
     | { op: "call"; name: string; args?: unknown; player?: string };
 
   export type Console = Record<"log" | "info" | "warn" | "error" | "debug", (...values: unknown[]) => void>;
