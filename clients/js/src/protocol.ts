@@ -89,6 +89,12 @@ export interface Results {
   readonly results: readonly object[];
 }
 
+/** The answer to `call`. */
+export interface Called {
+  /** What the handler returned, or `null`. */
+  readonly result: Json;
+}
+
 /** Changes to a copy of the room: drop the copy on `reset`, delete `removed`, then merge `changed`. */
 export interface PlayersPush {
   /** A snapshot starts here. */
@@ -199,6 +205,8 @@ export interface Requests {
   readonly send: { type: string; data?: unknown; to?: readonly string[] };
   /** Runs the requests in order, so that all take effect or none does. */
   readonly atomic: { requests: readonly AtomicRequest[] };
+  /** Runs one of the calls in the room's rules, as a transaction. Only a host may name another `player`. */
+  readonly call: { name: string; args?: unknown; player?: string };
   /** Reads up to `limit` entries of the ranking, after the best `offset`. */
   readonly top: { limit?: number; offset?: number };
   /** Reads the player's entry, and up to `radius` on each side. */
@@ -226,6 +234,7 @@ export interface Answers {
   readonly update_world: Versioned;
   readonly send: object;
   readonly atomic: Results;
+  readonly call: Called;
   readonly top: Page;
   readonly around: Page;
   readonly teams: Teams;
@@ -301,7 +310,9 @@ export type ServerErrorCode =
   | "too_large"
   | "rate_limited"
   | "expired"
-  | "unavailable";
+  | "unavailable"
+  | "rejected"
+  | "rules_failed";
 
 /** What each op may change, and the kind of its answer. */
 export const OPS = {
@@ -318,6 +329,7 @@ export const OPS = {
   update_world: { effect: "write", reply: "Versioned" },
   send: { effect: "write", reply: "Done" },
   atomic: { effect: "write", reply: "Results" },
+  call: { effect: "write", reply: "Called" },
   top: { effect: "read", reply: "Page" },
   around: { effect: "read", reply: "Page" },
   teams: { effect: "read", reply: "Teams" },
@@ -350,6 +362,9 @@ export const LIMITS = {
   FRAME_ITEMS: 16384,
   RESULT_BYTES: 7340032,
   REMEMBERED_RESULT_BYTES: 65536,
+  DEVICE_BYTES_MIN: 16,
+  DEVICE_BYTES_MAX: 256,
+  SEATS: 1000,
 } as const;
 
 /** The server's close codes. */

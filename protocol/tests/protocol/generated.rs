@@ -106,6 +106,11 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
         1 => name().prop_map(Op::Leave),
         8 => step(),
         2 => vec(step(), 0..4).prop_map(Op::Atomic),
+        2 => (name(), data(), option::of(name())).prop_map(|(name, args, player)| {
+            let mut call = RuleCall::new(name).args(args);
+            call.player = player;
+            Op::Call(call)
+        }),
         1 => query().prop_map(Op::Query),
         1 => watch().prop_map(Op::Watch),
         1 => watch().prop_map(|watch| Op::Unwatch(watch.kind())),
@@ -157,6 +162,7 @@ pub(crate) fn reply() -> impl Strategy<Value = Reply> {
         result().prop_map(Ok),
         result().prop_map(Ok),
         vec(result(), 0..4).prop_map(|results| Ok(Answer::Results(Results::new(results)))),
+        data().prop_map(|result| Ok(Answer::Called(Called::new(result)))),
         any::<(Option<u64>, Option<String>)>().prop_map(|client| {
             let mut welcome = Welcome::new("mutex");
             (welcome.last_id, welcome.incarnation) = client;

@@ -103,8 +103,10 @@ fn the_columns_of_a_row_agree() {
         assert_eq!(op.name(), name);
         assert!(info.sender != Sender::Owner || op.target().player.is_some(), "{name} names no owner");
         assert!(!writes_a_part || op.is_write(), "{name} writes to a record, and would not count once");
+        // The rules decide what a call writes, and `player_writes` has no say in that.
+        let is_checked = writes_a_part || matches!(op, Op::Call(_));
         assert!(
-            !op.is_write() || !matches!(info.sender, Sender::Owner | Sender::Player) || writes_a_part,
+            !op.is_write() || !matches!(info.sender, Sender::Owner | Sender::Player) || is_checked,
             "{name} lets a player write, but no field says which part, so `player_writes` could not forbid it"
         );
         assert!(!op.is_write() || info.sender != Sender::Anyone, "{name} would let a viewer write");
@@ -159,7 +161,8 @@ fn kinds(decoder: &mut Decoder, frame: Value) -> Result<Vec<Option<ReplyKind>>, 
 fn a_json_reply_is_read_as_the_answer_to_its_request() {
     // It has the fields of every answer, so nothing in it tells them apart.
     let mut ok = json!({"player": "a", "nickname": "a", "team": null, "score": 1, "version": 1, "online": true,
-        "state": {}, "protocol": 1, "backend": "b", "created": true, "count": 0, "entries": [], "teams": [], "results": []});
+        "state": {}, "protocol": 1, "backend": "b", "created": true, "count": 0, "entries": [], "teams": [], "results": [],
+        "result": 1});
     ok["record"] = ok.clone();
     let requests = Vec::from_iter(samples().take(OPS.len()).map(|(sample, _)| sample));
     let replies = vec![json!({"ok": ok}); OPS.len()];
@@ -181,6 +184,29 @@ fn pushes_refusals_and_stand_ins_keep_replies_and_requests_in_step() {
     assert_eq!(kinds(decoder, stand_ins), Ok(vec![Some(ReplyKind::Scored), Some(ReplyKind::Done)]));
     assert!(kinds(decoder, json!({"ok": {"teams": []}})).is_err());
     assert_eq!(kinds(decoder, scored), Ok(vec![Some(ReplyKind::Done)]));
+}
+
+#[test]
+fn a_null_result_differs_from_a_result_that_is_gone() {
+    let calls = vec![json!({"op": "call", "name": "a"}); 3];
+    let replies = json!([{"ok": {"result": null}}, {"ok": {"result": {}}}, {"ok": {}, "duplicate": true}]);
+    let expected = [ReplyKind::Called, ReplyKind::Called, ReplyKind::Done].map(Some);
+    assert_eq!(kinds(&mut having_sent(&[&calls]), replies), Ok(expected.into()));
+}
+
+#[test]
+fn a_call_has_limited_args_and_is_no_part_of_an_atomic() {
+    let call = |bytes: usize| json!({"op": "call", "name": "a", "args": "x".repeat(bytes - 2)});
+    let refusal = |request| read(&request).err().map(|error| error.code);
+    assert_eq!([16 << 10, (16 << 10) + 1].map(call).map(refusal), [None, Some(ErrorCode::TooLarge)]);
+    assert_eq!(refusal(json!({"op": "atomic", "requests": [call(2)]})), Some(ErrorCode::BadRequest));
+}
+
+#[test]
+fn the_codes_of_rules_have_their_names_numbers_and_statuses() {
+    let facts =
+        [ErrorCode::Rejected, ErrorCode::RulesFailed].map(|it| (it.name(), it as u8, it.http_status()));
+    assert_eq!(facts, [("rejected", 12, 409), ("rules_failed", 13, 500)]);
 }
 
 #[test]

@@ -4,7 +4,7 @@
 use anyhow::{Context, Result, bail};
 use quote::ToTokens;
 use serde::Serialize;
-use syn::{Attribute, BinOp, Expr, ExprLit, Item, ItemStruct, Lit};
+use syn::{Attribute, BinOp, Expr, ExprLit, ExprRange, Item, ItemStruct, Lit, RangeLimits};
 
 use crate::workspace::parse;
 
@@ -104,11 +104,26 @@ pub(super) fn constants(file: &str) -> Result<Vec<Constant>> {
     let mut found = Vec::new();
     for item in parse(file)?.items {
         if let Item::Const(item) = item {
-            let value = evaluate(&item.expr).with_context(|| format!("{} in {file}", item.ident))?;
-            found.push(Constant { name: item.ident.to_string(), summary: summary_of(&item.attrs), value });
+            for (suffix, expression) in numbers_in(&item.expr) {
+                let value = evaluate(expression).with_context(|| format!("{} in {file}", item.ident))?;
+                let name = format!("{}{suffix}", item.ident);
+                found.push(Constant { name, summary: summary_of(&item.attrs), value });
+            }
         }
     }
     Ok(found)
+}
+
+/// Each with the end of its name. A constant in `protocol.json` is one number, so a range becomes two.
+fn numbers_in(expression: &Expr) -> Vec<(&str, &Expr)> {
+    match expression {
+        Expr::Range(ExprRange {
+            start: Some(min), limits: RangeLimits::Closed(_), end: Some(max), ..
+        }) => {
+            vec![("_MIN", min), ("_MAX", max)]
+        }
+        other => vec![("", other)],
+    }
 }
 
 fn evaluate(expression: &Expr) -> Result<u64> {
