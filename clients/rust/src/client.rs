@@ -6,8 +6,8 @@ use std::task::{Context, Poll};
 
 use futures_util::future::BoxFuture;
 use scorewire_protocol::{
-    Answer, ErrorCode, Join, Joined, NewMessage, Op, Page, PlayerId, Query, Record, Results, ScoreWrite,
-    Scored, Teams, Update, Versioned, World, WorldRead, WorldUpdate,
+    Answer, Data, ErrorCode, Join, Joined, NewMessage, Op, Page, PlayerId, Query, Record, Results, RuleCall,
+    ScoreWrite, Scored, Teams, Update, Versioned, World, WorldRead, WorldUpdate,
 };
 use tokio::sync::{mpsc, oneshot, watch};
 use tokio::task::AbortHandle;
@@ -77,27 +77,27 @@ impl Client {
 
     /// Makes the record if it is missing, and holds the player online, across reconnections too.
     pub async fn join(&self, join: Join) -> Result<Joined, Error> {
-        expect!(Joined, self.call(Op::Join(join)).await?)
+        expect!(Joined, self.ask(Op::Join(join)).await?)
     }
 
     /// Stops holding the player online.
     pub async fn leave(&self, player: impl AsRef<str>) -> Result<(), Error> {
-        self.call(Op::Leave(player.as_ref().parse()?)).await.map(drop)
+        self.ask(Op::Leave(player.as_ref().parse()?)).await.map(drop)
     }
 
     /// Deletes the record.
     pub async fn remove(&self, player: impl AsRef<str>) -> Result<(), Error> {
-        self.call(Op::Remove(player.as_ref().parse()?)).await.map(drop)
+        self.ask(Op::Remove(player.as_ref().parse()?)).await.map(drop)
     }
 
     /// Reads the record.
     pub async fn get(&self, player: impl AsRef<str>) -> Result<Record, Error> {
-        expect!(Record, self.call(Op::Get(player.as_ref().parse()?)).await?)
+        expect!(Record, self.ask(Op::Get(player.as_ref().parse()?)).await?)
     }
 
     /// Reads the record with its private fields, which only that player and hosts may.
     pub async fn get_private(&self, player: impl AsRef<str>) -> Result<Record, Error> {
-        expect!(Record, self.call(Op::GetPrivate(player.as_ref().parse()?)).await?)
+        expect!(Record, self.ask(Op::GetPrivate(player.as_ref().parse()?)).await?)
     }
 
     /// Adds to the score.
@@ -123,51 +123,60 @@ impl Client {
     /// Changes nickname, team, state or private fields. It asks for the record even if `update` is quiet.
     pub async fn update(&self, mut update: Update) -> Result<Record, Error> {
         update.quiet = false;
-        expect!(Record, self.call(Op::Update(update)).await?)
+        expect!(Record, self.ask(Op::Update(update)).await?)
     }
 
     /// The same, but it asks only for the new version.
     pub async fn update_quietly(&self, update: Update) -> Result<Versioned, Error> {
-        expect!(Versioned, self.call(Op::Update(update.quiet())).await?)
+        expect!(Versioned, self.ask(Op::Update(update.quiet())).await?)
     }
 
     /// Reads the world.
     pub async fn get_world(&self, read: WorldRead) -> Result<World, Error> {
-        expect!(World, self.call(Op::GetWorld(read)).await?)
+        expect!(World, self.ask(Op::GetWorld(read)).await?)
     }
 
     /// Changes the world.
     pub async fn update_world(&self, update: WorldUpdate) -> Result<Versioned, Error> {
-        expect!(Versioned, self.call(Op::UpdateWorld(update)).await?)
+        expect!(Versioned, self.ask(Op::UpdateWorld(update)).await?)
     }
 
     /// Sends a message to those who watch messages.
     pub async fn send_message(&self, message: NewMessage) -> Result<(), Error> {
-        self.call(Op::Send(message)).await.map(drop)
+        self.ask(Op::Send(message)).await.map(drop)
     }
 
     /// Runs requests so that all take effect or none does. A refusal has the `index` of the one that failed.
     pub async fn atomic(&self, requests: impl IntoIterator<Item = Op>) -> Result<Results, Error> {
-        match self.call(Op::Atomic(requests.into_iter().collect())).await? {
+        match self.ask(Op::Atomic(requests.into_iter().collect())).await? {
             Answer::Done {} => Err(Error::ResultsGone),
             answer => expect!(Results, answer),
         }
     }
 
+    /// Runs one of the calls in the room's rules, and gives what its handler returned. A rejection is an
+    /// [`Error::Refused`] with the code `rejected` and the rule's message.
+    pub async fn call(&self, call: RuleCall) -> Result<Data, Error> {
+        match self.ask(Op::Call(call)).await? {
+            Answer::Done {} => Err(Error::ResultsGone),
+            answer => expect!(Called, answer).map(|called| called.result),
+        }
+    }
+
     /// Reads up to `limit` entries of the ranking, after the best `offset`.
     pub async fn top(&self, limit: u32, offset: u64) -> Result<Page, Error> {
-        expect!(Page, self.call(Op::Query(Query::top(limit, offset))).await?)
+        expect!(Page, self.ask(Op::Query(Query::top(limit, offset))).await?)
     }
 
     /// Reads the player's entry, and up to `radius` on each side.
     pub async fn around(&self, player: impl AsRef<str>, radius: u32) -> Result<Page, Error> {
         let player = player.as_ref().parse()?;
-        expect!(Page, self.call(Op::Query(Query::around(player, radius))).await?)
+        expect!(Page, self.ask(Op::Query(Query::around(player, radius))).await?)
     }
 
     /// Reads the teams' totals.
     pub async fn teams(&self) -> Result<Teams, Error> {
-        expect!(Teams, self.call(Op::Query(Query::Teams)).await?)
+        expect!(Teams, self.ask(Op::Query(Query::Teams)).await?)
     }
 
     /// Queues any op but `hello` and `watch`, and returns without its answer, so that one task can pipeline.
@@ -180,7 +189,7 @@ impl Client {
         }
     }
 
-    async fn call(&self, op: Op) -> Result<Answer, Error> {
+    async fn ask(&self, op: Op) -> Result<Answer, Error> {
         self.queue(op, None).await?.await
     }
 
@@ -267,6 +276,6 @@ impl IntoFuture for ScoreCall {
     type IntoFuture = BoxFuture<'static, Self::Output>;
 
     fn into_future(self) -> Self::IntoFuture {
-        Box::pin(async move { expect!(Scored, self.client.call((self.op)(self.write?)).await?) })
+        Box::pin(async move { expect!(Scored, self.client.ask((self.op)(self.write?)).await?) })
     }
 }

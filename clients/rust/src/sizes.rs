@@ -19,6 +19,7 @@ pub(crate) fn share(op: &Op) -> usize {
         (ReplyKind::Record, Call::Records(RecordCall::Get { private: true, .. })) => {
             limits::DOCUMENT_BYTES / REPLY_BYTES
         }
+        (ReplyKind::Called, _) => limits::DATA_BYTES / REPLY_BYTES,
         (ReplyKind::World, _) => 2 * limits::DOCUMENT_BYTES / REPLY_BYTES,
         (
             ReplyKind::Done
@@ -26,8 +27,7 @@ pub(crate) fn share(op: &Op) -> usize {
             | ReplyKind::Record
             | ReplyKind::Scored
             | ReplyKind::Versioned
-            | ReplyKind::Results
-            | ReplyKind::Called,
+            | ReplyKind::Results,
             _,
         ) => 0,
         (ReplyKind::Page, Call::Boards(BoardCall::Top { limit, .. })) => *limit as usize / ENTRIES_IN_A_SHARE,
@@ -46,6 +46,7 @@ pub(crate) fn share(op: &Op) -> usize {
             let recipients = message.to.as_ref().map_or(0, Vec::len);
             (message.data.as_json().len() + recipients * RECIPIENT_BYTES).div_ceil(REQUEST_BYTES)
         }
+        Op::Call(call) => call.args.as_json().len().div_ceil(REQUEST_BYTES),
         _ => patch_bytes.div_ceil(REQUEST_BYTES),
     };
     (1 + for_reply + for_request).min(FRAME_SHARES)
@@ -59,4 +60,18 @@ pub(crate) fn check_size(op: &Op) -> Result<(), Error> {
         return Err(ErrorCode::TooLarge.because(format!("this \"{}\" is over 1 MiB", op.name())));
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use scorewire_protocol::RuleCall;
+
+    use super::*;
+
+    #[test]
+    fn the_largest_results_of_a_frame_of_calls_fit_its_reply() {
+        let calls = FRAME_SHARES / share(&Op::Call(RuleCall::new("a".parse().unwrap())));
+        let around_a_result = r#"{"id":18446744073709551615,"ok":{"result":},"duplicate":true},"#.len();
+        assert!(calls * (limits::DATA_BYTES + around_a_result) <= limits::REPLY_BYTES);
+    }
 }

@@ -33,12 +33,16 @@ access = "public"
 player_writes = ["score"]
 "#;
 
+pub(super) fn access() -> Access {
+    Access::Tokens(Secret::new(SECRET).unwrap())
+}
+
 async fn serve_game(game: &str, adjust: impl FnOnce(&mut Config)) -> (Server, TempDir) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("scorewire.toml"), game).unwrap();
     let server = serve(|config| {
         config.game = Some(GameFolder::new(folder.path()));
-        config.access = Access::Tokens(Secret::new(SECRET).unwrap());
+        config.access = access();
         adjust(config);
     });
     (server.await, folder)
@@ -58,7 +62,7 @@ async fn request(server: &Server, method: Method, path: &str, token: &str, body:
     http.attempt(method, path, Some(token), body.as_ref()).await.unwrap()
 }
 
-fn host_token() -> String {
+pub(super) fn host_token() -> String {
     let claims = json!({"role": "host", "room": "*", "exp": 4_000_000_000_u64});
     jsonwebtoken::encode(&Header::default(), &claims, &EncodingKey::from_secret(SECRET).unwrap()).unwrap()
 }

@@ -8,6 +8,7 @@ mod login;
 mod ops;
 mod proxy;
 mod reconnecting;
+mod rules;
 
 use std::net::SocketAddr;
 use std::time::Duration;
