@@ -15,11 +15,10 @@ use scorewire_client::Endpoint;
 use tempfile::TempDir;
 
 use crate::engine::{self, Target};
+use crate::game_folder::GameFolder;
 use crate::interrupt;
-use crate::lobby_game::LobbyGame;
 use crate::results::Run;
 use crate::results::findings::StoreFacts;
-use crate::workload::Workload;
 use crate::workload::plan::Plan;
 
 /// Ends the child, and waits for it, when dropped.
@@ -54,7 +53,7 @@ pub(crate) struct Hosted {
     child: ChildGuard,
     endpoint: Endpoint,
     _data: Option<TempDir>,
-    game: Option<LobbyGame>,
+    game: Option<GameFolder>,
 }
 
 impl Hosted {
@@ -65,7 +64,7 @@ impl Hosted {
             made.with_context(|| format!("cannot make a folder in {}", parent.display()))
         });
         let data = data.transpose()?;
-        let game = (plan.workload == Workload::Lobby).then(LobbyGame::write).transpose()?;
+        let game = plan.workload.game().map(GameFolder::write).transpose()?;
         let file = File::options().create(true).append(true).open(log);
         let file = file.with_context(|| format!("cannot write {}", log.display()))?;
         let mut child = ChildGuard::spawn("host", |command| {

@@ -8,9 +8,9 @@
 mod children;
 mod cli;
 mod engine;
+mod game_folder;
 mod inspect;
 mod interrupt;
-mod lobby_game;
 mod logs;
 mod machine;
 mod report;

@@ -57,11 +57,11 @@ pub(super) struct Flags {
     #[arg(conflicts_with_all = ["url", "data", "server_threads", "threads", "window", "encoding", "client_ids", "rooms"])]
     pub(super) in_process: bool,
 
-    /// Players, each with one connection [default: 16; match and lobby 100; leaderboard 50; idle 1000]
+    /// Players, each with one connection [default: 16; match, lobby and rules 100; leaderboard 50; idle 1000]
     #[arg(long, value_name = "N", value_parser = count::<1, 1_000_000, usize>, help_heading = "Work")]
     pub(super) players: Option<usize>,
 
-    /// Rooms, over which players and records are spread [default: 1; match: one for every 20 players]
+    /// Rooms, over which players and records are spread [default: 1; match: one for every 20 players; rules: for every 4]
     #[arg(long, value_name = "N", value_parser = count::<1, 1_000_000, usize>, help_heading = "Work")]
     pub(super) rooms: Option<usize>,
 

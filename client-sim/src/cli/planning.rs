@@ -9,7 +9,7 @@ use crate::machine::cores;
 use crate::results::files;
 use crate::suite::{Series, Servers, Suite};
 use crate::workload::plan::{self, Plan, Seconds, Settings};
-use crate::workload::{Kind, Mix, Workload, bank};
+use crate::workload::{Kind, Mix, Workload, bank, rules};
 
 const MATCH_SIZE: usize = 20;
 const MATCH_HZ: f64 = 20.0;
@@ -112,8 +112,8 @@ fn backends(asked: &[String]) -> Result<Vec<String>, WrongUsage> {
 
 /// A flag that a workload would ignore is refused, so that nobody believes it was applied.
 fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
-    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, TugOfWar};
-    let with_fixed_rooms = &[TugOfWar, Mixed, Leaderboard, Match, Churn, Idle, Bank];
+    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, Rules, TugOfWar};
+    let with_fixed_rooms = &[TugOfWar, Mixed, Leaderboard, Match, Churn, Idle, Bank, Rules];
     let rules: [(&str, bool, &[Workload]); 14] = [
         ("--rooms", flags.rooms.is_some(), with_fixed_rooms),
         ("--client-ids", flags.client_ids, with_fixed_rooms),
@@ -122,12 +122,12 @@ fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
         ("--records", flags.records.is_some(), &[Mixed, Leaderboard, Idle]),
         ("--mix", flags.mix.is_some(), &[Mixed, Leaderboard, Match]),
         ("--skew", flags.skew.is_some(), &[Mixed, Leaderboard]),
-        ("--watchers", flags.watchers.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Idle, Bank]),
+        ("--watchers", flags.watchers.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Idle, Bank, Rules]),
         ("--hz", flags.hz.is_some(), &[Match]),
-        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank, Lobby]),
-        ("--rate", flags.rate.is_some(), &[TugOfWar, Mixed, Leaderboard, Churn, Bank]),
-        ("--window", flags.window.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank]),
-        ("--batch", flags.batch.is_some(), &[TugOfWar, Mixed, Leaderboard, Bank]),
+        ("--ops", flags.ops.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank, Lobby, Rules]),
+        ("--rate", flags.rate.is_some(), &[TugOfWar, Mixed, Leaderboard, Churn, Bank, Rules]),
+        ("--window", flags.window.is_some(), &[TugOfWar, Mixed, Leaderboard, Match, Churn, Bank, Rules]),
+        ("--batch", flags.batch.is_some(), &[TugOfWar, Mixed, Leaderboard, Bank, Rules]),
         ("--in-process", flags.in_process, &[TugOfWar, Mixed, Leaderboard, Churn]),
     ];
     rules.into_iter().try_for_each(|(flag, is_given, workloads)| {
@@ -137,14 +137,14 @@ fn refuse_unused(flags: &Flags) -> Result<(), WrongUsage> {
 }
 
 fn settings(flags: &Flags) -> Settings {
-    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, TugOfWar};
+    use Workload::{Bank, Churn, Idle, Leaderboard, Lobby, Match, Mixed, Rules, TugOfWar};
     let workload = flags.workload;
     let (players, weights): (_, &[_]) = match workload {
         TugOfWar | Churn | Bank => (16, &[]),
         Mixed => (16, &[(Kind::Get, 3), (Kind::Add, 1)]),
         Match => (100, &[(Kind::Move, 1), (Kind::Add, 1)]),
         Leaderboard => (50, &[(Kind::Add, 8), (Kind::Rank, 1), (Kind::Top, 1)]),
-        Lobby => (100, &[]),
+        Lobby | Rules => (100, &[]),
         Idle => (1000, &[]),
     };
     let players = flags.players.unwrap_or(players);
@@ -152,6 +152,7 @@ fn settings(flags: &Flags) -> Settings {
     let rooms = flags.rooms.unwrap_or(match workload {
         Match => players.div_ceil(MATCH_SIZE),
         Bank => players.div_ceil(bank::MOST_ACCOUNTS),
+        Rules => players.div_ceil(rules::ROOM_SIZE),
         _ => 1,
     });
     let (batch, rate) = match workload {

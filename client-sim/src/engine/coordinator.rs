@@ -24,7 +24,7 @@ use crate::machine::cores;
 use crate::results::{Run, figures};
 use crate::terminal::progress_bar;
 use crate::workload::plan::Plan;
-use crate::workload::{Kind, Model, Progress};
+use crate::workload::{Kind, Model, Progress, Workload, rules};
 
 /// The time that the players get to learn when to start. It is short, so that the first probe is still true then.
 const LEAD: Duration = Duration::from_millis(8);
@@ -88,7 +88,7 @@ impl Coordinator {
     async fn greet(&self) -> Result<String> {
         let transport = self.state.open(0, None).await;
         let is_refused = transport.as_ref().is_err_and(|error| error.code() == Some(ErrorCode::Unauthorized));
-        let transport = transport.with_context(|| match &self.state.target {
+        let mut transport = transport.with_context(|| match &self.state.target {
             Target::Server { endpoint, .. } if is_refused => format!(
                 "the server at {endpoint} has a secret, so give --token what \
                  `scorewire token --secret-file FILE --role host --room '*'` prints"
@@ -96,6 +96,15 @@ impl Coordinator {
             Target::Server { endpoint, .. } => format!("cannot use the server at {endpoint}"),
             Target::Local(_) => "cannot open the room".to_owned(),
         })?;
+        if self.state.plan.workload == Workload::Rules {
+            let ready = transport.ask(rules::ready(), self.state.plan.settings.timeout.get()).await;
+            ready.with_context(|| {
+                format!(
+                    "the server needs [rooms.{}] with this workload's rules: see docs/simulator.md",
+                    rules::TYPE
+                )
+            })?;
+        }
         let name = transport.backend.or_else(|| self.state.plan.backend.clone()).unwrap_or_default();
         Ok(plain_name(&name))
     }

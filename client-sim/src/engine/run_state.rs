@@ -11,7 +11,7 @@ use tokio::sync::{Semaphore, mpsc, watch};
 use super::schedule::Schedule;
 use super::transport::{Target, Transport, within};
 use crate::workload::plan::Plan;
-use crate::workload::{Model, Names, Progress};
+use crate::workload::{Model, Names, Progress, Workload, rules};
 
 #[derive(Clone)]
 pub(super) enum Phase {
@@ -52,9 +52,14 @@ pub(super) struct RunState {
 impl RunState {
     pub(super) fn new(plan: Plan, target: Target) -> (Self, mpsc::UnboundedReceiver<Event>) {
         let (events, inbox) = mpsc::unbounded_channel();
+        // Only a room of the game's type has its rules.
+        let prefix = match plan.workload {
+            Workload::Rules => format!("{}:", rules::TYPE),
+            other => format!("sim-{}-", other.name()),
+        };
         let state = Self {
             names: Names::new(plan.settings.records, plan.settings.rooms),
-            room: format!("sim-{}-{:08x}", plan.workload.name(), rand::random::<u32>()),
+            room: format!("{prefix}{:08x}", rand::random::<u32>()),
             connect_permits: Semaphore::new(0),
             phase: watch::Sender::new(Phase::SetUp),
             answered: (0..plan.settings.players).map(|_| CachePadded::default()).collect(),

@@ -7,7 +7,7 @@ use std::time::Duration;
 use scorewire::{LocalRoom, LocalSession};
 use scorewire_client::{Connection, Endpoint, Error};
 use scorewire_protocol::{
-    ClientId, Encoding, Form, Hello, Op, Push, Received, Reply, Request, RoomName, ServerFrame,
+    Answer, ClientId, Encoding, Form, Hello, Op, Push, Received, Reply, Request, RoomName, ServerFrame,
 };
 
 pub(crate) enum Target {
@@ -132,6 +132,11 @@ impl Transport {
         }
         let replies = std::mem::take(&mut self.replies);
         if replies.iter().map(|reply| reply.id).eq(ids) { Ok(replies) } else { Err(mismatch(&replies)) }
+    }
+
+    /// Sends one request and waits for its answer. Pushes are dropped.
+    pub(super) async fn ask(&mut self, op: Op, timeout: Duration) -> Result<Answer, Error> {
+        Ok(self.call(std::iter::once(op), timeout, drop).await?.remove(0).result?)
     }
 
     /// Bytes sent and received.

@@ -1,11 +1,11 @@
 //! Reads every record back, and compares it with the model.
 
 use scorewire_client::Error;
-use scorewire_protocol::{Answer, ErrorCode, Op, Query, Record};
+use scorewire_protocol::{Answer, ErrorCode, Op, Query, Record, WorldRead};
 
 use super::run_state::RunState;
 use super::transport::Transport;
-use crate::workload::{Model, Step};
+use crate::workload::{Model, Step, Workload};
 
 const BATCH: usize = 2048;
 /// How many differences, and how many records, are kept to be shown.
@@ -57,6 +57,16 @@ impl Findings {
                 }
             }
         }
+        if state.plan.workload == Workload::Rules {
+            let read = Op::GetWorld(WorldRead::default());
+            let Answer::World(world) = transport.ask(read, settings.timeout.get()).await? else {
+                return Err(Error::Protocol("get_world got a wrong kind of answer".to_owned()));
+            };
+            let (expected, found) = (model.world(room), world.state.as_json());
+            if expected != found {
+                self.differ(|| format!("the world of room {room}: expected {expected}; found {found}"));
+            }
+        }
         if settings.mix.reads_board() || settings.watchers > 0 {
             let (top, count) = (top(state, &mut transport).await?, model.scores_in(room).count());
             if top.count != count as u64 || !model.is_top(room, Model::LEADERS, &top) {
@@ -86,12 +96,7 @@ pub(super) async fn top(
     transport: &mut Transport,
 ) -> Result<scorewire_protocol::Page, Error> {
     let read = Op::Query(Query::top(Model::LEADERS as u32, 0));
-    match transport
-        .call(std::iter::once(read), state.plan.settings.timeout.get(), drop)
-        .await?
-        .remove(0)
-        .result?
-    {
+    match transport.ask(read, state.plan.settings.timeout.get()).await? {
         Answer::Page(page) => Ok(page),
         _ => Err(Error::Protocol("top got a wrong kind of answer".to_owned())),
     }

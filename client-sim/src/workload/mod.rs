@@ -8,6 +8,7 @@ pub(crate) mod lobby;
 mod mix;
 mod model;
 pub(crate) mod plan;
+pub(crate) mod rules;
 mod script;
 mod seating;
 mod step;
@@ -38,6 +39,8 @@ pub(crate) enum Workload {
     Bank,
     /// Players log in, find a match, play and leave, over and over; no room may be overbooked or leak
     Lobby,
+    /// Rooms of four players call the game's rules, which change the world and their scores, or reject the call
+    Rules,
 }
 
 impl Workload {
@@ -51,6 +54,16 @@ impl Workload {
             Self::Idle => "idle",
             Self::Bank => "bank",
             Self::Lobby => "lobby",
+            Self::Rules => "rules",
+        }
+    }
+
+    /// The names and texts of the files in its game folder, if it needs one.
+    pub(crate) fn game(self) -> Option<&'static [(&'static str, &'static str)]> {
+        match self {
+            Self::Lobby => Some(&[("scorewire.toml", lobby::GAME)]),
+            Self::Rules => Some(rules::FILES),
+            _ => None,
         }
     }
 }

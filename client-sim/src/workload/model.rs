@@ -1,6 +1,6 @@
 //! What every record must be after a run, given the steps that the server acknowledged.
 
-use super::{Script, Seating, Step};
+use super::{Script, Seating, Step, rules};
 use crate::workload::plan::Plan;
 
 /// How far a player got.
@@ -57,7 +57,7 @@ impl Model {
     #[inline]
     fn apply(&mut self, step: Step) {
         match step {
-            Step::Add(record, by) => {
+            Step::Add(record, by) | Step::Collect(record, by) => {
                 self.records[record].score += by;
                 self.records[record].version += 1;
             }
@@ -76,7 +76,8 @@ impl Model {
                 self.records[record] = Expected { score, version: 1, online: false }
             }
             Step::Get(_) | Step::Rank(_) | Step::Top | Step::WatchPlayers | Step::WatchTop => {}
-            Step::Overdraft(..) | Step::AuditTop | Step::AuditTeams | Step::AuditRecords(_) => {}
+            Step::Overdraft(..) | Step::CollectTooMany(_) => {}
+            Step::AuditTop | Step::AuditTeams | Step::AuditRecords(_) => {}
         }
     }
 
@@ -92,6 +93,12 @@ impl Model {
 
     pub(crate) fn scores_in(&self, room: usize) -> impl Iterator<Item = (usize, i64)> {
         self.seating.records_in(room).filter_map(|record| Some((record, self.get(record)?.score)))
+    }
+
+    /// The world of a `rules` room, in which each version of a record after its first is one call.
+    pub(crate) fn world(&self, room: usize) -> String {
+        let records = || self.seating.records_in(room).filter_map(|record| self.get(record));
+        rules::world(records().map(|it| it.version - 1).sum(), records().map(|it| it.score).sum())
     }
 
     /// Whether `page` can be the room's best `limit`. The order of ties depends on timing, so any will do.

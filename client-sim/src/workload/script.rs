@@ -4,7 +4,7 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rand_distr::{Distribution, Zipf};
 
-use super::{Kind, Seating, Step, Workload, bank};
+use super::{Kind, Seating, Step, Workload, bank, rules};
 use crate::workload::plan::Plan;
 
 /// The steps that a `churn` player takes on one connection.
@@ -14,6 +14,8 @@ const BANK: [Kind; 8] = {
     use Kind::{Add, Audit, Overdraft, Transfer};
     [Transfer, Add, Transfer, Audit, Transfer, Add, Transfer, Overdraft]
 };
+/// What a `rules` player does in turn.
+const RULES: [Kind; 5] = [Kind::Call, Kind::Call, Kind::Call, Kind::Call, Kind::Rejected];
 /// The side of the square in which players move.
 const FIELD: u32 = 1000;
 
@@ -41,7 +43,11 @@ impl<'a> Script<'a> {
         let records_in_room = seating.records_in(room).len();
         Self {
             workload: plan.workload,
-            cycle: if plan.workload == Workload::Bank { &BANK } else { settings.mix.cycle() },
+            cycle: match plan.workload {
+                Workload::Bank => &BANK,
+                Workload::Rules => &RULES,
+                _ => settings.mix.cycle(),
+            },
             seating,
             player,
             room,
@@ -126,6 +132,8 @@ impl<'a> Script<'a> {
             Kind::Audit => {
                 [Step::AuditTop, Step::AuditTeams, Step::AuditRecords(self.room)][self.rng.random_range(0..3)]
             }
+            Kind::Call => Step::Collect(self.player, self.rng.random_range(1..=rules::MOST_POINTS)),
+            Kind::Rejected => Step::CollectTooMany(self.player),
             Kind::Move => {
                 // Only its own record, and never to the same place: each move must raise the version.
                 self.x = (self.x + 1) % FIELD;

@@ -6,6 +6,7 @@ use scorewire_protocol::{
 };
 
 use super::bank::MOST_ACCOUNTS;
+use super::rules;
 
 /// The length of the page that `top` reads and watchers follow.
 pub(crate) const TOP: u32 = 10;
@@ -29,6 +30,10 @@ pub(crate) enum Step {
     AuditTop,
     AuditTeams,
     AuditRecords(usize),
+    /// Calls the rules for this many points.
+    Collect(usize, i64),
+    /// The same call for too many points, which the rules must reject.
+    CollectTooMany(usize),
     /// Makes an offline record with this score.
     Create(usize, i64),
     /// Gives such a record its nickname and team.
@@ -51,11 +56,13 @@ pub(crate) enum Kind {
     Transfer,
     Overdraft,
     Audit,
+    Call,
+    Rejected,
     SetUp,
 }
 
 impl Kind {
-    pub(crate) const TIMED: [Self; 11] = [
+    pub(crate) const TIMED: [Self; 13] = [
         Self::Get,
         Self::Add,
         Self::Move,
@@ -67,6 +74,8 @@ impl Kind {
         Self::Transfer,
         Self::Overdraft,
         Self::Audit,
+        Self::Call,
+        Self::Rejected,
     ];
 
     pub(crate) fn name(self) -> &'static str {
@@ -82,6 +91,8 @@ impl Kind {
             "transfer",
             "overdraft",
             "audit",
+            "call",
+            "rejected",
             "set-up",
         ][self as usize]
     }
@@ -92,7 +103,10 @@ impl Kind {
 
     /// Whether this is the refusal that the step is meant to get.
     pub(crate) fn expects(self, refusal: &Error) -> bool {
-        (self, refusal.code, refusal.index) == (Self::Overdraft, ErrorCode::Conflict, Some(1))
+        matches!(
+            (self, refusal.code, refusal.index),
+            (Self::Overdraft, ErrorCode::Conflict, Some(1)) | (Self::Rejected, ErrorCode::Rejected, _)
+        )
     }
 
     #[inline]
@@ -106,6 +120,7 @@ impl Kind {
             Answer::Joined(_) => self == Self::Join,
             Answer::Results(_) => matches!(self, Self::Transfer | Self::Audit),
             Answer::Teams(_) => self == Self::Audit,
+            Answer::Called(_) => self == Self::Call,
             _ => matches!(self, Self::Leave | Self::Remove),
         }
     }
@@ -126,6 +141,8 @@ impl Step {
             Self::Transfer(..) => Kind::Transfer,
             Self::Overdraft(..) => Kind::Overdraft,
             Self::AuditTop | Self::AuditTeams | Self::AuditRecords(_) => Kind::Audit,
+            Self::Collect(..) => Kind::Call,
+            Self::CollectTooMany(_) => Kind::Rejected,
             Self::Create(..) | Self::Name(_) | Self::WatchPlayers | Self::WatchTop => Kind::SetUp,
         }
     }
@@ -155,6 +172,8 @@ impl Step {
             Self::AuditRecords(room) => Op::Atomic(
                 (room..names.records).step_by(names.rooms).map(|record| Op::Get(names.id(record))).collect(),
             ),
+            Self::Collect(record, points) => rules::collect(names.id(record), points),
+            Self::CollectTooMany(record) => rules::collect(names.id(record), rules::MOST_POINTS + 1),
             Self::Create(record, score) => Op::Set(ScoreWrite::new(names.id(record), score).create()),
             Self::Name(record) => {
                 Op::Update(Update::new(names.id(record)).nickname(nickname(record)).team(names.team(record)))

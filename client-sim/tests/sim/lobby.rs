@@ -15,9 +15,10 @@ fn game() -> &'static str {
     manual.split("```toml").nth(1).unwrap().split("```").next().unwrap()
 }
 
-fn host_game(game: &str, address_rate: u32) -> (Host, TempDir) {
+/// Each file is a name and a text.
+pub(super) fn host_game(files: &[(&str, &str)], address_rate: u32) -> (Host, TempDir) {
     let folder = tempfile::tempdir().unwrap();
-    std::fs::write(folder.path().join("scorewire.toml"), game).unwrap();
+    files.iter().for_each(|(name, text)| std::fs::write(folder.path().join(name), text).unwrap());
     let host = host(|config| {
         config.game = Some(GameFolder::new(folder.path()));
         config.access = Access::Tokens(Secret::new(SECRET).unwrap());
@@ -26,7 +27,7 @@ fn host_game(game: &str, address_rate: u32) -> (Host, TempDir) {
     (host, folder)
 }
 
-fn host_token(room: &str) -> String {
+pub(super) fn host_token(room: &str) -> String {
     let claims = json!({"role": "host", "room": room, "exp": 4_000_000_000_u64});
     jsonwebtoken::encode(&Header::default(), &claims, &EncodingKey::from_secret(SECRET).unwrap()).unwrap()
 }
@@ -64,7 +65,7 @@ fn a_lobby_on_its_own_server_passes_the_limits_of_an_address_and_is_verified() {
 
 #[test]
 fn a_lobby_runs_on_the_manuals_game_and_needs_a_token_for_every_room() {
-    let (host, _folder) = host_game(game(), 100_000);
+    let (host, _folder) = host_game(&[("scorewire.toml", game())], 100_000);
     for token in [String::new(), format!(" --token {}", host_token("arena"))] {
         sim(&format!("run lobby --url {}{token}", host.url)).exits(1).complains("give --token");
     }
@@ -80,7 +81,7 @@ fn a_server_without_a_suitable_game_is_told_what_it_lacks() {
         ("\"score\"", "\"nickname\"", "needs \"score\" in player_writes"),
         ("after = 1", "after = 61", "needs a delete_empty_after of 60 or less"),
     ] {
-        let (host, _folder) = host_game(&game().replace(from, to), 100_000);
+        let (host, _folder) = host_game(&[("scorewire.toml", &game().replace(from, to))], 100_000);
         let done = lobby(&host, "--ops 1").exits(1).complains("has no game for the lobby workload");
         assert!(
             done.stderr.lines().any(|it| it.starts_with("error") && it.contains(lack)),
@@ -93,14 +94,14 @@ fn a_server_without_a_suitable_game_is_told_what_it_lacks() {
 
 #[test]
 fn a_server_that_limits_the_address_is_not_blamed_for_a_leak() {
-    let (host, _folder) = host_game(game(), 1);
+    let (host, _folder) = host_game(&[("scorewire.toml", game())], 1);
     let done = lobby(&host, "--players 4 --ops 10k").exits(1).complains("raise the server's --address-rate");
     assert!(done.run()["verified"] == false && !done.stderr.contains("leaked"), "{}", done.stderr);
 }
 
 #[test]
 fn an_overbooked_room_and_a_seat_that_stays_taken_fail_the_run() {
-    let (host, _folder) = host_game(game(), 100_000);
+    let (host, _folder) = host_game(&[("scorewire.toml", game())], 100_000);
     let (_guest, _seat, room) = host.runtime.block_on(async {
         let (guest, seat, room) = rigged_room(&host.url, json!({"max_players": 50})).await;
         let as_host = Client::builder(Endpoint::new(&host.url).unwrap(), room.parse().unwrap());
@@ -117,7 +118,7 @@ fn an_overbooked_room_and_a_seat_that_stays_taken_fail_the_run() {
 
 #[test]
 fn a_room_that_is_never_deleted_fails_the_run() {
-    let (host, _folder) = host_game(game(), 100_000);
+    let (host, _folder) = host_game(&[("scorewire.toml", game())], 100_000);
     let room = host.runtime.block_on(async {
         let (guest, _, room) = rigged_room(&host.url, json!({"delete_empty_after": 3600})).await;
         guest.leave("sim-lobby").await.unwrap();

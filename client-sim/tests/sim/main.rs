@@ -6,6 +6,7 @@ mod honesty;
 mod lifecycle;
 mod lobby;
 mod report;
+mod rules;
 mod stores;
 mod workloads;
 
