@@ -38,8 +38,7 @@ export default /** @satisfies {Rules} */ ({
   },
 
   calls: {
-    /** @param {{ x: number, y: number }} target */
-    steer(room, player, { x, y }) {
+    steer(room, player, /** @type {{ x: number, y: number }} */ { x, y }) {
       // A player can send anything at all.
       if (![x, y].every((part) => Number.isInteger(part) && part >= 0 && part <= 100)) {
         throw room.reject("that is off the field");

@@ -1,7 +1,15 @@
 // The types of a game's rules and of their tests, for editors. Nothing here is run.
 
+// It has the name of a browser's and of Node's, so that a page can import the type of the rules.
+interface Console {
+  log(...values: unknown[]): void;
+  info(...values: unknown[]): void;
+  warn(...values: unknown[]): void;
+  error(...values: unknown[]): void;
+  debug(...values: unknown[]): void;
+}
 /** Writes to the server's log. */
-declare var console: import("scorewire:rules").Console;
+declare var console: Console;
 
 declare module "scorewire:rules" {
   /** Plain data, changed by assignment. A member that is `null` or `undefined` is absent. */
@@ -126,21 +134,19 @@ declare module "scorewire:rules" {
         requests: readonly (Write | { op: "send"; type: string; data?: unknown; to?: string[] })[];
       }
     | { op: "call"; name: string; args?: unknown; player?: string };
-
-  export type Console = Record<"log" | "info" | "warn" | "error" | "debug", (...values: unknown[]) => void>;
 }
 
 declare module "scorewire:test" {
   import type { Args, Entry, Fields, Submission } from "scorewire:rules";
 
-  /** Each test gets a game with no rooms. A handler that fails at any time fails the test. */
+  /** Each test gets a game with no rooms. A handler that fails, in a timer or a tick too, throws from that step. */
   export function test(name: string, play: (game: Game) => unknown): void;
 
   export const assert: {
     ok(value: unknown, message?: string): void;
     /** Compares deeply, in any order of keys. */
     equal(actual: unknown, expected: unknown): void;
-    /** `step` must be refused, and with this error code or this message if one is given. */
+    /** `step` must be refused, with this error code or this message. The default is the code `rejected`. */
     refused(step: () => unknown, codeOrMessage?: string): void;
   };
 

@@ -56,6 +56,11 @@ export interface SendOptions {
   readonly to?: readonly string[];
 }
 
+export interface CallOptions {
+  /** The player that a host calls as. A player always calls as itself. */
+  readonly player?: string;
+}
+
 export interface PlayersOptions {
   /** The server sends only the part of a state that changed. */
   readonly patches?: boolean;

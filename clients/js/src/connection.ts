@@ -184,7 +184,8 @@ export class Connection {
       this.hasServed ||= !request.internal;
       if (refusal) request.reject(refusal);
       else if (duplicate && OPS[request.op].reply !== "Done" && Object.keys(ok ?? {}).length === 0) {
-        const what = request.op === "atomic" ? "results are" : "record is";
+        const what =
+          request.op === "atomic" ? "results are" : request.op === "call" ? "result is" : "record is";
         request.reject(new ScorewireError("gone", `the "${request.op}" counted, but its ${what} now gone`));
       } else request.accept(ok ?? {});
     }

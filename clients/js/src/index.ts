@@ -13,6 +13,7 @@
 export type {
   AddOptions,
   AroundOptions,
+  CallOptions,
   MessagesOptions,
   PlayersOptions,
   Profile,
@@ -47,5 +48,6 @@ export type {
 } from "./protocol.js";
 export type { Room } from "./room.js";
 export { connect } from "./room.js";
+export type { CallArguments, CallName, CallResult } from "./rules.js";
 export type { TokenSource } from "./token.js";
 export type { Json, Score, State } from "./values.js";

@@ -6,6 +6,7 @@ import { ScorewireError } from "./errors.js";
 import { call } from "./http.js";
 import { baseUrl, type Options } from "./options.js";
 import { connect, type Room } from "./room.js";
+import type { AnyRules, PlayerRules } from "./rules.js";
 import { fetchToken, type Issued, renewing, type TokenSource } from "./token.js";
 
 type Filter = Readonly<Record<string, string | number | boolean>>;
@@ -32,7 +33,7 @@ export interface MatchOptions extends Profile, Omit<RoomOptions, "readOnly"> {
 }
 
 /** A room in which the player has a seat, and is online. */
-export type Match = Room & {
+export type Match<Rules = AnyRules> = Room<PlayerRules<Rules>> & {
   /** What friends join a private match with. */
   readonly code?: string;
   readonly filter: Filter;
@@ -95,12 +96,15 @@ export class Login {
   }
 
   /** Connects to a room whose type's `access` is `"players"` or `"public"`. */
-  connect(room: string, options?: RoomOptions): Promise<Room> {
+  connect<Rules = AnyRules>(room: string, options?: RoomOptions): Promise<Room<PlayerRules<Rules>>> {
     return connect(this.#server, room, { ...this.#defaults, ...options, token: () => this.token() });
   }
 
-  /** Takes a seat in a room of this type, connects and joins. A player who has a seat returns to it. */
-  async match(type: string, options: MatchOptions = {}): Promise<Match> {
+  /**
+   * Takes a seat in a room of this type, connects and joins. A player who has a seat returns to it.
+   * With the type of the room's rules, as in `match<typeof rules>("arena")`, its calls are checked.
+   */
+  async match<Rules = AnyRules>(type: string, options: MatchOptions = {}): Promise<Match<Rules>> {
     const { filter, private: isPrivate, code, room, nickname, team, ...rest } = options;
     for (let tries = 1; ; tries += 1) {
       const seat = await this.#ask<Seat>("POST", type, { filter, private: isPrivate, code, room });
@@ -108,7 +112,7 @@ export class Login {
       try {
         const match = await this.#enter(type, seat, { nickname, team }, rest);
         this.#matches.set(type, match);
-        return match;
+        return match as Match<Rules>;
       } catch (error) {
         const cause = (error as ScorewireError).code;
         // The room was locked on the way, and asking again would give the same useless seat.

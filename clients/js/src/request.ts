@@ -78,6 +78,8 @@ function replyBytes(op: Op, fields: Fields): number {
       return RECORD_BYTES + (op === "get" && fields.private ? LIMITS.DOCUMENT_BYTES : 0);
     case "World":
       return ENTRY_BYTES + 2 * LIMITS.DOCUMENT_BYTES;
+    case "Called":
+      return ENTRY_BYTES + LIMITS.DATA_BYTES;
     case "Results":
       return stepsOf(fields)
         .filter((step) => Object.hasOwn(OPS, String(step.op)) && step.op !== "atomic")

@@ -3,6 +3,7 @@
 import type {
   AddOptions,
   AroundOptions,
+  CallOptions,
   MessagesOptions,
   PlayersOptions,
   Profile,
@@ -35,6 +36,7 @@ import type {
   World,
 } from "./protocol.js";
 import { stepsOf } from "./request.js";
+import type { AnyRules, CallArguments, CallName, CallResult } from "./rules.js";
 import { Session } from "./session.js";
 import type { Score, State } from "./values.js";
 
@@ -45,8 +47,12 @@ interface Watch {
   readonly end: (error?: ScorewireError) => void;
 }
 
-/** A connection to one room. Requests take effect in the order of their calls. Made by {@link connect}. */
-export class Room {
+/**
+ * A connection to one room. Requests take effect in the order of their calls. Made by {@link connect}.
+ *
+ * @typeParam Rules The type of the room's rules module, by which {@link call} is checked.
+ */
+export class Room<Rules = AnyRules> {
   readonly name: string;
   readonly #session: Session;
   readonly #settings: Settings;
@@ -171,6 +177,12 @@ export class Room {
         throw error;
       });
     return answer as never;
+  }
+
+  /** Runs one of the calls in the room's rules. If they refuse, the error is `rejected`, with their message. */
+  call<N extends CallName<Rules>>(name: N, ...rest: CallArguments<Rules, N>): Promise<CallResult<Rules, N>>;
+  async call(name: string, args?: unknown, options?: CallOptions): Promise<unknown> {
+    return (await this.#session.request("call", { ...options, name, args })).result;
   }
 
   top(options?: TopOptions): Promise<Page> {
@@ -361,6 +373,9 @@ async function rejoin(connection: Connection, player: string, profile: Profile |
  *
  * @param server The server's address, such as `ws://127.0.0.1:7878`; `wss`, `http` and `https` work too.
  */
+export function connect(server: string | URL, room: string, options?: Options): Promise<Room>;
+/** With the type of the room's rules, as in `connect<typeof rules>(...)`, its calls are checked. */
+export function connect<Rules>(server: string | URL, room: string, options?: Options): Promise<Room<Rules>>;
 export function connect(server: string | URL, room: string, options: Options = {}): Promise<Room> {
   return Room.open(server, room, options);
 }

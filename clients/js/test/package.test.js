@@ -51,14 +51,21 @@ test("the tarball works in an empty project", async (t) => {
 
   await t.test("its types take good calls and refuse bad ones", () => {
     cpSync(join(PACKAGE, "test/rig/typed-use.ts"), join(cwd, "use.ts"));
+    cpSync(join(PACKAGE, "test/rig/typed-rules.js"), join(cwd, "typed-rules.js"));
+    for (const name of ["arena.js", "scorewire.d.ts"])
+      cpSync(join(ROOT, "server/starter", name), join(cwd, name));
     const tsc = [
       join(PACKAGE, "node_modules/typescript/bin/tsc"),
       "--noEmit",
       "--strict",
       "--skipLibCheck",
+      "--checkJs",
       "--target",
       "es2022",
     ];
-    assert.equal(run(process.execPath, ...tsc, "--module", "nodenext", "--lib", "es2022", "use.ts"), "");
+    assert.equal(
+      run(process.execPath, ...tsc, "--module", "nodenext", "--lib", "es2022", "use.ts", "scorewire.d.ts"),
+      "",
+    );
   });
 });

@@ -16,19 +16,41 @@ async function scoreOf(tab, { nickname }, board = "#scores") {
   return Number(rows.find((row) => row.startsWith(`${nickname}: `))?.split(": ")[1]);
 }
 
+/** Keeps the pointer on the coin until the check passes. */
+function chaseUntil(tab, check) {
+  return eventually(async () => {
+    const { x, y, width } = await tab.locator("#coin").boundingBox();
+    await tab.mouse.move(x + width / 2, y + width / 2);
+    await check();
+  });
+}
+
+function serveRoundsOf(t, ms) {
+  const edit = (rules) => {
+    assert.match(rules, /ROUND_MS = 60_000/);
+    return rules.replace("ROUND_MS = 60_000", `ROUND_MS = ${ms}`);
+  };
+  // Positions are whole numbers, so at the tests' usual tick a step would be rounded to little or nothing.
+  return serve(t, { game: true, edits: { "arena.js": edit }, tick: "50ms" });
+}
+
+test("the winner of a round is announced, and gets onto the board", async (t) => {
+  const server = await serveRoundsOf(t, 4000);
+  const [ann, bo] = [await enter(t, server), await enter(t, server)];
+  await chaseUntil(ann, async () => assert.ok((await scoreOf(bo, ann, "#best")) >= 1));
+  await shows(bo, "#status", /won the round/);
+  await chaseUntil(ann, async () => assert.ok((await scoreOf(ann, ann)) >= 1));
+  if (process.env.SCREENSHOT) await ann.screenshot({ path: process.env.SCREENSHOT });
+});
+
 test("two tabs chase one coin, a reload keeps its match, and a code brings friends together", async (t) => {
-  const server = await serve(t, { game: true });
+  // The end of a round would reset the scores that this looks at.
+  const server = await serveRoundsOf(t, 600_000);
   const [ann, bo] = [await enter(t, server), await enter(t, server)];
   for (const tab of [ann, bo])
     await eventually(async () => assert.equal(await tab.locator("#scores li").count(), 2));
 
-  await eventually(async () => {
-    const { x, y, width } = await ann.locator("#coin").boundingBox();
-    await ann.mouse.move(x + width / 2, y + width / 2);
-    assert.ok((await scoreOf(bo, ann)) >= 2);
-  });
-  await eventually(async () => assert.ok((await scoreOf(bo, ann, "#best")) >= 2));
-  if (process.env.SCREENSHOT) await ann.screenshot({ path: process.env.SCREENSHOT });
+  await chaseUntil(ann, async () => assert.ok((await scoreOf(bo, ann)) >= 2));
 
   await ann.reload();
   await shows(ann, "#status", /Catch the coin/);

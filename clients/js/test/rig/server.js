@@ -2,7 +2,7 @@
 
 import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, resolve } from "node:path";
 import { createInterface } from "node:readline";
@@ -31,8 +31,14 @@ export async function kill(child) {
   if (child.kill("SIGKILL")) await once(child, "exit");
 }
 
-/** `game` is the text of a scorewire.toml, or true for the game that `init` writes. */
-export async function serve(t, { durable = false, game, secret = Boolean(game), flags = [] } = {}) {
+/**
+ * `game` is the text of a scorewire.toml, or true for the game that `init` writes.
+ * `edits` changes files of that game: for each name, a function from the old text to the new.
+ */
+export async function serve(
+  t,
+  { durable = false, game, edits = {}, tick = "10ms", secret = Boolean(game), flags = [] } = {},
+) {
   let child;
   let address = "127.0.0.1:0";
   t.after(() => kill(child));
@@ -42,11 +48,15 @@ export async function serve(t, { durable = false, game, secret = Boolean(game), 
   if (game) {
     execFileSync(BINARY, ["init", "game"], { cwd });
     if (game !== true) writeFileSync(join(cwd, "game/scorewire.toml"), game);
+    for (const [name, edit] of Object.entries(edits)) {
+      const path = join(cwd, "game", name);
+      writeFileSync(path, edit(readFileSync(path, "utf8")));
+    }
     fixed.push("--game=game");
   }
   const server = {
     async start() {
-      const args = ["serve", `--listen=${address}`, "--tick=10ms", "--threads=2", "--log=error", ...fixed];
+      const args = ["serve", `--listen=${address}`, `--tick=${tick}`, "--threads=2", "--log=error", ...fixed];
       child = spawn(BINARY, args, { cwd, stdio: ["ignore", "pipe", "inherit"] });
       address = (await firstLine(child)).replace("listening on ", "");
       server.url = `http://${address}`;

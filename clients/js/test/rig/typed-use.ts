@@ -1,7 +1,17 @@
 // Compiled against the packed tarball, and never run.
 
-import { connect, type Player, type Room, type Score, ScorewireError } from "scorewire";
+import {
+  connect,
+  type Login,
+  type Match,
+  type Player,
+  type Room,
+  type Score,
+  ScorewireError,
+} from "scorewire";
 import WebSocket from "ws";
+import type starter from "./arena.js";
+import type rules from "./typed-rules.js";
 
 interface Position {
   x: number;
@@ -35,4 +45,51 @@ export async function play(
     .join("ann")
     .catch((error) => error instanceof ScorewireError && error.code === "room_full");
   return [(await room.add("ann", 5n)).score, room.players.get("ann"), full === true];
+}
+
+type Same<A, B> = (<T>() => T extends A ? 1 : 2) extends <T>() => T extends B ? 1 : 2 ? true : false;
+/** Takes a value only if it has exactly this type, so `any` does not pass. */
+declare function exactly<Wanted>(): <T>(
+  value: T,
+  ...proof: Same<T, Wanted> extends true ? [] : [never]
+) => void;
+
+export async function callAsPlayer(me: Login): Promise<[Room, Room, Match]> {
+  const match = await me.match<typeof rules>("arena");
+  exactly<{ score: number }>()(await match.call("grab", { coin: "c1" }));
+  exactly<null>()(await match.call("wave"));
+  exactly<string | null>()(await match.call("peek"));
+  await match.call("peek", { limit: 3 });
+  await match.call("echo", ["anything"]);
+  // @ts-expect-error: the rules have no such call
+  await match.call("garb", { coin: "c1" });
+  // @ts-expect-error: a coin is text
+  await match.call("grab", { coin: 1 });
+  // @ts-expect-error: it needs a coin
+  await match.call("grab");
+  // @ts-expect-error: it takes nothing
+  await match.call("wave", { at: "bo" });
+  // @ts-expect-error: only a host may
+  await match.call("reset", 1);
+  // @ts-expect-error: only a host may
+  await (await me.connect<typeof rules>("hall")).call("reset", 1);
+
+  const chase = await me.match<typeof starter>("arena");
+  await chase.call("steer", { x: 1, y: 2 });
+  // @ts-expect-error: it needs both
+  await chase.call("steer", { x: 1 });
+  return [match, chase, chase];
+}
+
+export async function callAsHost(address: string, me: Login): Promise<Awaited<ReturnType<typeof connect>>> {
+  const room = await connect<typeof rules>(address, "arena");
+  exactly<number>()(await room.call("reset", 2));
+  await room.call("wave", undefined, { player: "ann" });
+  // @ts-expect-error: a round is a number
+  await room.call("reset", "2");
+
+  const untyped = await connect(address, "arena");
+  exactly<unknown>()(await untyped.call("anything", { at: "all" }, { player: "ann" }));
+  exactly<unknown>()(await (await me.match("arena")).call("anything"));
+  return untyped;
 }
