@@ -95,6 +95,8 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
             query().prop_map(Watch::Query)
         ]
     };
+    // In JSON, `null` is the same as leaving the field out, and so is read as `{}`.
+    let args = data().prop_filter("null", |args| args.as_json() != "null");
     let op = prop_oneof![
         1 => (any::<Option<String>>(), option::of(name()))
             .prop_map(|(token, client)| Op::Hello(Hello::new(token, client))),
@@ -106,7 +108,7 @@ pub(crate) fn request() -> impl Strategy<Value = Request> {
         1 => name().prop_map(Op::Leave),
         8 => step(),
         2 => vec(step(), 0..4).prop_map(Op::Atomic),
-        2 => (name(), data(), option::of(name())).prop_map(|(name, args, player)| {
+        2 => (name(), args, option::of(name())).prop_map(|(name, args, player)| {
             let mut call = RuleCall::new(name).args(args);
             call.player = player;
             Op::Call(call)
