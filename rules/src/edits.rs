@@ -1,6 +1,6 @@
 //! Reads what a handler assigned out of the nodes with which `prelude.js` tracks it.
 
-use rquickjs::{Object, Result, Value};
+use rquickjs::{Object, Result};
 
 use crate::host::Edit;
 use crate::json::{self, Bounds, Nulls, type_error};
@@ -52,7 +52,7 @@ impl Reader<'_> {
     fn assigned<'js>(&mut self, node: &Object<'js>) -> Result<Edit> {
         let (target, key): (Object<'js>, _) =
             (node.get("target")?, self.path.last().map_or("", String::as_str));
-        let value: Value<'js> = target.get(key)?;
+        let value = json::member(&target, key)?;
         if value.is_undefined() || value.is_null() {
             return Ok(Edit::Delete);
         }
@@ -63,7 +63,7 @@ impl Reader<'_> {
         self.bytes -= text.len();
         // The script's copy becomes just what the host has, and shares nothing with any other value.
         if !value.is_int() && !value.is_bool() {
-            target.set(key, json::parse(node.ctx(), &text, Nulls::Absent)?)?;
+            json::set_member(&target, key, json::parse(node.ctx(), &text, Nulls::Absent)?)?;
         }
         Ok(Edit::Set(text))
     }

@@ -73,5 +73,7 @@ pub(crate) fn new_context(sources: Sources, memory_bytes: usize) -> Result<Conte
 pub(crate) fn evaluate(module: Module<'_>) -> rquickjs::Result<Object<'_>> {
     let (module, done) = module.eval()?;
     done.finish::<()>()?;
+    // A promise that is left would be blamed on the first handler.
+    done.ctx().drain_jobs().or_else(|error| Err(done.ctx().throw(error.into_value(done.ctx())?)))?;
     module.namespace()
 }

@@ -2,7 +2,7 @@
 //!
 //! The engine's own `JSON` would round large integers, give objects a prototype, and write `NaN` as `null`.
 
-use rquickjs::{Array, BigInt, Coerced, Ctx, Exception, FromJs, Function, Object, Result, Value};
+use rquickjs::{Array, BigInt, Coerced, Ctx, Exception, FromJs, Function, IntoJs, Object, Result, Value};
 
 /// The largest integer that a JavaScript number holds exactly, with its neighbours.
 const SAFE: i64 = (1 << 53) - 1;
@@ -31,6 +31,15 @@ impl Bounds {
 /// Reads compact, valid JSON. Its objects have no prototype.
 pub(crate) fn parse<'js>(ctx: &Ctx<'js>, text: &str, nulls: Nulls) -> Result<Value<'js>> {
     Parser { ctx, rest: text, nulls }.value()
+}
+
+/// The engine first looks a Rust string up as Latin-1, and so would take the key `é` for `Ã©`.
+pub(crate) fn set_member<'js>(object: &Object<'js>, key: &str, value: Value<'js>) -> Result<()> {
+    if key.is_ascii() { object.set(key, value) } else { object.set(key.into_js(object.ctx())?, value) }
+}
+
+pub(crate) fn member<'js>(object: &Object<'js>, key: &str) -> Result<Value<'js>> {
+    if key.is_ascii() { object.get(key) } else { object.get(key.into_js(object.ctx())?) }
 }
 
 pub(crate) fn integer<'js>(ctx: &Ctx<'js>, number: i64) -> Result<Value<'js>> {
@@ -68,7 +77,7 @@ impl<'a, 'js> Parser<'a, 'js> {
                 self.skip(':');
                 let value = self.value()?;
                 if self.nulls == Nulls::Kept || !value.is_null() {
-                    object.set(&*key, value)?;
+                    set_member(&object, &key, value)?;
                 }
                 self.skip(',');
             }
@@ -237,6 +246,10 @@ impl Writer {
         let is_base = |prototype: Object<'js>| !prototype.is_proxy() && prototype.get_prototype().is_none();
         if !object.get_prototype().is_none_or(is_base) {
             return Err(Unfit::because("is a Map, a Date, a player or of another class; use plain data"));
+        }
+        // Members that are left out take time and no bytes.
+        if crate::budget::is_spent() {
+            return Err(Unfit::because("takes too long to read"));
         }
         self.out.push(b'{');
         let start = self.out.len();

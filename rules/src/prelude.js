@@ -7,11 +7,14 @@
 export default function prepare(host) {
   const { getPrototypeOf, setPrototypeOf, isExtensible, freeze } = Object;
   const { isArray } = Array;
+  const { isFinite: isFiniteNumber } = Number;
   const NODE = Symbol();
   /** @type {any} The module's default export. */
   let rules;
   /** @type {{ players: Map<string, any>, changed: Set<any> }} What belongs to the present run. */
   let run;
+  /** Goes up before and after each handler, so that a node knows whether the running one has reached it. */
+  let stamp = 0;
   /** @type {any} The world's two holders. */
   let world = {};
 
@@ -21,6 +24,26 @@ export default function prepare(host) {
     if ((getPrototypeOf(value) ?? Object.prototype) !== Object.prototype) return value;
     return setPrototypeOf(isExtensible(value) ? value : { ...value }, null);
   };
+
+  /** A list's searches, which also find an object by the reference that was assigned. @type {any} */
+  const searches = { __proto__: null };
+  for (const name of ["includes", "indexOf", "lastIndexOf"]) {
+    searches[name] = function (/** @type {any[]} */ ...values) {
+      const found = Reflect.get(Array.prototype, name).apply(this, values);
+      return found === false || found === -1 ? this[NODE].target[name](...values) : found;
+    };
+  }
+
+  /** Puts an object's keys in the server's order, before they are listed. @type {(this: Node, target: any) => any} */
+  function sortKeys(target) {
+    for (const key of Object.keys(target).sort()) {
+      const value = target[key];
+      delete target[key];
+      target[key] = value;
+    }
+    this.ownKeys = undefined;
+    return Reflect.ownKeys(target);
+  }
 
   /** The handler of one object's proxy. A holder is a node with no parent, whose one member is a document. */
   class Node {
@@ -33,36 +56,55 @@ export default function prepare(host) {
       this.marks = null;
       /** @type {any} */
       this.children = null;
+      this.stamp = stamp;
+      /** @type {any} A trap, from when a key is added until the keys are next listed. */
+      this.ownKeys = undefined;
     }
 
     /** @type {(target: any, key: any) => any} */
     get(target, key) {
       let value = target[key];
-      if (typeof value !== "object" || value === null) return key === NODE ? this : value;
+      if (typeof value !== "object" || value === null) {
+        if (typeof value === "function") return searches[key] ?? value;
+        return key === NODE ? this : value;
+      }
       this.children ??= { __proto__: null };
       let child = this.children[key];
       if (child?.target !== value) {
         if (value[NODE]) return value;
+        if (value === Array.prototype) return undefined;
         value = target[key] = adopt(value);
         if (!isArray(value) && getPrototypeOf(value)) return value;
         child = this.children[key] = new Node();
         child.init(value, this, key);
         child.proxy = new Proxy(value, child);
       }
+      child.stamp = this.stamp;
       return child.proxy;
     }
 
     /** @type {(target: any, key: any, value: any) => boolean} */
     set(target, key, value) {
+      if (this.stamp !== stamp) throw keptTooLong();
+      const before = target[key];
+      const isList = isArray(target);
+      if (isList && key !== "length" && `${key >>> 0}` !== key)
+        throw new TypeError("a list's index must be from 0");
+      if (before === undefined && !isList) this.ownKeys = sortKeys;
       if (typeof value === "object" && value !== null) target[key] = value[NODE] ? value : adopt(value);
-      else if (value === target[key] && key in target) return true;
-      else if (isArray(target) || (value !== null && value !== undefined)) target[key] = value;
+      else if (value === before && key in target) return true;
+      else if (typeof value === "number" && !isFiniteNumber(value))
+        throw new TypeError(`JSON cannot hold ${value}`);
+      else if (isList || (value !== null && value !== undefined)) target[key] = value;
       else delete target[key];
+      if (this.children) delete this.children[key];
       return this.mark(key, true);
     }
 
     /** @type {(target: any, key: any) => boolean} */
     deleteProperty(target, key) {
+      if (this.stamp !== stamp) throw keptTooLong();
+      if (this.children) delete this.children[key];
       return !(key in target) || (delete target[key] && this.mark(key, true));
     }
 
@@ -83,9 +125,11 @@ export default function prepare(host) {
     Reflect.set(Node.prototype, trap, () => false);
   }
 
+  const keptTooLong = () => new TypeError("this was kept from an earlier run; get it from the room again");
+
   /** @type {(record: any) => any} */
   const change = (record) => {
-    if (record !== world && record.run !== run) throw new TypeError("this was kept from an earlier run");
+    if (record !== world && record.stamp !== stamp) throw keptTooLong();
     run.changed.add(record);
     return record;
   };
@@ -99,6 +143,7 @@ export default function prepare(host) {
         record[part] = new Node();
         record[part].init({ __proto__: null, value }, null, record);
       }
+      record[part].stamp = record.stamp;
       return record[part];
     };
     Object.defineProperty(prototype, name, {
@@ -122,7 +167,7 @@ export default function prepare(host) {
     constructor(id, fields) {
       this.id = id;
       this.online = fields[0];
-      this.#record = { id, run };
+      this.#record = { id, stamp };
       this.#fields = fields;
       freeze(this);
     }
@@ -188,8 +233,13 @@ export default function prepare(host) {
       const record = player && Player.recordOf(player);
       if (!record || record.isKicked) return;
       record.isKicked = true;
-      if (player.online && !record.isLeaving) rules.onLeave?.(room, player);
-      if (!record.isGoing) rules.onRemove?.(room, player);
+      try {
+        if (player.online && !record.isLeaving) rules.onLeave?.(room, player);
+        if (!record.isGoing) rules.onRemove?.(room, player);
+      } catch (error) {
+        record.isKicked = false;
+        throw error;
+      }
       host.act("kick", player.id, 0, 0);
       run.players.delete(player.id);
     },
@@ -228,7 +278,11 @@ export default function prepare(host) {
       Array.prototype,
       "sort toSorted join fill concat slice splice reverse toReversed flat copyWithin shift unshift",
     ],
+    [Array.prototype, "includes indexOf lastIndexOf"],
     [String.prototype, "repeat padStart padEnd split replace replaceAll normalize indexOf includes"],
+    [String.prototype, "toLowerCase toUpperCase localeCompare"],
+    [Object, "keys values entries assign"],
+    [BigInt.prototype, "toString"],
     [getPrototypeOf(Uint8Array.prototype), "sort fill"],
     [JSON, "parse stringify"],
     [Array, "from"],
@@ -252,6 +306,7 @@ export default function prepare(host) {
     rules = exported;
     run = { players: new Map(), changed: new Set() };
     if (!isWorldCurrent) world = {};
+    world.stamp = ++stamp;
     try {
       const owner = table ? rules[table] : rules;
       const player = id === null ? null : get(id);
@@ -261,6 +316,9 @@ export default function prepare(host) {
         record.isLeaving = record.isGoing || name === "onLeave";
       }
       const value = id === undefined ? owner[name](room, last) : owner[name](room, player, last);
+      if (value instanceof Rejection) throw value;
+      // A getter may still run while the values are read, and must change none.
+      stamp += 1;
       const isWanted = table === "calls" || table === "hostCalls" || value instanceof Promise;
       const result = isWanted ? host.result(value) : "null";
       for (const record of run.changed) {

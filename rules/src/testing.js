@@ -52,13 +52,13 @@ export const assert = {
       fail(`they differ\nactual:   ${show(actual)}\nexpected: ${show(expected)}`);
   },
   /** @type {(step: () => unknown, wanted?: string) => void} */
-  refused(step, wanted) {
+  refused(step, wanted = "rejected") {
     let result;
     try {
       result = step();
     } catch (/** @type {any} */ error) {
       if (!error?.code) throw error;
-      if (wanted === undefined || error.code === wanted || error.message === wanted) return;
+      if (error.code === wanted || error.message === wanted) return;
       fail(`another refusal\nactual:   ${error.code}, ${show(error.message)}\nexpected: ${show(wanted)}`);
     }
     fail(`expected a refusal, and got ${show(result)}`);

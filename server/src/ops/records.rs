@@ -2,8 +2,8 @@
 //! call to the store, and its outcome becomes the answer. Nothing here waits.
 
 use scorewire_protocol::{
-    Answer, Call, Document, Error, Joined, Message, Op, PlayerId, Record, RecordCall, RecordRef, ReplyKind,
-    Scored, Settings, Versioned, World,
+    Answer, Call, Document, Error, ErrorCode, Joined, Message, Op, PlayerId, Record, RecordCall, RecordRef,
+    ReplyKind, Scored, Settings, Versioned, World,
 };
 
 use super::handler::{Handler, Responder, TURN, Work};
@@ -169,7 +169,12 @@ impl<'a, A: RoomAccess> Records<'a, A> {
             (ReplyKind::Joined, Some(player)) => {
                 // Only the id is remembered, so this need not be the join that was allowed then.
                 self.grant.act_as(player)?;
-                self.come_online(player, Mutation::Rejoin).ok()
+                match self.come_online(player, Mutation::Rejoin) {
+                    Err(error) if matches!(error.code, ErrorCode::Rejected | ErrorCode::RulesFailed) => {
+                        return Err(error);
+                    }
+                    outcome => outcome.ok(),
+                }
             }
             (ReplyKind::Scored | ReplyKind::Record | ReplyKind::Joined, None)
             | (

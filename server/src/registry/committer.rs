@@ -176,7 +176,7 @@ impl Committer<'_> {
         }
         if wanted.is_none() && (self.reminder.take().is_some() || expiry.is_some() || is_asked) {
             // One that is left behind only has the room looked at once more.
-            self.storage.remind(&self.room.name, None).await.ok();
+            self.set_reminder(None).await.ok();
         }
         Ok(())
     }
@@ -184,8 +184,20 @@ impl Committer<'_> {
     /// A reminder that comes too early does no harm, so most are not moved to a later time.
     async fn remind(&mut self, at: u64, exactly: bool) -> Result<(), StorageError> {
         if exactly || self.reminder.is_none_or(|set| at < set) {
-            self.storage.remind(&self.room.name, Some(at)).await?;
+            self.set_reminder(Some(at)).await?;
             self.reminder = Some(at);
+        }
+        Ok(())
+    }
+
+    /// Storage does not check the lease for this. Where another node may have had the room, whose reminder this would
+    /// have replaced, the room is looked at again at once.
+    async fn set_reminder(&mut self, at: Option<u64>) -> Result<(), StorageError> {
+        if !self.room.lease_expired() {
+            self.storage.remind(&self.room.name, at).await?;
+        }
+        if self.room.lease_expired() {
+            self.storage.remind(&self.room.name, Some(0)).await?;
         }
         Ok(())
     }

@@ -258,7 +258,7 @@ impl Registry {
             // Absences and reservations are timed in memory, so a room stays until it has dropped whom it must.
             let timing = || {
                 let drops = room.settings(|settings| settings.drop_offline_after.is_some());
-                (drops && room.players() > 0) || room.awaits_players() || room.has_work(now)
+                (drops && room.players() > 0) || room.awaits_players() || (!crowded && room.has_work(now))
             };
             if idle
                 && room.progress.stage() == Stage::Open

@@ -9,6 +9,8 @@ use crate::storage::{Commit, Duty, Timer};
 const CREATE: &str = "create";
 const LEAVE: &str = "leave\t";
 const TIMER: &str = "timer\t";
+/// After how many milliseconds a room is looked at again whose duties wait for rules.
+const WITHOUT_RULES: u64 = 600_000;
 
 pub(crate) struct Agenda {
     duties: Tracked<Duty>,
@@ -18,13 +20,15 @@ pub(crate) struct Agenda {
     pub(crate) absent: Vec<(PlayerId, Mutation)>,
     /// `onCreate` has failed, and is tried again only for a write or for new rules.
     pub(crate) has_failed_to_create: bool,
+    /// Without rules, timers and hooks wait until the room's type has them again.
+    pub(super) has_program: bool,
 }
 
 impl Agenda {
     pub(super) fn new(is_stored: bool, duties: Vec<(String, Duty)>) -> Self {
         let duties = Tracked::new(is_stored, duties);
         let departed = duties.under(LEAVE).filter_map(|(player, _)| player.parse().ok()).collect();
-        Self { duties, departed, absent: Vec::new(), has_failed_to_create: false }
+        Self { duties, departed, absent: Vec::new(), has_failed_to_create: false, has_program: false }
     }
 
     pub(crate) fn awaits_creation(&self) -> bool {
@@ -59,6 +63,9 @@ impl Agenda {
 
     /// When the next of these is to be done, in a room that exists. It is 0 for what is owed already.
     pub(crate) fn next(&self) -> Option<u64> {
+        if !self.has_program {
+            return (!self.absent.is_empty()).then_some(0);
+        }
         let must_create = self.awaits_creation() && !self.has_failed_to_create;
         let is_owed = must_create || !self.departed.is_empty() || !self.absent.is_empty();
         if is_owed { Some(0) } else { self.timers().map(|(_, timer)| timer.at).min() }
@@ -67,7 +74,10 @@ impl Agenda {
     /// When the room has to be loaded again, should it leave memory.
     pub(super) fn due(&self, now: u64) -> Option<u64> {
         let duties = self.duties.under(TIMER).chain(self.duties.under(LEAVE).take(1));
-        duties.filter_map(|(_, duty)| duty.due(now)).min()
+        duties
+            .filter_map(|(_, duty)| duty.due(now))
+            .min()
+            .map(|at| if self.has_program { at } else { at.max(now + WITHOUT_RULES) })
     }
 
     pub(super) fn save(&mut self, commit: &mut Commit) {

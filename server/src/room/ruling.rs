@@ -60,7 +60,7 @@ impl Room {
         if self.is_overdue() { Some(0) } else { self.agenda.lock().next().filter(|_| self.exists()) }
     }
 
-    /// Whether the room has to stay in memory although nobody uses it.
+    /// Whether the room would rather stay in memory although nobody uses it. What storage has of its work comes up again.
     pub(crate) fn has_work(&self, now: u64) -> bool {
         let submissions = self.submissions.lock();
         let has_submissions =

@@ -74,10 +74,10 @@ impl Room {
         } = contents;
         *self.submissions.lock() = Submissions::new(true, submissions, settings.is_none());
         let Some(settings) = settings else { return };
-        *self.agenda.lock() = Agenda::new(true, duties);
         self.reserve(records.len());
         self.take(&mut records);
         let mut gate = self.gate.alone();
+        *self.agenda.lock() = Agenda::new(true, duties);
         // A stored room is durable, whatever was put into its settings by hand.
         self.set_settings(&mut gate, settings.with("durable", &Settings::default()));
         gate.saved_world = world.into();
@@ -155,7 +155,7 @@ impl Room {
         let for_rules = is_stored.then(|| {
             let mut agenda = self.agenda.lock();
             agenda.save(commit);
-            agenda.due(now).filter(|_| gate.program().is_some())
+            agenda.due(now)
         });
         let (mut submissions, mut kept) = (self.submissions.lock(), None);
         if is_stored {

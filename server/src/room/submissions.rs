@@ -27,6 +27,8 @@ const BATCH: usize = 256;
 const BATCH_BYTES: usize = 128 << 10;
 /// How many milliseconds a delivery is good for. The clocks of two nodes may differ by as much.
 const DELIVERY_LIFE: u64 = 60_000;
+/// For how many milliseconds a congested room takes no deliveries. Two of them might be waiting for each other.
+const LONGEST_HOLD: u64 = 600_000;
 
 pub(crate) struct Submissions {
     entries: Tracked<SubmissionEntry>,
@@ -38,6 +40,7 @@ pub(crate) struct Submissions {
     bytes: usize,
     /// No mark expires before this.
     next_expiry: u64,
+    congested_since: Option<u64>,
     /// Storage has entries under this name, and no room.
     is_stored_apart: bool,
 }
@@ -78,7 +81,16 @@ impl Submissions {
             waiting += 1;
         }
         let is_stored_apart = is_apart && !entries.is_empty();
-        Self { entries, streams, next_stream, waiting, bytes, next_expiry: 0, is_stored_apart }
+        Self {
+            entries,
+            streams,
+            next_stream,
+            waiting,
+            bytes,
+            next_expiry: 0,
+            congested_since: None,
+            is_stored_apart,
+        }
     }
 
     pub(crate) fn is_empty(&self) -> bool {
@@ -99,6 +111,13 @@ impl Submissions {
 
     pub(crate) fn has_space_for(&self, submissions: usize, bytes: usize) -> bool {
         self.waiting + submissions <= MOST_WAITING && self.bytes + bytes <= MOST_BYTES
+    }
+
+    /// Whether a delivery should wait, since its handler might find no space for submissions of its own.
+    pub(crate) fn is_congested(&mut self, now: u64) -> bool {
+        let is_short = !self.has_space_for(MOST_WAITING / 4, MOST_BYTES / 4);
+        self.congested_since = is_short.then(|| self.congested_since.unwrap_or(now));
+        self.congested_since.is_some_and(|since| now < since + LONGEST_HOLD)
     }
 
     pub(super) fn add(&mut self, target: RoomName, submission: Submission) {

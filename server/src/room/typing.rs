@@ -34,7 +34,7 @@ impl Room {
         gate.has_rules |= has_program;
         self.has_rules.store(gate.has_rules, Relaxed);
         let mut agenda = self.agenda.lock();
-        agenda.has_failed_to_create = false;
+        (agenda.has_failed_to_create, agenda.has_program) = (false, has_program);
         // A room that is older than its rules gets no `onCreate`, which could overwrite its world.
         if !self.exists() {
             agenda.await_creation(has_program);

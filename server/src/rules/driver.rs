@@ -74,7 +74,9 @@ async fn take_turns(view: &Arc<LazyView>) {
         } else {
             in_turn(view, |_| ()).await.ok();
             // A timer may set itself again with no delay.
-            timeout_at(Instant::now() + Duration::from_millis(1), room.progress.gone()).await.ok();
+            if room.next_duty().is_some_and(|at| at <= clock::now()) && !room.is_closed() {
+                sleep(Duration::from_millis(1)).await;
+            }
         }
     }
 }

@@ -70,7 +70,7 @@ impl<'a> Runner<'a> {
     ) -> Result<Answer, Error> {
         self.with_holds(op, origin, holds, seal, |room, holds| {
             grant.permit(op, room.settings())?;
-            if op.is_write() {
+            if op.is_write() && grant.role != Role::Viewer {
                 room.create_if_new()?;
             }
             let mut records = Records::new(&mut *room, grant, holds);

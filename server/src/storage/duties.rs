@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 /// After how many milliseconds a room with undelivered submissions, or with players online, is looked at again.
 const UNDELIVERED: u64 = 5_000;
 const OCCUPIED: u64 = 60_000;
+/// The same for a name with no room whose mark has no end yet. `copy` finds such names by their reminders.
+const UNENDED: u64 = 86_400_000;
 
 /// An entry of the section `rules`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -67,7 +69,7 @@ impl SubmissionEntry {
     pub(crate) fn due(&self, now: u64, room_exists: bool) -> Option<u64> {
         match self {
             Self::Stream { .. } | Self::Submission(_) => Some(now + UNDELIVERED),
-            Self::Mark { expires, .. } => expires.filter(|_| !room_exists),
+            Self::Mark { expires, .. } => (!room_exists).then(|| expires.unwrap_or(now + UNENDED)),
         }
     }
 }

@@ -32,6 +32,7 @@ fn room() -> Arc<Room> {
     let config = crate::Config::default();
     let tick_time = prometheus_client::metrics::histogram::Histogram::new([1.0]);
     let env = RoomEnv {
+        scripts: Arc::new(crate::room::scripts::Scripts::for_tests()),
         backend: backend(),
         storage: None,
         max_records: 9,
