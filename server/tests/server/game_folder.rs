@@ -2,18 +2,12 @@
 
 use std::os::unix::fs::{PermissionsExt, symlink};
 
-use crate::access::{guarded, token};
+use crate::access::guarded;
 use crate::harness::*;
 use crate::manual::blocks;
 
-fn host(server: &Server, line: &str, body: Value) -> Value {
-    let (status, answer) = server.ask(&token("host", json!({"room": "*"})), line, body);
-    assert!(status < 300, "{answer}");
-    answer
-}
-
 fn settings(server: &Server, room: &str) -> Value {
-    host(server, &format!("GET /v1/rooms/{room}"), Value::Null)
+    server.as_host(&format!("GET /v1/rooms/{room}"), Value::Null)
 }
 
 #[test]
@@ -53,7 +47,7 @@ fn access_says_who_enters_and_which_rooms_they_may_make() {
     let folder = Folder::game(&format!("{manual}[rooms.club]\naccess = 'players'\n[rooms.vault]"));
     let server = guarded(&["--game", folder.path()]);
     let ann = server.guest("ann");
-    host(&server, "PUT /v1/rooms/lap:made", json!({}));
+    server.as_host("PUT /v1/rooms/lap:made", json!({}));
     for (room, tokenless, logged_in) in [
         ("lap", 200, 200),
         ("lap:spa", 200, 200),
@@ -71,10 +65,10 @@ fn access_says_who_enters_and_which_rooms_they_may_make() {
     }
     let mut socket = server.enter("lap:made", &ann.token);
     assert_eq!(socket.outcome(add(0, "bo", 1)), "forbidden");
-    host(&server, "DELETE /v1/rooms/lap:made", Value::Null);
+    server.as_host("DELETE /v1/rooms/lap:made", Value::Null);
     assert_eq!(socket.close_code(), Some(4004));
     assert_eq!(server.ask(&ann.token, "POST /v1/rooms/lap:made", join(&ann.id)).0, 403);
-    host(&server, "DELETE /v1/rooms/lap:spa", Value::Null);
+    server.as_host("DELETE /v1/rooms/lap:spa", Value::Null);
     server.enter("lap:spa", &ann.token).ok(add(0, &ann.id, 1));
     assert_eq!(settings(&server, "lap:spa")["order"], "asc");
 }
@@ -83,8 +77,8 @@ fn access_says_who_enters_and_which_rooms_they_may_make() {
 fn an_edit_reaches_running_rooms_but_not_their_overrides_and_a_bad_one_changes_nothing() {
     let (folder, data) = (Folder::game("[rooms.lap]\naccess = 'public'\nmax_players = 5"), Folder::new());
     let mut server = guarded(&["--game", folder.path(), "--watch", "--data", data.path()]);
-    host(&server, "PUT /v1/rooms/lap:own", json!({"max_players": 9}));
-    host(&server, "POST /v1/rooms/lap", json!([add(0, "ann", 1), add(0, "bo", 2)]));
+    server.as_host("PUT /v1/rooms/lap:own", json!({"max_players": 9}));
+    server.as_host("POST /v1/rooms/lap", json!([add(0, "ann", 1), add(0, "bo", 2)]));
     let mut viewer = server.connect("lap");
     assert_eq!(viewer.ranking(), json!(["bo", "ann"]));
 
@@ -111,8 +105,8 @@ fn a_room_that_is_older_than_its_type_keeps_its_settings_and_its_data() {
     let (folder, data) =
         (Folder::game("[rooms.arena]\naccess = 'match'\nmax_players = 4\ntick = 20"), Folder::new());
     let before = guarded(&["--data", data.path()]);
-    host(&before, "PUT /v1/rooms/arena:old", json!({"order": "asc", "max_players": 50}));
-    host(&before, "POST /v1/rooms/arena:old", add(0, "ann", 7));
+    before.as_host("PUT /v1/rooms/arena:old", json!({"order": "asc", "max_players": 50}));
+    before.as_host("POST /v1/rooms/arena:old", add(0, "ann", 7));
     drop(before);
     let server = guarded(&["--game", folder.path(), "--data", data.path()]);
     let [old, new] = ["arena:old", "arena:new"].map(|room| settings(&server, room));
@@ -125,7 +119,7 @@ fn a_room_that_is_older_than_its_type_keeps_its_settings_and_its_data() {
 fn a_type_that_is_removed_takes_its_expiries_with_it() {
     let folder = Folder::game("[rooms.lap]\norder = 'asc'\ndelete_empty_after = 3600");
     let server = guarded(&["--game", folder.path(), "--watch"]);
-    host(&server, "PUT /v1/rooms/lap", json!({"drop_offline_after": 600}));
+    server.as_host("PUT /v1/rooms/lap", json!({"drop_offline_after": 600}));
     folder.describe("");
     eventually(|| settings(&server, "lap")["delete_empty_after"].is_null());
     let kept = settings(&server, "lap");

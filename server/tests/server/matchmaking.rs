@@ -22,10 +22,7 @@ fn serve(folder: &Folder, flags: &[&str]) -> Server {
 }
 
 fn as_host(server: &Server, method: &str, seat: &Value, body: Value) -> Value {
-    let line = format!("{method} /v1/rooms/{}", text(&seat["room"]));
-    let (status, answer) = server.ask(&token("host", json!({"room": "*"})), &line, body);
-    assert!(status < 300, "{answer}");
-    answer
+    server.as_host(&format!("{method} /v1/rooms/{}", text(&seat["room"])), body)
 }
 
 /// The seats that are taken in each open room.
@@ -136,7 +133,7 @@ fn a_removed_player_is_not_seated_there_again_and_a_host_cannot_take_a_reserved_
     let server = serve(&folder, &[]);
     let guests = guests(&server, 0..4);
     let seats = Vec::from_iter(guests.iter().map(|guest| guest.seat(&server, json!({}))));
-    let mut host = server.enter(text(&seats[0]["room"]), &token("host", json!({"room": "*"})));
+    let mut host = server.enter(text(&seats[0]["room"]), &host_token());
     assert_eq!([host.outcome(join("bot")), host.outcome(atomic(0, [add(0, "bot", 1)]))], ["room_full"; 2]);
     let mut socket = guests[0].sit(&server, &seats[0]);
     host.ok(json!({"op": "remove", "player": guests[0].id}));
@@ -162,7 +159,7 @@ fn unused_seats_dropped_players_and_empty_rooms_leave_nothing() {
     drop(bo);
     eventually(|| open_rooms(&server) == json!([1]));
     drop(ann);
-    let host = token("host", json!({"room": "*"}));
+    let host = host_token();
     eventually(|| server.ask(&host, "GET /v1/rooms", Value::Null).1["rooms"] == json!([]));
     eventually(|| open_rooms(&server) == json!([]));
 }
@@ -170,7 +167,7 @@ fn unused_seats_dropped_players_and_empty_rooms_leave_nothing() {
 #[test]
 fn a_room_is_not_deleted_under_a_player_who_is_on_the_way() {
     let folder = arena("delete_empty_after = 1");
-    let (server, host) = (serve(&folder, &[]), token("host", json!({"room": "*"})));
+    let (server, host) = (serve(&folder, &[]), host_token());
     let ann = server.guest("ann");
     let seat = ann.seat(&server, json!({}));
     // This one is made later, has a longer time, and so shows that the first one's has passed.
@@ -276,5 +273,5 @@ fn only_a_node_may_call_another() {
     let (folder, redis) = (arena(""), Redis::start(&[]));
     let server = serve(&folder, &["--redis", &redis.url()]);
     let call = json!({"Ask": {"kind": "arena", "ask": {"List": {"limit": 1}}}});
-    assert_eq!(server.ask(&token("host", json!({"room": "*"})), "POST /v1/cluster/matchmaking", call).0, 403);
+    assert_eq!(server.ask(&host_token(), "POST /v1/cluster/matchmaking", call).0, 403);
 }

@@ -68,3 +68,45 @@ impl Guest {
 pub(crate) fn text(value: &Value) -> &str {
     value.as_str().unwrap_or_else(|| panic!("{value} is no string"))
 }
+
+impl Folder {
+    /// A copy of one of the games beside the tests, with the tests' secret.
+    pub(crate) fn sample_game(name: &str) -> Self {
+        let folder = Self::new();
+        for file in std::fs::read_dir(format!("{}/tests/games/{name}", env!("CARGO_MANIFEST_DIR"))).unwrap() {
+            let file = file.unwrap();
+            std::fs::copy(file.path(), folder.join(file.file_name().to_str().unwrap())).unwrap();
+        }
+        folder.write("secret", crate::access::SECRET);
+        folder
+    }
+}
+
+impl Server {
+    /// A request with a host's token, which must succeed.
+    #[track_caller]
+    pub(crate) fn as_host(&self, line: &str, body: Value) -> Value {
+        let (status, answer) = self.ask(&host_token(), line, body);
+        assert!(status < 300, "{answer}");
+        answer
+    }
+
+    /// Every score in a room, by player.
+    pub(crate) fn scores(&self, room: &str) -> std::collections::BTreeMap<String, i64> {
+        let page = |page: usize| {
+            self.as_host(&format!("GET /v1/rooms/{room}/top?limit=1000&offset={}", 1000 * page), Value::Null)
+        };
+        let pages = (0..).map(|at| page(at)["entries"].as_array().unwrap().clone());
+        let entries = pages.take_while(|entries| !entries.is_empty()).flatten();
+        entries.map(|entry| (text(&entry["player"]).into(), entry["score"].as_i64().unwrap())).collect()
+    }
+}
+
+pub(crate) fn host_token() -> String {
+    crate::access::token("host", json!({"room": "*", "exp": crate::access::from_now(86_400.0)}))
+}
+
+/// A call of the sample game `semantics`, which runs this code as its handler.
+pub(crate) fn evaluate(id: u64, code: &str) -> Value {
+    json!({"id": id, "op": "call", "name": "evaluate", "args": {"code": code}})
+}

@@ -11,7 +11,7 @@ mod web;
 
 use std::time::{Duration, Instant};
 
-pub(crate) use game::{Guest, text};
+pub(crate) use game::{Guest, evaluate, host_token, text};
 pub(crate) use process::{Folder, Server, program, run};
 pub(crate) use serde_json::{Value, json};
 pub(crate) use socket::{Socket, binary};

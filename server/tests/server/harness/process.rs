@@ -22,6 +22,7 @@ pub(crate) struct Server {
     pub(crate) pid: u32,
     pub(crate) address: String,
     command: Vec<String>,
+    own_group: bool,
     log: NamedTempFile,
 }
 
@@ -83,7 +84,7 @@ impl Server {
         let mut lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
         let pid = lines.next().unwrap().parse().unwrap();
         let address = lines.next().and_then(|line| line.strip_prefix("listening on ").map(String::from));
-        let server = Self { child, pid, address: address.unwrap_or_default(), command, log };
+        let server = Self { child, pid, address: address.unwrap_or_default(), command, own_group, log };
         assert!(!server.address.is_empty(), "the server did not start");
         server
     }
@@ -102,7 +103,7 @@ impl Server {
     /// Kills the server and starts it again with the same flags.
     pub(crate) fn restart(&mut self) {
         self.kill();
-        *self = Self::spawn(self.command.clone(), false);
+        *self = Self::spawn(self.command.clone(), self.own_group);
     }
 
     pub(crate) fn signal(&self, name: &str) {
