@@ -28,8 +28,8 @@ export default /** @satisfies {Rules} */ ({
       const { state } = player;
       const { x, y } = player.private.target ?? state;
       const part = Math.min(1, (SPEED * seconds) / Math.hypot(x - state.x, y - state.y));
-      state.x = Math.round(state.x + part * (x - state.x));
-      state.y = Math.round(state.y + part * (y - state.y));
+      state.x = Math.round(100 * (state.x + part * (x - state.x))) / 100;
+      state.y = Math.round(100 * (state.y + part * (y - state.y))) / 100;
       if (Math.hypot(room.world.coin.x - state.x, room.world.coin.y - state.y) < REACH) {
         player.score += 1;
         room.world.coin = anywhere();
