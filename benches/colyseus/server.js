@@ -87,6 +87,54 @@ class Arena extends Room {
   patchRate = HOUR * 1000;
 }
 
+const Runner = schema({ x: "uint16", y: "uint16", score: "uint32" });
+const Pitch = schema({ coins: { map: "uint32" }, players: { map: Runner } });
+const [GRAB, REJECTED] = [0, 1];
+
+// A busy Node.js lets players in very slowly, so rooms start to tick only once the joins have stopped.
+const waiting = [];
+const lull = setTimeout(() => {
+  for (const room of waiting.splice(0)) room.start();
+}, 500);
+
+/** The game of benches/rules/moving.js. Message types are numbers, and replies carry no id, to cost the least. */
+class Moving extends Room {
+  seatReservationTimeout = HOUR;
+  patchRate = HOUR * 1000;
+
+  onCreate() {
+    waiting.push(this);
+    this.state = new Pitch();
+    const { coins } = this.state;
+    for (let at = 0; at < 8; at++) coins.set(`c${at}`, 1e9);
+    this.onMessage(GRAB, (client, { coin }) => {
+      const left = coins.get(coin);
+      if (!left) return client.send(REJECTED, "that coin is gone");
+      coins.set(coin, left - 1);
+      client.send(GRAB, ++client.userData.score);
+    });
+  }
+
+  start() {
+    const { players } = this.state;
+    // One timer both moves the players and sends the patch.
+    this.setSimulationInterval(() => {
+      players.forEach((player) => {
+        player.x = (player.x + 3) % 1000;
+        player.y = (player.y + 7) % 1000;
+      });
+      this.broadcastPatch();
+    }, 50);
+    this.patchRate = null;
+  }
+
+  onJoin(client) {
+    client.userData = new Runner({ x: 0, y: 0, score: 0 });
+    this.state.players.set(client.sessionId, client.userData);
+    lull.refresh();
+  }
+}
+
 const transport = new WebSocketTransport({ pingInterval: 0 });
 const server = new Server({ transport, greet: false });
 server.define("records", Records);
@@ -94,5 +142,6 @@ server.define("match", Match);
 server.define("patch", Patch);
 server.define("chat", Chat);
 server.define("arena", Arena);
+server.define("moving", Moving);
 await server.listen(0, "127.0.0.1", BACKLOG);
 console.log(`listening on 127.0.0.1:${transport.server.address().port}`);

@@ -44,11 +44,7 @@ impl Crowd {
         window: usize,
         visit: Visit,
     ) -> Result<Self> {
-        let files = guests.len() as u64 + SPARE_FILES;
-        ensure!(
-            rlimit::increase_nofile_limit(files)? >= files,
-            "this needs {files} open files: raise `ulimit -n`"
-        );
+        allow_sockets(guests.len())?;
         let (window, mut players) = (Arc::new(Semaphore::new(window)), JoinSet::new());
         for (guest, &Server { address, dialect, .. }) in guests.iter().cloned().zip(nodes.iter().cycle()) {
             let window = window.clone();
@@ -69,6 +65,15 @@ impl Crowd {
         self.players.iter().for_each(|(room, _)| *rooms.entry(room.as_str()).or_default() += 1);
         rooms
     }
+}
+
+pub(super) fn allow_sockets(count: usize) -> Result<()> {
+    let files = count as u64 + SPARE_FILES;
+    ensure!(
+        rlimit::increase_nofile_limit(files)? >= files,
+        "this needs {files} open files: raise `ulimit -n`"
+    );
+    Ok(())
 }
 
 async fn ask(address: SocketAddr, window: &Semaphore, call: Call<'_>) -> Result<String> {
@@ -114,22 +119,30 @@ async fn enter(
 
 /// What `joinOrCreate` of Colyseus's SDK sends, up to where its promise resolves.
 async fn join_or_create(address: SocketAddr, window: &Semaphore) -> Result<(String, Wire)> {
-    #[derive(Deserialize)]
-    #[serde(rename_all = "camelCase")]
-    struct Reservation {
-        process_id: String,
-        room_id: String,
-        session_id: String,
-    }
     let call = Call { route: "POST /matchmake/joinOrCreate/arena", token: None, body: "{}" };
-    let Reservation { process_id, room_id, session_id } =
-        serde_json::from_str(&ask(address, window, call).await?)?;
-
+    let seat: Reservation = serde_json::from_str(&ask(address, window, call).await?)?;
     let _permit = window.acquire().await?;
-    let mut socket =
-        Wire::socket(address, &format!("/{process_id}/{room_id}?sessionId={session_id}")).await?;
-    let frame = socket.receive().await?;
-    ensure!(frame.first() == Some(&JOIN_ROOM), "a player was not let in: {}", frame.escape_ascii());
-    socket.send(BINARY, &[JOIN_ROOM]).await?;
-    Ok((room_id, socket))
+    let socket = seat.enter(address).await?;
+    Ok((seat.room_id, socket))
+}
+
+/// A seat in a room of Colyseus.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub(super) struct Reservation {
+    process_id: String,
+    pub(super) room_id: String,
+    session_id: String,
+}
+
+impl Reservation {
+    pub(super) async fn enter(&self, address: SocketAddr) -> Result<Wire> {
+        let Self { process_id, room_id, session_id } = self;
+        let mut socket =
+            Wire::socket(address, &format!("/{process_id}/{room_id}?sessionId={session_id}")).await?;
+        let frame = socket.receive().await?;
+        ensure!(frame.first() == Some(&JOIN_ROOM), "a player was not let in: {}", frame.escape_ascii());
+        socket.send(BINARY, &[JOIN_ROOM]).await?;
+        Ok(socket)
+    }
 }

@@ -1,4 +1,4 @@
-//! A game folder for the matchmaking rows, its servers, and what its guests and its host ask of them over HTTP.
+//! A game folder for the rows that need one, its servers, and what its guests and its host ask of them over HTTP.
 
 use std::ffi::OsStr;
 use std::ops::Range;
@@ -46,14 +46,19 @@ pub(super) struct Seat {
 impl Game {
     /// Only `delete_empty_after` frees a seat, so that a count of rooms does not depend on the time.
     pub(super) fn new(rig: &Rig, delete_empty_after: u64) -> Result<Self> {
-        let folder = rig.folder()?;
         let text = format!(
             "[login]\nguests = true\n\n\
              [rooms.arena]\naccess = \"match\"\nmax_players = {SEATS}\ndurable = false\n\
              seat_timeout = {NEVER}\ndrop_offline_after = {NEVER}\ndelete_empty_after = {delete_empty_after}\n\n\
              [rooms.{HALL}]\naccess = \"players\"\ndurable = false\n"
         );
-        std::fs::write(folder.path().join("scorewire.toml"), text)?;
+        Self::of(rig, &[("scorewire.toml".to_owned(), &text)])
+    }
+
+    /// A game of these files, by name and text.
+    pub(super) fn of(rig: &Rig, files: &[(String, &str)]) -> Result<Self> {
+        let folder = rig.folder()?;
+        files.iter().try_for_each(|(name, text)| std::fs::write(folder.path().join(name), text))?;
         Ok(Self { folder })
     }
 

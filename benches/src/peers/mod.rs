@@ -3,6 +3,7 @@
 //! `rows` says what is compared, `rig` starts the servers, `driver` plays a `script` to them, and `report`
 //! gives the ratios. docs/benchmarks.md gives the method of each row.
 
+mod arena;
 mod chat;
 mod colyseus;
 mod connection;
@@ -19,6 +20,7 @@ mod script;
 mod seating;
 mod server;
 mod simulator;
+mod table;
 mod wire;
 
 use std::num::NonZeroU32;

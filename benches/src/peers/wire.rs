@@ -11,6 +11,8 @@ use super::connection::split_frame;
 pub(super) const TEXT: u8 = 1;
 pub(super) const BINARY: u8 = 2;
 const CLOSE: u8 = 8;
+pub(super) const PING: u8 = 9;
+pub(super) const PONG: u8 = 10;
 
 pub(super) struct Wire {
     stream: TcpStream,
@@ -62,14 +64,27 @@ impl Wire {
     }
 
     pub(super) async fn send(&mut self, opcode: u8, payload: &[u8]) -> Result<()> {
-        let mut frame = vec![0x80 | opcode];
-        match u16::try_from(payload.len())? {
-            short @ ..126 => frame.push(0x80 | short as u8),
-            long => frame.extend([0x80 | 126].into_iter().chain(long.to_be_bytes())),
+        self.write(&frame(opcode, payload)?).await
+    }
+
+    /// Sends frames that are already made.
+    pub(super) async fn write(&mut self, frames: &[u8]) -> Result<()> {
+        Ok(self.stream.write_all(frames).await?)
+    }
+
+    /// Reads once, and shows the opcode and payload of each frame that is now whole. It is safe to cancel.
+    pub(super) async fn each_frame(&mut self, mut visit: impl FnMut(u8, &[u8])) -> Result<()> {
+        if split_frame(&self.unread).is_none() {
+            self.read().await?;
         }
-        // A mask of zeros leaves the payload as it is.
-        frame.extend([0; 4].iter().chain(payload));
-        Ok(self.stream.write_all(&frame).await?)
+        let mut rest = &self.unread[..];
+        while let Some((opcode, payload, after)) = split_frame(rest) {
+            ensure!(opcode != CLOSE, "the server closed the socket: {}", payload.escape_ascii());
+            visit(opcode, payload);
+            rest = after;
+        }
+        self.unread.drain(..self.unread.len() - rest.len());
+        Ok(())
     }
 
     /// The payload of the next text or binary frame.
@@ -118,6 +133,18 @@ impl Wire {
         ensure!(self.stream.read_buf(&mut self.unread).await? > 0, "the server hung up");
         Ok(())
     }
+}
+
+/// A client's frame.
+pub(super) fn frame(opcode: u8, payload: &[u8]) -> Result<Vec<u8>> {
+    let mut frame = vec![0x80 | opcode];
+    match u16::try_from(payload.len())? {
+        short @ ..126 => frame.push(0x80 | short as u8),
+        long => frame.extend([0x80 | 126].into_iter().chain(long.to_be_bytes())),
+    }
+    // A mask of zeros leaves the payload as it is.
+    frame.extend([0; 4].iter().chain(payload));
+    Ok(frame)
 }
 
 /// The status, body and whole length of the first response, or `None` until it is whole.

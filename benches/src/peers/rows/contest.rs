@@ -16,6 +16,7 @@ use crate::peers::script::{Framing, Work};
 use crate::peers::seating::{Rush, come_and_go};
 use crate::peers::server::Server;
 use crate::peers::simulator::Run;
+use crate::peers::table::Table;
 use crate::peers::{chat, colyseus, redis};
 
 /// A server, and the way in which it is loaded.
@@ -31,6 +32,8 @@ pub(super) enum Side<'a> {
     Colyseus(Option<&'a Server>, Value),
     Rush(&'a Rush<'a>),
     ComeAndGo(&'a Server, &'a [Guest]),
+    /// Its players have this many calls in flight, or only watch.
+    Table(&'a Table, Option<usize>),
 }
 
 impl<'a> Side<'a> {
@@ -51,7 +54,8 @@ impl<'a> Side<'a> {
             | Self::Chat(..)
             | Self::Colyseus(..)
             | Self::Rush(_)
-            | Self::ComeAndGo(..) => None,
+            | Self::ComeAndGo(..)
+            | Self::Table(..) => None,
         }
     }
 
@@ -64,7 +68,8 @@ impl<'a> Side<'a> {
             | Self::Chat(..)
             | Self::Colyseus(Some(_), _)
             | Self::Rush(_)
-            | Self::ComeAndGo(..) => 1,
+            | Self::ComeAndGo(..)
+            | Self::Table(..) => 1,
             // Long turns are for slow work, where the driver is mostly idle.
             Self::Redis(load, ..) if load.stretch > 1 => 1,
             Self::Redis(..) => 2,
@@ -81,7 +86,8 @@ impl<'a> Side<'a> {
             | Self::Chat(..)
             | Self::Colyseus(..)
             | Self::Rush(_)
-            | Self::ComeAndGo(..) => [Turn::rate, Turn::per_cpu_second],
+            | Self::ComeAndGo(..)
+            | Self::Table(..) => [Turn::rate, Turn::per_cpu_second],
         }
     }
 
@@ -106,6 +112,7 @@ impl<'a> Side<'a> {
             }
             Self::Rush(rush) => rush.take_turn(rig).await,
             Self::ComeAndGo(server, guests) => come_and_go(server, guests, duration).await,
+            Self::Table(table, depth) => table.take_turn(*depth, duration).await,
         }
     }
 }

@@ -3,12 +3,14 @@
 mod board;
 mod cluster;
 mod contest;
+mod isolation;
 mod match_memory;
 mod matchmaking;
 mod pushes;
 mod requests;
 mod restart;
 mod rooms;
+mod rules;
 mod storage;
 mod transfers;
 
@@ -66,6 +68,16 @@ pub(super) enum Row {
     IdleRooms,
     /// The memory that stays after many matches
     Churn,
+    /// Calls of a game's rules, in memory and durable
+    Calls,
+    /// The cost of rooms whose rules move four players at 20 Hz
+    Ticks,
+    /// The cost of a call with a large world, and with many records
+    CallSize,
+    /// The memory of a room with rules, and the time to make one
+    RulesRoom,
+    /// The latency of healthy rooms beside rules that never return
+    Isolation,
 }
 
 impl Row {
@@ -91,6 +103,11 @@ impl Row {
             Self::Seat => matchmaking::seat(rig, report).await,
             Self::IdleRooms => match_memory::idle(rig, report).await,
             Self::Churn => match_memory::churn(rig, report).await,
+            Self::Calls => rules::calls(rig, report).await,
+            Self::Ticks => rules::ticks(rig, report).await,
+            Self::CallSize => rules::call_size(rig, report).await,
+            Self::RulesRoom => rules::room_cost(rig, report).await,
+            Self::Isolation => isolation::measure(rig, report).await,
         }
     }
 }

@@ -1,0 +1,7 @@
+// A tick that never ends.
+
+export default {
+  onTick() {
+    for (;;);
+  },
+};
