@@ -15,6 +15,8 @@ const RECIPIENTS: usize = 256;
 /// A hundred years.
 const LONGEST_TIMER: f64 = 3.2e12;
 
+type List<'js> = Option<Array<'js>>;
+
 /// Holds the host during a run. It is never locked while a script runs.
 pub(crate) struct HostSlot<H>(pub(crate) Arc<Mutex<Option<H>>>);
 
@@ -58,17 +60,17 @@ impl<H: Host> HostSlot<H> {
         json::parse(ctx, &self.with(ctx, |host| host.fact(fact))?, Nulls::Kept)
     }
 
-    fn player<'js>(&self, ctx: &Ctx<'js>, id: &Value<'js>) -> Result<Option<Array<'js>>> {
+    fn player<'js>(&self, ctx: &Ctx<'js>, id: &Value<'js>) -> Result<List<'js>> {
         let id = text(id, "a player's id")?;
         let Some(Player { online, nickname, team, score }) = self.with(ctx, |host| Ok(host.player(&id)))?
         else {
             return Ok(None);
         };
         let fields = Array::new(ctx.clone())?;
-        fields.set(0, online)?;
-        fields.set(1, nickname)?;
-        team.map_or_else(|| fields.set(2, rquickjs::Null), |team| fields.set(2, team))?;
-        fields.set(3, json::integer(ctx, score)?)?;
+        fields.set(0, nickname)?;
+        team.map_or_else(|| fields.set(1, rquickjs::Null), |team| fields.set(1, team))?;
+        fields.set(2, json::integer(ctx, score)?)?;
+        fields.set(3, online)?;
         Ok(Some(fields))
     }
 
@@ -82,19 +84,27 @@ impl<H: Host> HostSlot<H> {
         json::parse(ctx, &self.with(ctx, |host| Ok(host.document(document)))?, Nulls::Absent)
     }
 
-    fn save_player<'js>(&self, ctx: &Ctx<'js>, record: &Object<'js>) -> Result<()> {
-        let assigned = |field: &str| {
-            record.get::<_, Value<'js>>(field).map(|it| Some(it).filter(|it| !it.is_undefined()))
+    /// `fields` has the nickname, the team and the score, where they were assigned.
+    fn save_player<'js>(
+        &self,
+        ctx: &Ctx<'js>,
+        id: String,
+        fields: List<'js>,
+        [state, private]: [List<'js>; 2],
+    ) -> Result<()> {
+        let assigned = |at: usize| {
+            let value = fields.as_ref().map(|fields| fields.get::<Value<'js>>(at)).transpose()?;
+            Result::Ok(value.filter(|it| !it.is_undefined()))
         };
         let team = |team: Value<'js>| (!team.is_null()).then(|| text(&team, "player.team")).transpose();
         let edit = PlayerEdit {
-            nickname: assigned("nickname")?.map(|it| text(&it, "player.nickname")).transpose()?,
-            team: assigned("team")?.map(team).transpose()?,
-            score: assigned("score")?.map(|it| score(&it)).transpose()?,
-            state: edits::take(record.get("state")?, "player.state")?,
-            private: edits::take(record.get("private")?, "player.private")?,
+            nickname: assigned(0)?.map(|it| text(&it, "player.nickname")).transpose()?,
+            team: assigned(1)?.map(team).transpose()?,
+            score: assigned(2)?.map(|it| score(&it)).transpose()?,
+            state: edits::take(state, "player.state")?,
+            private: edits::take(private, "player.private")?,
         };
-        self.perform(ctx, Effect::EditPlayer { id: record.get("id")?, edit })
+        self.perform(ctx, Effect::EditPlayer { id, edit })
     }
 
     /// `values` are the arguments of the room's method with this name.
@@ -144,8 +154,15 @@ impl<H: Host> HostSlot<H> {
         native!("document", |slot, ctx, is_private: bool, id: Option<String>| {
             slot.document(&ctx, is_private, id.as_deref())
         });
-        native!("savePlayer", |slot, ctx, record: Object<'js>| slot.save_player(&ctx, &record));
-        native!("saveWorld", |slot, ctx, state: Option<Object<'js>>, private: Option<Object<'js>>| {
+        native!("savePlayer", |slot,
+                               ctx,
+                               id: String,
+                               fields: List<'js>,
+                               state: List<'js>,
+                               private: List<'js>| {
+            slot.save_player(&ctx, id, fields, [state, private])
+        });
+        native!("saveWorld", |slot, ctx, state: List<'js>, private: List<'js>| {
             let (state, private) = (edits::take(state, "room.world")?, edits::take(private, "room.private")?);
             slot.perform(&ctx, Effect::EditWorld { state, private })
         });
@@ -165,6 +182,9 @@ impl<H: Host> HostSlot<H> {
         native!("result", |_, _ctx, value: Value<'js>| json::write(&value, Bounds::DATA, || "the result"
             .into()));
         native!("checkScore", |_, _ctx, value: Value<'js>| json::integer(value.ctx(), score(&value)?));
+        native!("isFlat", |_, _ctx, object: Object<'js>| {
+            object.values::<Value<'js>>().all(|value| value.is_ok_and(|it| !it.is_object()))
+        });
         native!("checkTime", |_, ctx| check_time(&ctx));
         Ok(natives)
     }

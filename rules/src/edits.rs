@@ -1,20 +1,24 @@
-//! Reads what a handler assigned out of the nodes with which `prelude.js` tracks it.
+//! Reads what a handler assigned out of the marks with which `prelude.js` tracks it.
+//!
+//! An object's marks are a list: the object, and then each changed key with `true` or with the marks of its member. A key
+//! may come more than once, and `true` then counts.
 
-use rquickjs::{Object, Result};
+use rquickjs::{Array, Object, Result, Value};
 
 use crate::host::Edit;
 use crate::json::{self, Bounds, Nulls, type_error};
 
-/// What has changed in a document, whose root is the one member of `holder`. `name` is what scripts call it.
-pub(crate) fn take(holder: Option<Object<'_>>, name: &str) -> Result<Option<Edit>> {
-    let Some(holder) = holder else { return Ok(None) };
+/// What has changed in a document, whose root is the one member of the object that `marks` are of. `name` is what
+/// scripts call it.
+pub(crate) fn take(marks: Option<Array<'_>>, name: &str) -> Result<Option<Edit>> {
+    let Some(marks) = marks else { return Ok(None) };
     let mut reader = Reader { name, path: Vec::new(), bytes: Bounds::DOCUMENT.bytes };
-    match reader.members(&holder)?.pop().map(|(_, edit)| edit) {
+    match reader.members(&marks)?.pop().map(|(_, edit)| edit) {
         Some(Edit::Delete) => {
-            Err(type_error(holder.ctx(), &format!("{name} must be an object, such as {{}}")))
+            Err(type_error(marks.ctx(), &format!("{name} must be an object, such as {{}}")))
         }
         Some(Edit::Set(text)) if !text.starts_with('{') => {
-            Err(type_error(holder.ctx(), &format!("{name} must be an object")))
+            Err(type_error(marks.ctx(), &format!("{name} must be an object")))
         }
         edit => Ok(edit),
     }
@@ -29,30 +33,35 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn members<'js>(&mut self, node: &Object<'js>) -> Result<Vec<(String, Edit)>> {
-        let Some(marks) = node.get::<_, Option<Object<'js>>>("marks")? else { return Ok(Vec::new()) };
-        node.set("marks", rquickjs::Null)?;
-        let mut edits = Vec::new();
-        for (key, mark) in json::members(&marks)? {
-            if json::is_reserved(&key) {
-                return Err(type_error(node.ctx(), &format!("{} has a key that is reserved", self.name)));
+    fn members<'js>(&mut self, marks: &Array<'js>) -> Result<Vec<(String, Edit)>> {
+        let (target, count): (Object<'js>, _) = (marks.get(0)?, marks.len() / 2);
+        let mut marked = Vec::with_capacity(count);
+        for at in 0..count {
+            // The engine would take a Rust string `é` for the key `Ã©`, so its own is kept.
+            let key: rquickjs::String<'js> = marks.get(2 * at + 1)?;
+            marked.push((json::key_text(&key)?, key, marks.get::<Value<'js>>(2 * at + 2)?.into_array()));
+        }
+        marked.sort_unstable_by(|a, b| (&a.0, a.2.is_some()).cmp(&(&b.0, b.2.is_some())));
+        marked.dedup_by(|a, b| a.0 == b.0);
+        let mut edits = Vec::with_capacity(marked.len());
+        for (text, key, child) in marked {
+            if json::is_reserved(&text) {
+                return Err(type_error(marks.ctx(), &format!("{} has a key that is reserved", self.name)));
             }
-            self.path.push(key);
-            let edit = match mark.as_object() {
+            self.path.push(text);
+            let edit = match child {
                 Some(child) if self.path.len() <= Bounds::DOCUMENT.depth => {
-                    Edit::Members(self.members(child)?)
+                    Edit::Members(self.members(&child)?)
                 }
-                _ => self.assigned(node)?,
+                _ => self.assigned(&target, key.into_value())?,
             };
             edits.extend(self.path.pop().map(|key| (key, edit)));
         }
         Ok(edits)
     }
 
-    fn assigned<'js>(&mut self, node: &Object<'js>) -> Result<Edit> {
-        let (target, key): (Object<'js>, _) =
-            (node.get("target")?, self.path.last().map_or("", String::as_str));
-        let value = json::member(&target, key)?;
+    fn assigned<'js>(&mut self, target: &Object<'js>, key: Value<'js>) -> Result<Edit> {
+        let value: Value<'js> = target.get(key.clone())?;
         if value.is_undefined() || value.is_null() {
             return Ok(Edit::Delete);
         }
@@ -62,8 +71,8 @@ impl Reader<'_> {
         let text = json::write(&value, Bounds { bytes: self.bytes, depth, nulls: Nulls::Absent }, name)?;
         self.bytes -= text.len();
         // The script's copy becomes just what the host has, and shares nothing with any other value.
-        if !value.is_int() && !value.is_bool() {
-            json::set_member(&target, key, json::parse(node.ctx(), &text, Nulls::Absent)?)?;
+        if !value.is_int() && !value.is_bool() && value.as_float().is_none_or(|number| number == 0.0) {
+            target.set(key, json::parse(target.ctx(), &text, Nulls::Absent)?)?;
         }
         Ok(Edit::Set(text))
     }

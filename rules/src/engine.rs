@@ -17,8 +17,6 @@ const STACK_BYTES: usize = 1 << 20;
 /// For the module's own code, which runs whenever a room needs an instance.
 const LOAD_TIME: Duration = Duration::from_secs(1);
 
-const PRELUDE: &str = include_str!("prelude.js");
-
 pub(crate) struct Engine<H> {
     pub(crate) context: Context,
     pub(crate) host: HostSlot<H>,
@@ -30,9 +28,7 @@ impl<H: Host> Engine<H> {
             (new_context(sources.clone(), MEMORY_BYTES)?, HostSlot(Arc::new(Mutex::new(None))));
         let load = |ctx: Ctx<'_>| {
             let load = || {
-                let prelude = evaluate(Module::declare(ctx.clone(), "scorewire:prelude", PRELUDE)?)?;
-                let run: Function<'_> =
-                    prelude.get::<_, Function<'_>>("default")?.call((host.natives(&ctx)?,))?;
+                let run = crate::prelude::install(&ctx, host.natives(&ctx)?)?;
                 let exported: Value<'_> =
                     evaluate(modules::declare(&ctx, &sources, entry)?)?.get("default")?;
                 let is_object = exported.is_object() && !exported.is_function() && !exported.is_array();

@@ -11,8 +11,8 @@ pub trait Host: Send + 'static {
     /// As JSON.
     fn document(&mut self, document: Document<'_>) -> String;
 
-    /// Names the present state of the world. A script keeps its copy for as long as this stays the same.
-    fn world_revision(&self) -> u64;
+    /// What a script may keep its copies by.
+    fn revisions(&self) -> Revisions;
 
     /// Does what a handler asks. If the handler then fails, the host must undo it.
     fn perform(&mut self, effect: Effect) -> Result<(), String>;
@@ -98,4 +98,13 @@ pub enum Effect {
     Submit { room: String, request: String },
     Lock(bool),
     Close,
+}
+
+/// Each is another after every change, and never comes back with other contents, even after a failed transaction.
+#[derive(Clone, Copy, Debug)]
+pub struct Revisions {
+    /// Of the world's two parts.
+    pub world: u64,
+    /// Of all records together.
+    pub records: u64,
 }

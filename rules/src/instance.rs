@@ -7,7 +7,7 @@ use rquickjs::{Ctx, IntoJs, Value};
 
 use crate::engine::{self, Engine};
 use crate::failure::{self, Failure};
-use crate::host::Host;
+use crate::host::{Host, Revisions};
 use crate::json::{self, Nulls};
 use crate::outline::Handler;
 use crate::program::Program;
@@ -17,8 +17,8 @@ use crate::{RUN_TIME, budget};
 pub struct Instance<H> {
     program: Arc<Program>,
     engine: Option<Engine<H>>,
-    /// The revision of the world that the script has a copy of.
-    revision: Option<u64>,
+    /// Those of which the script has copies.
+    revisions: Option<Revisions>,
     used: Duration,
 }
 
@@ -40,7 +40,7 @@ pub enum Arguments<'a> {
 impl<H: Host> Instance<H> {
     /// An instance that has not been loaded yet.
     pub fn new(program: Arc<Program>) -> Self {
-        Self { program, engine: None, revision: None, used: Duration::ZERO }
+        Self { program, engine: None, revisions: None, used: Duration::ZERO }
     }
 
     /// What it is an instance of.
@@ -65,7 +65,9 @@ impl<H: Host> Instance<H> {
             Ok(engine) => engine,
             Err(failure) => return (host, Err(failure)),
         };
-        let is_current = self.revision.replace(host.world_revision()) == self.revision;
+        let now = host.revisions();
+        let kept = self.revisions.replace(now);
+        let is_current = kept.map_or([false; 2], |it| [it.world == now.world, it.records == now.records]);
         *engine.host.0.lock() = Some(host);
         let call = |ctx: Ctx<'_>| {
             call(&ctx, is_current, handler, arguments)
@@ -84,10 +86,10 @@ impl<H: Host> Instance<H> {
             result = Err(Failure::plain("it left a promise waiting, and a handler cannot wait"));
         }
         match &result {
-            Ok(_) => self.revision = Some(host.world_revision()),
+            Ok(_) => self.revisions = Some(host.revisions()),
             Err(Failure::Rejected(_)) => {}
             // It may have been too short of stack or memory to drop a copy that it had changed.
-            Err(_) => self.revision = None,
+            Err(_) => self.revisions = None,
         }
         if !is_waiting && !matches!(result, Err(Failure::Stopped { .. })) {
             self.engine = Some(engine);
@@ -98,7 +100,7 @@ impl<H: Host> Instance<H> {
 
 fn call(
     ctx: &Ctx<'_>,
-    is_world_current: bool,
+    [is_world_current, are_players_current]: [bool; 2],
     handler: Handler<'_>,
     arguments: Arguments<'_>,
 ) -> rquickjs::Result<Result<String, Failure>> {
@@ -114,7 +116,8 @@ fn call(
         ),
     };
     let ((run, exported), (table, name)) = (engine::entry_points(ctx)?, handler.table_and_name());
-    let outcome: Value<'_> = run.call((exported, is_world_current, table, name, player, last))?;
+    let outcome: Value<'_> =
+        run.call((exported, is_world_current, are_players_current, table, name, player, last))?;
     Ok(match outcome.as_array() {
         Some(rejection) => Err(Failure::Rejected(failure::shortened(
             rejection.get::<rquickjs::String<'_>>(0)?.to_string_lossy()?,

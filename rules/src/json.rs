@@ -34,12 +34,12 @@ pub(crate) fn parse<'js>(ctx: &Ctx<'js>, text: &str, nulls: Nulls) -> Result<Val
 }
 
 /// The engine first looks a Rust string up as Latin-1, and so would take the key `é` for `Ã©`.
-pub(crate) fn set_member<'js>(object: &Object<'js>, key: &str, value: Value<'js>) -> Result<()> {
+fn set_member<'js>(object: &Object<'js>, key: &str, value: Value<'js>) -> Result<()> {
     if key.is_ascii() { object.set(key, value) } else { object.set(key.into_js(object.ctx())?, value) }
 }
 
-pub(crate) fn member<'js>(object: &Object<'js>, key: &str) -> Result<Value<'js>> {
-    if key.is_ascii() { object.get(key) } else { object.get(key.into_js(object.ctx())?) }
+pub(crate) fn key_text(key: &rquickjs::String<'_>) -> Result<String> {
+    key.to_string().map_err(|_| type_error(key.ctx(), "a key holds half of a character"))
 }
 
 pub(crate) fn integer<'js>(ctx: &Ctx<'js>, number: i64) -> Result<Value<'js>> {
@@ -277,8 +277,7 @@ impl Writer {
 pub(crate) fn members<'js>(object: &Object<'js>) -> Result<Vec<(String, Value<'js>)>> {
     let read = |member: Result<(rquickjs::String<'js>, Value<'js>)>| {
         let (key, value) = member?;
-        let halved = |_| type_error(object.ctx(), "a key holds half of a character");
-        Ok((key.to_string().map_err(halved)?, value))
+        Ok((key_text(&key)?, value))
     };
     let mut members: Vec<_> = object.props().map(read).collect::<Result<_>>()?;
     members.sort_unstable_by(|a, b| a.0.cmp(&b.0));

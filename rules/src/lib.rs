@@ -16,12 +16,13 @@ mod json;
 mod modules;
 mod outline;
 mod pool;
+mod prelude;
 mod program;
 mod strand;
 mod testing;
 
 pub use failure::Failure;
-pub use host::{Document, Edit, Effect, Fact, Host, Player, PlayerEdit};
+pub use host::{Document, Edit, Effect, Fact, Host, Player, PlayerEdit, Revisions};
 pub use instance::{Arguments, Instance};
 pub use modules::Sources;
 pub use outline::{Handler, Hook};

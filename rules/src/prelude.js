@@ -1,22 +1,33 @@
-// The `room` that handlers get. It is compiled for each room, so it is kept short.
+// The `room` that handlers get.
 //
 // A document is read from the host when it is first used, and shown through proxies that mark what is assigned. The
-// world's copy is kept from run to run, so a handler pays for what it touches. `edits.rs` reads the marks.
+// copies are kept from run to run while nothing else writes, so a handler pays for what it touches, and leaves no garbage.
 
-/** @param {Record<string, (...values: any[]) => any>} host */
-export default function prepare(host) {
+/** @type {(host: Record<string, (...values: any[]) => any>, setGlobals: (...values: any[]) => void) => Function} */
+export default (host, setGlobals) => {
   const { getPrototypeOf, setPrototypeOf, isExtensible, freeze } = Object;
   const { isArray } = Array;
-  const { isFinite: isFiniteNumber } = Number;
   const NODE = Symbol();
-  /** @type {any} The module's default export. */
-  let rules;
-  /** @type {{ players: Map<string, any>, changed: Set<any> }} What belongs to the present run. */
-  let run;
+  /** How many players' copies are kept, and how many marks a node takes before it looks for repeats. */
+  const [KEPT_PLAYERS, FEW_MARKS] = [128, 64];
   /** Goes up before and after each handler, so that a node knows whether the running one has reached it. */
   let stamp = 0;
-  /** @type {any} The world's two holders. */
-  let world = {};
+  /** @type {any} The module's default export. */
+  let rules;
+  /** @type {any} The world's record, with the holders of its two documents. */
+  let world;
+  /** @type {Map<string, any>} The records of the players that have been read. */
+  const records = new Map();
+  /** @type {string[] | undefined} */
+  let ids;
+  /** @type {any[]} The records that this run has assigned to. */
+  const changed = [];
+  /** @type {any} The player whose `onLeave` this run is, or has followed. */
+  let leaving;
+  /** @type {any} The player whose `onRemove` it is. */
+  let going;
+
+  const keptTooLong = () => new TypeError("this was kept from an earlier run; get it from the room again");
 
   /** @type {(value: any) => any} Plain data loses its prototype, and is copied only if it is frozen. */
   const adopt = (value) => {
@@ -45,57 +56,73 @@ export default function prepare(host) {
     return Reflect.ownKeys(target);
   }
 
+  /** @type {(this: Node, target: any, key: any) => any} */
+  function getMember(target, key) {
+    let value = target[key];
+    if (typeof value !== "object" || value === null) {
+      if (typeof value === "function") return searches[key] ?? value;
+      return key === NODE ? this : value;
+    }
+    this.children ??= { __proto__: null };
+    let child = this.children[key];
+    if (child?.target !== value) {
+      if (NODE in value) return value;
+      if (value === Array.prototype) return undefined;
+      value = target[key] = adopt(value);
+      if (!isArray(value) && getPrototypeOf(value)) return value;
+      child = this.children[key] = new Node(value, this, key);
+      child.proxy = new Proxy(value, child);
+    }
+    child.stamp = this.stamp;
+    return child.proxy;
+  }
+
   /** The handler of one object's proxy. A holder is a node with no parent, whose one member is a document. */
   class Node {
-    /** @type {(target: any, parent: Node | null, key: any) => void} */
-    init(target, parent, key) {
+    /** @param {any} target @param {Node | null} parent @param {any} key A holder's is its record. */
+    constructor(target, parent, key) {
       this.target = target;
+      this.isList = isArray(target);
       this.parent = parent;
       this.key = key;
-      /** @type {any} For each changed key, `true`, or the child within which the change is. */
-      this.marks = null;
-      /** @type {any} */
-      this.children = null;
       this.stamp = stamp;
+      /** @type {any} An object that holds no other is read with no trap. */
+      this.get = !parent || this.isList || !host.isFlat(target) ? getMember : undefined;
       /** @type {any} A trap, from when a key is added until the keys are next listed. */
       this.ownKeys = undefined;
+      /** @type {any} */
+      this.children = null;
+      /** @type {any} For `edits.rs`: the target, and each changed key with `true` or the marks of its child. */
+      this.marks = null;
+      /** The run that those are from. */
+      this.marked = 0;
+      /** @type {Set<any> | null} The keys among its later marks. */
+      this.seen = null;
     }
 
-    /** @type {(target: any, key: any) => any} */
-    get(target, key) {
-      let value = target[key];
-      if (typeof value !== "object" || value === null) {
-        if (typeof value === "function") return searches[key] ?? value;
-        return key === NODE ? this : value;
-      }
-      this.children ??= { __proto__: null };
-      let child = this.children[key];
-      if (child?.target !== value) {
-        if (value[NODE]) return value;
-        if (value === Array.prototype) return undefined;
-        value = target[key] = adopt(value);
-        if (!isArray(value) && getPrototypeOf(value)) return value;
-        child = this.children[key] = new Node();
-        child.init(value, this, key);
-        child.proxy = new Proxy(value, child);
-      }
-      child.stamp = this.stamp;
-      return child.proxy;
+    /** @type {(target: any, key: any) => boolean} */
+    has(target, key) {
+      return key === NODE || key in target;
     }
 
     /** @type {(target: any, key: any, value: any) => boolean} */
     set(target, key, value) {
       if (this.stamp !== stamp) throw keptTooLong();
       const before = target[key];
-      const isList = isArray(target);
-      if (isList && key !== "length" && `${key >>> 0}` !== key)
-        throw new TypeError("a list's index must be from 0");
-      if (before === undefined && !isList) this.ownKeys = sortKeys;
-      if (typeof value === "object" && value !== null) target[key] = value[NODE] ? value : adopt(value);
-      else if (value === before && key in target) return true;
-      else if (typeof value === "number" && !isFiniteNumber(value))
-        throw new TypeError(`JSON cannot hold ${value}`);
-      else if (isList || (value !== null && value !== undefined)) target[key] = value;
+      if (typeof value === "number" && value - value !== 0) throw new TypeError(`JSON cannot hold ${value}`);
+      if (typeof value === "number" && typeof before === "number") {
+        if (value === before) return true;
+        target[key] = value;
+        return this.mark(key, true);
+      }
+      if (!this.isList) {
+        if (before === undefined) this.ownKeys = sortKeys;
+      } else if (`${key >>> 0}` !== key) throw new TypeError("a list's index must be from 0");
+      if (typeof value === "object" && value !== null) {
+        target[key] = NODE in value ? value : adopt(value);
+        this.get = getMember;
+      } else if (value === before && key in target) return true;
+      else if (this.isList || (value !== null && value !== undefined)) target[key] = value;
       else delete target[key];
       if (this.children) delete this.children[key];
       return this.mark(key, true);
@@ -108,16 +135,22 @@ export default function prepare(host) {
       return !(key in target) || (delete target[key] && this.mark(key, true));
     }
 
-    /** @type {(key: any, how: true | Node) => true} A list is always written whole. */
+    /** @type {(key: any, how: true | any[]) => true} A list is always written whole. */
     mark(key, how) {
-      const { parent, target } = this;
-      const isList = isArray(target);
-      if (!isList) {
-        this.marks ??= { __proto__: null };
-        if (this.marks[key] !== true) this.marks[key] = how;
+      const { marks, parent, target } = this;
+      if (this.marked !== stamp) {
+        this.marked = stamp;
+        this.marks = this.isList || [target, key, how];
+        this.seen = null;
+        if (!parent) change(this.key);
+        else if (parent.target[this.key] === target) parent.mark(this.key, this.marks);
+      } else if (marks !== true) {
+        if (how === true && marks.length > FEW_MARKS) {
+          this.seen ??= new Set();
+          if (this.seen.size === this.seen.add(key).size) return true;
+        }
+        marks.push(key, how);
       }
-      if (!parent) change(this.key);
-      else if (parent.target[this.key] === target) parent.mark(this.key, isList || this);
       return true;
     }
   }
@@ -125,85 +158,119 @@ export default function prepare(host) {
     Reflect.set(Node.prototype, trap, () => false);
   }
 
-  const keptTooLong = () => new TypeError("this was kept from an earlier run; get it from the room again");
+  /** The fields that may be assigned come twice: as they are, and as this run has assigned them. @type {(id?: string) => any} */
+  const newRecord = (id) => ({
+    id,
+    stamp,
+    changed: 0,
+    state: null,
+    private: null,
+    player: null,
+    fields: null,
+    assigned: null,
+    isKicked: false,
+  });
 
   /** @type {(record: any) => any} */
   const change = (record) => {
-    if (record !== world && record.stamp !== stamp) throw keptTooLong();
-    run.changed.add(record);
+    if (record.stamp !== stamp) throw keptTooLong();
+    if (record.changed !== stamp) {
+      record.changed = stamp;
+      record.assigned = null;
+      changed.push(record);
+    }
     return record;
   };
 
-  /** @type {(prototype: object, name: string, part: string, recordOf: (owner: any) => any) => void} */
-  const defineDocument = (prototype, name, part, recordOf) => {
-    /** @type {(record: any) => any} */
-    const holder = (record) => {
-      if (!record[part]) {
-        const value = host.document(part === "private", record.id);
-        record[part] = new Node();
-        record[part].init({ __proto__: null, value }, null, record);
-      }
-      record[part].stamp = record.stamp;
-      return record[part];
-    };
-    Object.defineProperty(prototype, name, {
-      get() {
-        const node = holder(recordOf(this));
-        return node.get(node.target, "value");
-      },
-      set(value) {
-        const node = holder(recordOf(this));
-        node.set(node.target, "value", value);
-      },
-    });
+  /** @type {(record: any, part: string) => any} */
+  const holderOf = (record, part) => {
+    record[part] ??= new Node(
+      { __proto__: null, value: host.document(part === "private", record.id) },
+      null,
+      record,
+    );
+    record[part].stamp = record.stamp;
+    return record[part];
+  };
+
+  /** @type {(record: any, part: string) => any} */
+  const readDocument = (record, part) => {
+    const holder = holderOf(record, part);
+    return holder.get(holder.target, "value");
+  };
+
+  /** @type {(record: any, part: string, value: any) => void} */
+  const assignDocument = (record, part, value) => {
+    const holder = holderOf(record, part);
+    holder.set(holder.target, "value", value);
+  };
+
+  /** @type {(record: any, at: number, value: any) => void} */
+  const assignField = (record, at, value) => {
+    change(record).assigned ??= [undefined, undefined, undefined];
+    record.fields[at] = record.assigned[at] = value;
   };
 
   class Player {
-    /** What has been assigned. */
     #record;
-    #fields;
 
-    /** @param {string} id @param {any[]} fields */
-    constructor(id, fields) {
-      this.id = id;
-      this.online = fields[0];
-      this.#record = { id, stamp };
-      this.#fields = fields;
+    /** @param {any} record Its `fields` are the nickname, the team, the score and whether it is online. */
+    constructor(record) {
+      this.id = record.id;
+      this.online = record.fields[3];
+      this.#record = record;
       freeze(this);
     }
 
     static {
-      for (const part of ["state", "private"])
-        defineDocument(Player.prototype, part, part, (it) => it.#record);
+      for (const part of ["state", "private"]) {
+        Object.defineProperty(Player.prototype, part, {
+          get() {
+            return readDocument(this.#record, part);
+          },
+          set(value) {
+            assignDocument(this.#record, part, value);
+          },
+        });
+      }
       ["nickname", "team", "score"].forEach((name, at) => {
         Object.defineProperty(Player.prototype, name, {
           get() {
-            return this.#fields[at + 1];
+            return this.#record.fields[at];
           },
           set(value) {
-            const checked = name === "score" ? host.checkScore(value) : (value ?? null);
-            this.#fields[at + 1] = change(this.#record)[name] = checked;
+            const isSmall = typeof value === "number" && Object.is(value | 0, value);
+            assignField(
+              this.#record,
+              at,
+              name === "score" && !isSmall ? host.checkScore(value) : (value ?? null),
+            );
           },
         });
       });
     }
-
-    /** @type {(player: Player) => any} */
-    static recordOf = (player) => player.#record;
   }
 
   /** @type {(id: any) => any} */
   const get = (id) => {
-    if (typeof id !== "string")
-      return Number.isInteger(id) || typeof id === "bigint" ? get(`${id}`) : undefined;
-    let player = run.players.get(id);
-    if (!player) {
+    let record = records.get(id);
+    if (!record) {
+      if (typeof id !== "string")
+        return Number.isInteger(id) || typeof id === "bigint" ? get(`${id}`) : undefined;
       const fields = host.player(id);
       if (!fields) return;
-      player = new Player(id, fields);
-      run.players.set(id, player);
+      record = newRecord(id);
+      record.fields = fields;
+      record.player = new Player(record);
+      records.set(id, record);
     }
-    return player;
+    record.stamp = stamp;
+    return record.player;
+  };
+
+  const forgetPlayers = () => {
+    records.clear();
+    ids = undefined;
   };
 
   class Rejection extends Error {}
@@ -211,18 +278,36 @@ export default function prepare(host) {
   /** @type {any} */
   const room = {
     season: 1,
+    get world() {
+      return readDocument(world, "state");
+    },
+    set world(value) {
+      assignDocument(world, "state", value);
+    },
+    get private() {
+      return readDocument(world, "private");
+    },
+    set private(value) {
+      assignDocument(world, "private", value);
+    },
     players: freeze({
       get,
       has: (/** @type {any} */ id) => get(id) !== undefined,
       create(/** @type {any} */ id) {
-        if (!get(id)) host.act("create", id, 0, 0);
-        return get(id);
+        if (get(id)) return get(id);
+        host.act("create", id, 0, 0);
+        ids = undefined;
+        return change(records.get(get(id).id)).player;
       },
       get size() {
         return host.fact("size", 0);
       },
       *[Symbol.iterator]() {
-        for (const id of host.fact("ids", 0)) if (get(id)) yield get(id);
+        ids ??= /** @type {string[]} */ (host.fact("ids", 0));
+        for (const id of ids) {
+          const player = get(id);
+          if (player) yield player;
+        }
       },
     }),
     top: (limit = 10) => host.fact("top", limit),
@@ -230,18 +315,19 @@ export default function prepare(host) {
     /** @param {any} id */
     kick(id) {
       const player = get(id);
-      const record = player && Player.recordOf(player);
+      const record = player && records.get(player.id);
       if (!record || record.isKicked) return;
-      record.isKicked = true;
+      change(record).isKicked = true;
       try {
-        if (player.online && !record.isLeaving) rules.onLeave?.(room, player);
-        if (!record.isGoing) rules.onRemove?.(room, player);
+        if (player.online && player !== leaving) rules.onLeave?.(room, player);
+        if (player !== going) rules.onRemove?.(room, player);
       } catch (error) {
         record.isKicked = false;
         throw error;
       }
       host.act("kick", player.id, 0, 0);
-      run.players.delete(player.id);
+      records.delete(player.id);
+      ids = undefined;
     },
   };
   for (const name of ["name", "filter", "now", "caller"]) {
@@ -252,84 +338,55 @@ export default function prepare(host) {
       host.act(name, first, second, name === "after" ? (third ?? {}) : third);
     };
   }
-  defineDocument(room, "world", "state", () => world);
-  defineDocument(room, "private", "private", () => world);
   freeze(room);
 
-  /** @type {(value: any) => string} */
-  const show = (value) => {
-    if (typeof value !== "object" || value instanceof Error) return String(value);
-    const plain =
-      value instanceof Player ? ["id", "nickname", "team", "score", "online", "state"] : undefined;
-    try {
-      const shown = plain ? Object.fromEntries(plain.map((key) => [key, value[key]])) : value;
-      return JSON.stringify(shown, (_, member) => (typeof member === "bigint" ? `${member}n` : member));
-    } catch {
-      return "[a value that JSON cannot hold]";
-    }
-  };
-  const log = (/** @type {any[]} */ ...values) => host.log(values.map(show).join(" "));
-  Reflect.set(globalThis, "console", { log, info: log, warn: log, error: log, debug: log });
+  const SHOWN = ["id", "nickname", "team", "score", "online", "state"];
+  setGlobals(host, (/** @type {any} */ it) =>
+    it instanceof Player ? Object.fromEntries(SHOWN.map((key) => [key, Reflect.get(it, key)])) : it,
+  );
 
-  // The engine counts a native call as one step, however long it takes, so the slow ones look at the time themselves.
-  /** @type {[any, string][]} */
-  const slow = [
-    [
-      Array.prototype,
-      "sort toSorted join fill concat slice splice reverse toReversed flat copyWithin shift unshift",
-    ],
-    [Array.prototype, "includes indexOf lastIndexOf"],
-    [String.prototype, "repeat padStart padEnd split replace replaceAll normalize indexOf includes"],
-    [String.prototype, "toLowerCase toUpperCase localeCompare"],
-    [Object, "keys values entries assign"],
-    [BigInt.prototype, "toString"],
-    [getPrototypeOf(Uint8Array.prototype), "sort fill"],
-    [JSON, "parse stringify"],
-    [Array, "from"],
-  ];
-  for (const [owner, names] of slow) {
-    for (const name of names.split(" ")) {
-      const native = owner[name];
-      owner[name] = function (/** @type {any[]} */ ...values) {
-        host.checkTime();
-        if (owner === Array.prototype && this.length > 1 << 22) throw new RangeError("the list is too long");
-        return Reflect.apply(native, this, values);
-      };
-    }
-  }
+  /** @type {(record: any, run: number) => void} */
+  const save = (record, run) => {
+    const state = record.state?.marked === run ? record.state.marks : undefined;
+    const hidden = record.private?.marked === run ? record.private.marks : undefined;
+    if (record === world) host.saveWorld(state, hidden);
+    else if (!record.isKicked) host.savePlayer(record.id, record.assigned, state, hidden);
+  };
 
   /**
    * Runs one handler, and returns its result as JSON, or a rejection's message in a list.
-   * @type {(exported: any, isWorldCurrent: boolean, table: string | undefined, name: string, id: any, last: any) => any}
+   * @type {(exported: any, isWorldCurrent: boolean, arePlayersCurrent: boolean, table: string | undefined, name: string, id: any, last: any) => any}
    */
-  return (exported, isWorldCurrent, table, name, id, last) => {
+  return (exported, isWorldCurrent, arePlayersCurrent, table, name, id, last) => {
     rules = exported;
-    run = { players: new Map(), changed: new Set() };
-    if (!isWorldCurrent) world = {};
-    world.stamp = ++stamp;
+    const run = ++stamp;
+    if (!isWorldCurrent || !world) world = newRecord();
+    world.stamp = run;
+    if (!arePlayersCurrent) forgetPlayers();
     try {
       const owner = table ? rules[table] : rules;
-      const player = id === null ? null : get(id);
-      if (!table && player) {
-        const record = Player.recordOf(player);
-        record.isGoing = name === "onRemove";
-        record.isLeaving = record.isGoing || name === "onLeave";
-      }
+      const player = id === null || id === undefined ? id : get(id);
+      going = !table && name === "onRemove" ? player : null;
+      leaving = !table && name === "onLeave" ? player : going;
       const value = id === undefined ? owner[name](room, last) : owner[name](room, player, last);
-      if (value instanceof Rejection) throw value;
       // A getter may still run while the values are read, and must change none.
       stamp += 1;
-      const isWanted = table === "calls" || table === "hostCalls" || value instanceof Promise;
-      const result = isWanted ? host.result(value) : "null";
-      for (const record of run.changed) {
-        if (record === world) host.saveWorld(world.state, world.private);
-        else if (!record.isKicked) host.savePlayer(record);
+      let result = "null";
+      if (value !== undefined) {
+        if (value instanceof Rejection) throw value;
+        const isWanted = table === "calls" || table === "hostCalls" || value instanceof Promise;
+        if (isWanted) result = host.result(value);
       }
+      for (let at = 0; at < changed.length; at += 1) save(changed[at], run);
       return result;
     } catch (error) {
-      if (run.changed.has(world)) world = {};
+      if (changed.some((record) => record !== world)) forgetPlayers();
+      if (world.changed === run) world = undefined;
       if (error instanceof Rejection) return [`${error.message}`];
       throw error;
+    } finally {
+      changed.length = 0;
+      if (records.size > KEPT_PLAYERS || (ids && ids.length > KEPT_PLAYERS)) forgetPlayers();
     }
   };
-}
+};

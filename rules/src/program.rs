@@ -6,7 +6,7 @@ use parking_lot::Mutex;
 
 use crate::engine::{self, Engine};
 use crate::failure::Failure;
-use crate::host::{Document, Effect, Fact, Host, Player};
+use crate::host::{Document, Effect, Fact, Host, Player, Revisions};
 use crate::modules::{self, Files, Sources};
 use crate::outline::{Fault, Handler, Outline};
 
@@ -112,7 +112,7 @@ impl Host for NoHost {
         match *self {}
     }
 
-    fn world_revision(&self) -> u64 {
+    fn revisions(&self) -> Revisions {
         match *self {}
     }
 

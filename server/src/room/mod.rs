@@ -97,6 +97,8 @@ pub(crate) struct Room {
     world: Mutex<LiveWorld>,
     pub(crate) messages: MessageQueue,
     renames: AtomicU64,
+    /// That of the last transaction which wrote a record. In a room with rules, every write is one.
+    revision: AtomicU64,
     /// Set by the first write. Until then the room lives only while someone uses it.
     exists: AtomicBool,
     /// The opposite of the setting `durable`, for those who do not hold the gate.
@@ -181,6 +183,7 @@ impl Room {
             world: Mutex::default(),
             messages: MessageQueue::default(),
             renames: AtomicU64::new(0),
+            revision: AtomicU64::new(0),
             exists: AtomicBool::new(false),
             volatile: AtomicBool::new(false),
             closed: OnceLock::new(),

@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::{Relaxed, Release};
 use foldhash::fast::RandomState;
 use hashbrown::HashMap;
 use scorewire_protocol::{Error, Order, PlayerId};
+use scorewire_rules::Revisions;
 use scorewire_store::{Change, Decision, Entry, View};
 
 use super::messages::Addressed;
@@ -29,6 +30,8 @@ pub(crate) struct Overlay {
     places: Option<HashMap<PlayerId, usize, RandomState>>,
     /// How many more records the room would have.
     added: i64,
+    /// One more than the stamp of its last write.
+    revision: u64,
     world: Option<LiveWorld>,
     pub(crate) messages: Vec<Addressed>,
 }
@@ -125,6 +128,7 @@ impl Overlay {
             Decision::Put(Entry { words, shared }) => Some((words.into(), shared)),
             Decision::Remove => None,
         };
+        self.revision = change.stamp.wrapping_add(1);
         self.added +=
             i64::from(applied.effect == Effect::Created) - i64::from(applied.effect == Effect::Removed);
         match place.map(|place| &mut self.records[place]) {
@@ -150,8 +154,11 @@ impl Overlay {
         self.world.clone().map_or_else(|| room.world(), |mut world| world.get().clone())
     }
 
-    pub(crate) fn world_revision(&self, room: &Room) -> u64 {
-        self.world.as_ref().map_or_else(|| room.world.lock().revision(), LiveWorld::revision)
+    pub(crate) fn revisions(&self, room: &Room) -> Revisions {
+        Revisions {
+            world: self.world.as_ref().map_or_else(|| room.world.lock().revision(), LiveWorld::revision),
+            records: if self.records.is_empty() { room.revision.load(Relaxed) } else { self.revision },
+        }
     }
 
     /// Returns the world's version afterwards.
@@ -206,6 +213,9 @@ impl Overlay {
         let (mut put, mut online) = (None::<RecordChange>, 0);
         let change = |mutation| RecordChange { mutation, stamp: 0, order: gate.settings.order, seat: true };
         let mut seats = None;
+        if !self.records.is_empty() {
+            room.revision.store(self.revision, Relaxed);
+        }
         for Written { player, record, is_kicked, .. } in self.records.drain(..) {
             let Outcome { applied, refusal } = match record {
                 None => room.store.apply(&player, &change(Mutation::Remove)),

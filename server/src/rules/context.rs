@@ -100,8 +100,8 @@ impl Host for Context {
         found.unwrap_or_else(|| "{}".into())
     }
 
-    fn world_revision(&self) -> u64 {
-        self.draft.overlay.world_revision(self.room())
+    fn revisions(&self) -> scorewire_rules::Revisions {
+        self.draft.overlay.revisions(self.room())
     }
 
     fn perform(&mut self, effect: Effect) -> Result<(), String> {

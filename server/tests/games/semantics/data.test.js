@@ -36,6 +36,41 @@ test("documents behave as plain data, in the script and in the server, and a rej
   assert.equal(ann.world, model[0]);
 });
 
+test("a script's copy of a player follows every other write, and every failure", (game) => {
+  const { room, run } = lab(game);
+  const read = "return [...room.players].map((it) => [it.id, it.nickname, it.score, it.online, it.state])";
+  const evaluate = (code) => ({ op: "call", name: "evaluate", args: { code } });
+  const fails = (code) => assert.refused(() => run(`${code}; throw room.reject()`));
+  const steps = [
+    () => run("room.players.create('bo').state.n = 1"),
+    () => room.request({ op: "update", player: "bo", state: { n: 2 }, nickname: "Bo" }),
+    () => room.request({ op: "add", player: "bo", by: 2 }),
+    () => fails("room.players.get('bo').state.n = 3"),
+    () => fails("room.players.get('bo').score = 4"),
+    () => fails("room.players.create('cy')"),
+    () => fails("room.kick('bo')"),
+    () => room.join("bo").leave(),
+    () => room.join("bo"),
+    () => room.request(evaluate("room.kick('bo'); room.players.create('bo')")),
+    () => room.request({ op: "remove", player: "bo" }),
+  ];
+  for (const [at, step] of steps.entries()) {
+    step();
+    const records = room.top().map(({ player }) => room.record(player));
+    records.sort((a, b) => (a.player < b.player ? -1 : 1));
+    const expected = records.map((it) => [it.player, it.nickname, it.score, it.online, it.state]);
+    assert.equal([at, run(read)], [at, expected]);
+  }
+});
+
+test("a key may be assigned over and over", (game) => {
+  const { room, run } = lab(game);
+  run(
+    "const { world } = room; for (let at = 0; at < 1000; at += 1) (world[at % 3] ??= {}).n = world.last = at",
+  );
+  assert.equal(room.world, { 0: { n: 999 }, 1: { n: 997 }, 2: { n: 998 }, last: 999 });
+});
+
 test("a value is its own again after the run that assigned it", (game) => {
   const { room, run } = lab(game);
   run("const it = (kept.it = { n: 1 }); room.world.a = room.world.b = it; it.n = 2;");
