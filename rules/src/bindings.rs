@@ -1,6 +1,7 @@
 //! The native functions through which `prelude.js` reaches the host. Each checks what it is given.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 use rquickjs::{Array, Ctx, Function, Object, Result, Value};
@@ -18,11 +19,15 @@ const LONGEST_TIMER: f64 = 3.2e12;
 type List<'js> = Option<Array<'js>>;
 
 /// Holds the host during a run. It is never locked while a script runs.
-pub(crate) struct HostSlot<H>(pub(crate) Arc<Mutex<Option<H>>>);
+pub(crate) struct HostSlot<H> {
+    pub(crate) host: Arc<Mutex<Option<H>>>,
+    /// The JSON that has gone into the script's copies of players.
+    pub(crate) player_bytes: Arc<AtomicUsize>,
+}
 
 impl<H> Clone for HostSlot<H> {
     fn clone(&self) -> Self {
-        Self(self.0.clone())
+        Self { host: self.host.clone(), player_bytes: self.player_bytes.clone() }
     }
 }
 
@@ -34,7 +39,7 @@ impl<H: Host> HostSlot<H> {
     ) -> Result<T> {
         // The engine looks at the time only after thousands of steps, and one of these can take a while.
         check_time(ctx)?;
-        let answer = self.0.lock().as_mut().map_or_else(|| Err("no handler is running".into()), ask);
+        let answer = self.host.lock().as_mut().map_or_else(|| Err("no handler is running".into()), ask);
         answer.map_err(|cause| type_error(ctx, &cause))
     }
 
@@ -81,7 +86,9 @@ impl<H: Host> HostSlot<H> {
             (Some(id), false) => Document::State(id),
             (Some(id), true) => Document::Private(id),
         };
-        json::parse(ctx, &self.with(ctx, |host| Ok(host.document(document)))?, Nulls::Absent)
+        let text = self.with(ctx, |host| Ok(host.document(document)))?;
+        self.player_bytes.fetch_add(id.map_or(0, |_| text.len()), Relaxed);
+        json::parse(ctx, &text, Nulls::Absent)
     }
 
     /// `fields` has the nickname, the team and the score, where they were assigned.
@@ -104,6 +111,7 @@ impl<H: Host> HostSlot<H> {
             state: edits::take(state, "player.state")?,
             private: edits::take(private, "player.private")?,
         };
+        self.player_bytes.fetch_add(edit.state.iter().chain(&edit.private).map(edits::bytes).sum(), Relaxed);
         self.perform(ctx, Effect::EditPlayer { id, edit })
     }
 
@@ -176,7 +184,7 @@ impl<H: Host> HostSlot<H> {
         });
         native!("log", |slot, _ctx, line: rquickjs::String<'js>| {
             let line = failure::shortened(line.to_string_lossy()?);
-            slot.0.lock().iter_mut().for_each(|host| host.log(&line));
+            slot.host.lock().iter_mut().for_each(|host| host.log(&line));
             Result::Ok(())
         });
         native!("result", |_, _ctx, value: Value<'js>| json::write(&value, Bounds::DATA, || "the result"

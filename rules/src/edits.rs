@@ -24,6 +24,15 @@ pub(crate) fn take(marks: Option<Array<'_>>, name: &str) -> Result<Option<Edit>>
     }
 }
 
+/// About the most that an edit adds to a document.
+pub(crate) fn bytes(edit: &Edit) -> usize {
+    match edit {
+        Edit::Delete => 0,
+        Edit::Set(text) => text.len(),
+        Edit::Members(edits) => edits.iter().map(|(key, edit)| key.len() + bytes(edit)).sum(),
+    }
+}
+
 struct Reader<'a> {
     name: &'a str,
     /// The keys that lead to the present member, from the holder's on.

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::Mutex;
 use rquickjs::{Context, Ctx, Function, Module, Object, Runtime, Value};
 
 use crate::bindings::HostSlot;
@@ -19,16 +18,18 @@ const LOAD_TIME: Duration = Duration::from_secs(1);
 
 pub(crate) struct Engine<H> {
     pub(crate) context: Context,
-    pub(crate) host: HostSlot<H>,
+    pub(crate) slot: HostSlot<H>,
 }
 
 impl<H: Host> Engine<H> {
     pub(crate) fn load(sources: Sources, entry: &str) -> Result<Self, Failure> {
-        let (context, host) =
-            (new_context(sources.clone(), MEMORY_BYTES)?, HostSlot(Arc::new(Mutex::new(None))));
+        let (context, slot) = (
+            new_context(sources.clone(), MEMORY_BYTES)?,
+            HostSlot { host: Arc::default(), player_bytes: Arc::default() },
+        );
         let load = |ctx: Ctx<'_>| {
             let load = || {
-                let run = crate::prelude::install(&ctx, host.natives(&ctx)?)?;
+                let run = crate::prelude::install(&ctx, slot.natives(&ctx)?)?;
                 let exported: Value<'_> =
                     evaluate(modules::declare(&ctx, &sources, entry)?)?.get("default")?;
                 let is_object = exported.is_object() && !exported.is_function() && !exported.is_array();
@@ -42,7 +43,7 @@ impl<H: Host> Engine<H> {
                 message: "loading the rules took over 1 s",
                 stack: result.err().map(Failure::into_stack).unwrap_or_default(),
             }),
-            (Ok(true), _) => Ok(Self { context, host }),
+            (Ok(true), _) => Ok(Self { context, slot }),
             (Ok(false), _) => Err(Failure::plain("the rules need an \"export default { ... }\"")),
             (Err(failure), _) => Err(failure),
         }

@@ -1,6 +1,7 @@
 //! One room's copy of a program, and running a handler in it.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use rquickjs::{Ctx, IntoJs, Value};
@@ -12,6 +13,9 @@ use crate::json::{self, Nulls};
 use crate::outline::Handler;
 use crate::program::Program;
 use crate::{RUN_TIME, budget};
+
+/// The script's copies of players are dropped past this much JSON, which may take 80 times its size there.
+const KEPT_PLAYER_BYTES: usize = 64 << 10;
 
 /// A program's module with its variables. It is loaded for its first run, and again after one that a limit stopped.
 pub struct Instance<H> {
@@ -67,14 +71,19 @@ impl<H: Host> Instance<H> {
         };
         let now = host.revisions();
         let kept = self.revisions.replace(now);
-        let is_current = kept.map_or([false; 2], |it| [it.world == now.world, it.records == now.records]);
-        *engine.host.0.lock() = Some(host);
+        let is_light = engine.slot.player_bytes.load(Relaxed) <= KEPT_PLAYER_BYTES;
+        let is_current =
+            kept.map_or([false; 2], |it| [it.world == now.world, it.records == now.records && is_light]);
+        if !is_current[1] {
+            engine.slot.player_bytes.store(0, Relaxed);
+        }
+        *engine.slot.host.lock() = Some(host);
         let call = |ctx: Ctx<'_>| {
             call(&ctx, is_current, handler, arguments)
                 .unwrap_or_else(|error| Err(Failure::caught(&ctx, error)))
         };
         let (mut result, used) = budget::within(RUN_TIME, || engine.context.with(call));
-        let host = engine.host.0.lock().take().expect("only this function takes it");
+        let host = engine.slot.host.lock().take().expect("only this function takes it");
         self.used = used;
         if used > RUN_TIME {
             let stack = result.err().map(Failure::into_stack).unwrap_or_default();

@@ -12,6 +12,8 @@ export default (host, setGlobals) => {
   const [KEPT_PLAYERS, FEW_MARKS] = [128, 64];
   /** Goes up before and after each handler, so that a node knows whether the running one has reached it. */
   let stamp = 0;
+  /** The stamp while the last handler ran. */
+  let run = 0;
   /** @type {any} The module's default export. */
   let rules;
   /** @type {any} The world's record, with the holders of its two documents. */
@@ -161,7 +163,7 @@ export default (host, setGlobals) => {
   /** The fields that may be assigned come twice: as they are, and as this run has assigned them. @type {(id?: string) => any} */
   const newRecord = (id) => ({
     id,
-    stamp,
+    stamp: run,
     changed: 0,
     state: null,
     private: null,
@@ -264,7 +266,7 @@ export default (host, setGlobals) => {
       record.player = new Player(record);
       records.set(id, record);
     }
-    record.stamp = stamp;
+    record.stamp = run;
     return record.player;
   };
 
@@ -295,6 +297,7 @@ export default (host, setGlobals) => {
       has: (/** @type {any} */ id) => get(id) !== undefined,
       create(/** @type {any} */ id) {
         if (get(id)) return get(id);
+        if (stamp !== run) throw keptTooLong();
         host.act("create", id, 0, 0);
         ids = undefined;
         return change(records.get(get(id).id)).player;
@@ -345,12 +348,14 @@ export default (host, setGlobals) => {
     it instanceof Player ? Object.fromEntries(SHOWN.map((key) => [key, Reflect.get(it, key)])) : it,
   );
 
-  /** @type {(record: any, run: number) => void} */
-  const save = (record, run) => {
+  /** @type {(record: any) => void} */
+  const save = (record) => {
     const state = record.state?.marked === run ? record.state.marks : undefined;
     const hidden = record.private?.marked === run ? record.private.marks : undefined;
     if (record === world) host.saveWorld(state, hidden);
     else if (!record.isKicked) host.savePlayer(record.id, record.assigned, state, hidden);
+    // The server replaces half a character in a nickname or a team.
+    if (record.assigned && (record.assigned[0] || record.assigned[1])) records.delete(record.id);
   };
 
   /**
@@ -359,7 +364,7 @@ export default (host, setGlobals) => {
    */
   return (exported, isWorldCurrent, arePlayersCurrent, table, name, id, last) => {
     rules = exported;
-    const run = ++stamp;
+    run = ++stamp;
     if (!isWorldCurrent || !world) world = newRecord();
     world.stamp = run;
     if (!arePlayersCurrent) forgetPlayers();
@@ -377,7 +382,7 @@ export default (host, setGlobals) => {
         const isWanted = table === "calls" || table === "hostCalls" || value instanceof Promise;
         if (isWanted) result = host.result(value);
       }
-      for (let at = 0; at < changed.length; at += 1) save(changed[at], run);
+      for (let at = 0; at < changed.length; at += 1) save(changed[at]);
       return result;
     } catch (error) {
       if (changed.some((record) => record !== world)) forgetPlayers();

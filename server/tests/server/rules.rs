@@ -40,6 +40,7 @@ fn a_run_that_fails_in_any_way_changes_nothing_and_only_the_log_says_why() {
         ("room.world.list[-1] = 1", "index"),
         ("room.world.n = NaN", "NaN, at anonymous"),
         ("return { get a() { room.world.late = 1 } }", "earlier run"),
+        ("return { get a() { room.players.get('ann').state.late = 1 } }", "earlier run"),
         ("Array(2 ** 32 - 1).join('')", "too long"),
         ("kept.all = []; for (;;) kept.all.push(new ArrayBuffer(1e7))", "32 MiB"),
         ("const deeper = () => deeper() + 1; deeper()", "stack size"),

@@ -49,6 +49,7 @@ test("a script's copy of a player follows every other write, and every failure",
     () => fails("room.players.get('bo').score = 4"),
     () => fails("room.players.create('cy')"),
     () => fails("room.kick('bo')"),
+    () => run("room.players.get('bo').nickname = 'a\\ud800'"),
     () => room.join("bo").leave(),
     () => room.join("bo"),
     () => room.request(evaluate("room.kick('bo'); room.players.create('bo')")),
@@ -60,6 +61,17 @@ test("a script's copy of a player follows every other write, and every failure",
     records.sort((a, b) => (a.player < b.player ? -1 : 1));
     const expected = records.map((it) => [it.player, it.nickname, it.score, it.online, it.state]);
     assert.equal([at, run(read)], [at, expected]);
+  }
+});
+
+test("the copies of many large players do not fill the script's memory", (game) => {
+  const { room, run } = lab(game);
+  for (let at = 0; at < 125; at += 1) {
+    room.request({ op: "set", player: `${at}`, score: 0, create: true });
+    room.request({ op: "update", player: `${at}`, state: { list: Array(1300).fill({}) } });
+  }
+  for (let at = 0; at < 125; at += 1) {
+    assert.equal(run("return room.players.get(args).state.list.filter(Boolean).length", at), 1300);
   }
 });
 
