@@ -85,7 +85,11 @@ fn run_timers(runner: &mut Runner<'_>) {
                 tries,
                 ..timer
             });
-            runner.by_itself(|room| Ok(room.draft.set_timer(&name, again.clone()))).ok();
+            let settle = runner.by_itself(|room| {
+                room.draft.set_timer(&name, again.clone());
+                Ok(())
+            });
+            settle.ok();
         }
     }
 }
