@@ -10,9 +10,9 @@ use serde_json::{Value, json};
 use tokio::time::timeout;
 
 use super::connection::Dialect;
-use super::crowd::{PATIENCE, Reservation, allow_sockets};
+use super::crowd::{Reservation, allow_sockets};
 use super::driver::CONNECTIONS;
-use super::game::{Game, Guest, SEATS, log_in};
+use super::game::{Game, Guest, PATIENCE, SEATS, log_in};
 use super::rig::Rig;
 use super::server::Server;
 use super::wire::{BINARY, Call, Wire, frame};

@@ -3,7 +3,6 @@
 use std::collections::HashMap;
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde::Deserialize;
@@ -13,11 +12,10 @@ use tokio::task::JoinSet;
 use tokio::time::timeout;
 
 use super::connection::Dialect;
-use super::game::{Guest, HALL, Seat};
+use super::game::{Guest, HALL, PATIENCE, Seat};
 use super::server::Server;
 use super::wire::{BINARY, Call, TEXT, Wire};
 
-pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 /// Colyseus's code for "you are in the room", and for the client's acknowledgement of it.
 const JOIN_ROOM: u8 = 10;
 const SPARE_FILES: u64 = 256;

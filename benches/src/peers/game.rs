@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::ops::Range;
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::{Context, Result};
 use futures_util::future::try_join_all;
@@ -11,7 +12,6 @@ use serde::de::DeserializeOwned;
 use tempfile::TempDir;
 use tokio::time::timeout;
 
-use super::crowd::PATIENCE;
 use super::driver::CONNECTIONS;
 use super::process::output;
 use super::rig::Rig;
@@ -20,6 +20,7 @@ use super::wire::{Call, Wire};
 
 /// The players of a match.
 pub(super) const SEATS: usize = 4;
+pub(super) const PATIENCE: Duration = Duration::from_secs(120);
 /// A room that any guest may enter.
 pub(super) const HALL: &str = "hall";
 /// Longer than any row, in seconds.

@@ -9,9 +9,9 @@ use serde::Deserialize;
 use tokio::time::{sleep, timeout};
 
 use super::colyseus;
-use super::crowd::{Crowd, PATIENCE, Visit};
+use super::crowd::{Crowd, Visit};
 use super::driver::WARM_UP;
-use super::game::{Game, Guest, SEATS, ask_all};
+use super::game::{Game, Guest, PATIENCE, SEATS, ask_all};
 use super::process::Stopwatch;
 use super::report::Turn;
 use super::rig::Rig;

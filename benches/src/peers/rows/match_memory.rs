@@ -7,9 +7,9 @@ use anyhow::{Result, ensure};
 use tokio::time::sleep;
 
 use super::matchmaking::matches;
-use crate::peers::crowd::{Crowd, PATIENCE, Visit};
+use crate::peers::crowd::{Crowd, Visit};
 use crate::peers::driver::CONNECTIONS;
-use crate::peers::game::{Game, NEVER, SEATS, log_in, rooms_in_memory};
+use crate::peers::game::{Game, NEVER, PATIENCE, SEATS, log_in, rooms_in_memory};
 use crate::peers::report::Report;
 use crate::peers::rig::Rig;
 use crate::peers::seating::verify;
