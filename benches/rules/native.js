@@ -1,4 +1,4 @@
-// A tick that never ends, and spends its time in a native call, where the engine cannot stop it.
+// A tick that never ends, and spends its time in native calls, each of which the engine counts as one step.
 
 export default {
   onTick() {
