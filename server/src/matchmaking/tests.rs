@@ -1,4 +1,4 @@
-//! The index, when reports and answers come late and out of order.
+//! The index, when reports and answers come late and out of order, and what a match leaves behind.
 
 use std::sync::Arc;
 
@@ -81,4 +81,17 @@ fn the_second_seat_of_a_move_that_was_cut_short_is_surplus() {
     index.take_changes(Changes { is_complete: true, reports }, &Location::Here, 0);
     assert_eq!(index.take_surplus(), [(players[0].clone(), second.clone())]);
     assert!(index.is_surplus(&players[0], &second) && !index.is_surplus(&players[0], &first));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_deleted_room_leaves_no_task_waiting_for_its_seats() {
+    let (node, (name, [ann, ..])) = (crate::node::Node::new(crate::Config::default(), None), names());
+    let room = node.rooms.open(&name).await.unwrap();
+    room.change_seats(&crate::room::reservation::SeatChange::Take(ann, Some(terms()))).unwrap();
+    let tasks = || tokio::runtime::Handle::current().metrics().num_alive_tasks();
+    assert_eq!(tasks(), 1);
+    drop(room);
+    node.rooms.delete(&name).await.unwrap();
+    tokio::time::sleep(std::time::Duration::from_millis(1)).await;
+    assert_eq!(tasks(), 0);
 }

@@ -5,6 +5,7 @@ use std::sync::{Arc, Weak};
 
 use scorewire_protocol::{Error, ErrorCode, PlayerId};
 use serde::{Deserialize, Serialize};
+use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use super::access::RoomAccess;
@@ -103,8 +104,11 @@ impl Room {
     }
 
     fn time_reservations(self: &Arc<Self>, gate: &Gated, seats: &mut Seats) {
-        if seats.reserved() > 0 && !std::mem::replace(&mut seats.is_timed, true) {
-            tokio::spawn(free_unused_seats(Arc::downgrade(self), reserved_until(gate)));
+        if seats.reserved() > 0 && seats.timer.is_none() {
+            seats
+                .timer
+                .insert(JoinSet::new())
+                .spawn(free_unused_seats(Arc::downgrade(self), reserved_until(gate)));
         }
     }
 
@@ -128,7 +132,7 @@ async fn free_unused_seats(room: Weak<Room>, mut at: Instant) {
         let next = seats.free_unused(Instant::now());
         seats.publish(&room, &gate);
         room.pending_commit(&gate);
-        seats.is_timed = next.is_some();
+        seats.timer.take_if(|_| next.is_none());
         let Some(next) = next else { return };
         at = next;
     }

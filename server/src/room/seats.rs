@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use scorewire_protocol::{PlayerId, limits};
+use tokio::task::JoinSet;
 use tokio::time::Instant;
 
 use super::seat_changes::{Occupancy, Presence, SeatReport};
@@ -24,8 +25,8 @@ pub(super) struct Seats {
     /// The latest players that a host removed, who are not seated here again.
     kicked: VecDeque<PlayerId>,
     is_unsaved: bool,
-    /// A task is waiting for the next reservation to run out.
-    pub(super) is_timed: bool,
+    /// The task that waits for the next reservation to run out. It ends with the room, whose memory it would keep.
+    pub(super) timer: Option<JoinSet<()>>,
     last_report: Option<Arc<SeatReport>>,
 }
 
@@ -38,15 +39,7 @@ struct Seat {
 impl Seats {
     pub(super) fn new(terms: MatchTerms, kicked: Vec<PlayerId>) -> Box<Self> {
         let (held, kicked) = (BTreeMap::new(), kicked.into());
-        Box::new(Self {
-            terms,
-            held,
-            reserved: 0,
-            kicked,
-            is_unsaved: false,
-            is_timed: false,
-            last_report: None,
-        })
+        Box::new(Self { terms, held, reserved: 0, kicked, is_unsaved: false, timer: None, last_report: None })
     }
 
     pub(super) fn sockets_of(&self, player: &PlayerId) -> Option<&ConnectionSet> {
