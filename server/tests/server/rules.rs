@@ -220,7 +220,7 @@ fn a_timer_waits_in_storage_while_its_type_has_no_rules() {
         "a.js",
         "export default {
             onCreate(room) { room.after(1500, 'ring'); },
-            timers: { ring: () => console.log('rang') },
+            timers: { ring(room) { console.log('rang'); room.after(1500, 'ring'); } },
         }",
     );
     let mut server =
