@@ -112,7 +112,7 @@ impl Committer<'_> {
                 () = node_lease.ended() => return Err(StorageError::new("this node's lease has lapsed")),
                 () = sleep_until(self.verified + VERIFY) => {}
             }
-            if self.room.is_volatile() && self.room.exists() {
+            if self.room.exists_only_in_memory() {
                 self.lease.announce(&self.room.listing()).await?;
             } else {
                 self.lease.verify().await?;

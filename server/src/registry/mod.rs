@@ -215,7 +215,7 @@ impl Registry {
             .range((start, Bound::Unbounded))
             .take_while(|(name, _)| last.as_ref().is_none_or(|last| *name < last));
         let volatile = in_range
-            .filter(|(_, slot)| slot.room.is_volatile() && slot.room.exists())
+            .filter(|(_, slot)| slot.room.exists_only_in_memory())
             .take(limit)
             .map(|(_, slot)| slot.room.listing());
         let stored =
@@ -260,11 +260,7 @@ impl Registry {
                 let drops = room.settings(|settings| settings.drop_offline_after.is_some());
                 (drops && room.players() > 0) || room.awaits_players() || (!crowded && room.has_work(now))
             };
-            if idle
-                && room.progress.stage() == Stage::Open
-                && !(room.is_volatile() && room.exists())
-                && !timing()
-            {
+            if idle && room.progress.stage() == Stage::Open && !room.exists_only_in_memory() && !timing() {
                 room.close(CloseReason::NO_ROOM);
             }
         }

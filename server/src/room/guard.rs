@@ -143,8 +143,7 @@ impl<'a> RoomGuard<'a> {
         let (mut seating, players) = (self.room.seating.lock(), self.room.players());
         change.seat = players < capacity.min(self.most_records)
             && seating.as_ref().is_none_or(|seats| {
-                seats.is_reserved_for(player)
-                    || (!self.needs_reservation && players + seats.reserved() < capacity)
+                seats.admits(player, self.needs_reservation, || players + seats.reserved() < capacity)
             });
         let outcome = self.apply(player, &change);
         if let Some(seats) = seating.as_mut().filter(|_| outcome.refusal.is_none()) {

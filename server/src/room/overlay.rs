@@ -181,8 +181,7 @@ impl Overlay {
     /// Whether a record could be made for `player`, who has none.
     fn has_place_for(&self, room: &Room, terms: Terms, player: &PlayerId) -> bool {
         let is_free = |seats: &Seats| {
-            seats.is_reserved_for(player)
-                || (!terms.needs_reservation && Some(self.taken(room, seats)) < terms.capacity)
+            seats.admits(player, terms.needs_reservation, || Some(self.taken(room, seats)) < terms.capacity)
         };
         self.players(room) < terms.most_records && room.seating.lock().as_deref().is_none_or(is_free)
     }

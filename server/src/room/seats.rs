@@ -50,6 +50,16 @@ impl Seats {
         self.held.get(player).is_some_and(|seat| seat.reserved_until.is_some())
     }
 
+    /// Whether a record may be made for `player`: in its reserved seat, or else in a free one if that will do.
+    pub(super) fn admits(
+        &self,
+        player: &PlayerId,
+        needs_reservation: bool,
+        has_free: impl FnOnce() -> bool,
+    ) -> bool {
+        self.is_reserved_for(player) || (!needs_reservation && has_free())
+    }
+
     pub(super) fn reserved(&self) -> u64 {
         self.reserved
     }

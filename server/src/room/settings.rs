@@ -88,6 +88,11 @@ impl Room {
         self.volatile.load(Relaxed)
     }
 
+    /// Whether there is a room that storage does not have. A type makes a name volatile before its room exists.
+    pub(crate) fn exists_only_in_memory(&self) -> bool {
+        self.is_volatile() && self.exists()
+    }
+
     /// The least time between two pushes.
     pub(crate) fn tick(&self) -> Duration {
         self.settings(|settings| settings.tick)

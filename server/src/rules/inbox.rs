@@ -100,7 +100,7 @@ fn apply_with_rules(
     if !room.submissions.lock().is_new(delivery, number, clock::now())? {
         return Ok(());
     }
-    if delivery.source != room.name && room.submissions.lock().is_congested(clock::now()) {
+    if room.submissions.lock().is_congested(clock::now()) {
         return Err(ErrorCode::Unavailable.because("the room has too many submissions of its own waiting"));
     }
     let origin = Origin { role: Some(Role::Host), source: Some((delivery.source.clone(), submission.hop)) };

@@ -97,12 +97,17 @@ pub(super) fn section_id(db: &Connection, room: i64, section: Section) -> anyhow
 }
 
 fn named_section_id(db: &Connection, room: i64, name: &str) -> anyhow::Result<i64> {
-    let (mut find, key) =
-        (db.prepare_cached("SELECT id FROM sections WHERE room = ? AND name = ?")?, (room, name));
-    match find.query_row(key, |row| row.get(0)).optional()? {
+    match find_section(db, room, name)? {
         Some(id) => Ok(id),
-        None => Ok(db.prepare_cached("INSERT INTO sections (room, name) VALUES (?, ?)")?.insert(key)?),
+        None => {
+            Ok(db.prepare_cached("INSERT INTO sections (room, name) VALUES (?, ?)")?.insert((room, name))?)
+        }
     }
+}
+
+fn find_section(db: &Connection, room: i64, name: &str) -> rusqlite::Result<Option<i64>> {
+    let mut find = db.prepare_cached("SELECT id FROM sections WHERE room = ? AND name = ?")?;
+    find.query_row((room, name), |row| row.get(0)).optional()
 }
 
 pub(crate) fn delete(db: &Connection, name: &RoomName) -> anyhow::Result<()> {
@@ -239,8 +244,7 @@ pub(super) fn rooms_with_duties(db: &Connection) -> anyhow::Result<Vec<(RoomName
 }
 
 fn section_apart(db: &Connection, name: &RoomName) -> rusqlite::Result<Option<i64>> {
-    let mut find = db.prepare_cached("SELECT id FROM sections WHERE room = 0 AND name = ?")?;
-    find.query_row([apart_name(name.as_str())], |row| row.get(0)).optional()
+    find_section(db, 0, &apart_name(name.as_str()))
 }
 
 fn room_id(db: &Connection, name: &str) -> rusqlite::Result<Option<i64>> {
